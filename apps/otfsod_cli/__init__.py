@@ -1,0 +1,1 @@
+"""The otfsod command. Nothing here is a public Python name."""

@@ -1,0 +1,20 @@
+// The pulse that interpolates between samples, and its root, which shapes the radio's signal.
+#pragma once
+
+namespace otfsod {
+
+constexpr double kRollOff = 0.25;
+
+// The raised cosine is cut off this many samples from its centre, where it is below -70 dB.
+constexpr int kPulseReach = 16;
+
+// 1 at t = 0 and 0 at every other whole t. Read from a table; the error is under 1e-6.
+float raised_cosine(double t);
+
+// The derivative of raised_cosine.
+float raised_cosine_slope(double t);
+
+// Unit energy, with t in symbols, and not cut off.
+double root_raised_cosine(double t);
+
+}  // namespace otfsod

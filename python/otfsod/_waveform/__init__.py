@@ -1,0 +1,1 @@
+"""From bits to samples: QAM, the Zak transform, training frames and pulse shaping."""
