@@ -56,7 +56,6 @@ PYBIND11_MODULE(_core, module) {
   py::list names;
   for (const int64_t target : targets) names.append(hwy::TargetName(target));
   module.attr("instruction_sets") = names;
-  module.def("use_instruction_set", [targets](size_t index) {
-    hwy::SetSupportedTargetsForTest(targets.at(index));
-  });
+  module.def("use_instruction_set",
+             [targets](size_t index) { hwy::SetSupportedTargetsForTest(targets.at(index)); });
 }

@@ -20,8 +20,10 @@ Array<cfloat> transform(Zak& zak, void (Zak::*direction)(const cfloat*, cfloat*)
 const Binding kBinding([](py::module_& module) {
   py::class_<Zak>(module, "Zak")
       .def(py::init<int, int>())
-      .def("forward", [](Zak& z, const Array<cfloat>& in) { return transform(z, &Zak::forward, in); })
-      .def("inverse", [](Zak& z, const Array<cfloat>& in) { return transform(z, &Zak::inverse, in); });
+      .def("forward",
+           [](Zak& z, const Array<cfloat>& in) { return transform(z, &Zak::forward, in); })
+      .def("inverse",
+           [](Zak& z, const Array<cfloat>& in) { return transform(z, &Zak::inverse, in); });
 });
 
 }  // namespace
