@@ -1,0 +1,58 @@
+"""Options and output that several commands share."""
+
+import dataclasses
+import functools
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from otfsod._grid import Grid
+
+Command = Callable[..., Any]
+
+_GRID_HELP = {
+    "delay_bins": "M, the symbols in a block.",
+    "doppler_bins": "N, the blocks in a frame.",
+    "zero_pad": "Empty symbols that end each block; the longest echo must fit.",
+    "subcarrier_spacing": "In Hz. The symbol rate is M times this.",
+}
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object on standard output."
+)
+
+
+def grid_options(command: Command) -> Command:
+    """Adds an option for each field of Grid, and passes `grid`."""
+
+    @functools.wraps(command)
+    def with_grid(*arguments: Any, **options: Any) -> Any:
+        grid = Grid(**{name: options.pop(name) for name in _GRID_HELP})
+        return command(*arguments, grid=grid, **options)
+
+    for field in reversed(dataclasses.fields(Grid)):
+        flag, text = "--" + field.name.replace("_", "-"), _GRID_HELP[field.name]
+        click.option(flag, default=field.default, show_default=True, help=text)(with_grid)
+    return with_grid
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: NumPy values become plain ones, and NaN and infinity become null."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def print_json(value: Any) -> None:
+    click.echo(to_json(value))
