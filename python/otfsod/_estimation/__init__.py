@@ -1,0 +1,1 @@
+"""Channel estimation from one training frame."""
