@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: metrics, bounds, sweeps and the paper's figures."""
