@@ -3,6 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from otfsod._checks import Samples, one_of, real_number, whole_number
 from otfsod._grid import Grid
+from otfsod._path import Path
 
 TRAININGS = ("flat", "cosine")
 
@@ -134,6 +136,18 @@ def air_training(name: str, grid: Grid) -> Training:
 def cosine_frequency(grid: Grid) -> int:
     """The paper's frequency, or a lower one where the grid is too small for that."""
     return min(50, max(1, grid.delay_bins // 8))
+
+
+def require_visible(paths: Iterable[Path], training: Training) -> None:
+    """Refuses a Doppler that the frame would show as another one."""
+    hertz = 1 / training.grid.frame_duration
+    for path in paths:
+        if abs(path.doppler) >= training.max_doppler:
+            raise ValueError(
+                f"a path's Doppler is {path.doppler * hertz:.0f} Hz ({path.doppler:g} bins), but "
+                f"the training frame shows only those under {training.max_doppler * hertz:.0f} Hz "
+                f"({training.max_doppler:g} bins)"
+            )
 
 
 def _is_prime(number: int) -> bool:
