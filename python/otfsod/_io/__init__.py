@@ -1,0 +1,70 @@
+"""Samples from and to recordings, pipes and sockets, chosen by one address string."""
+
+from collections.abc import Iterable
+
+from otfsod._checks import one_of, real_number
+from otfsod._io import raw, sigmf_recording, wav
+from otfsod._io.files import FileName, require_not_input
+from otfsod._io.formats import FORMATS, format_from_name
+from otfsod._io.stream import Sink, Source
+
+
+def is_socket(address: str) -> bool:
+    return "://" in address
+
+
+def is_radio(address: str) -> bool:
+    return address.partition(":")[0].lower() in ("uhd", "soapy")
+
+
+def _check(address: str, sample_rate: float | None, sample_format: str | None) -> None:
+    if is_radio(address):
+        raise ValueError(f"{address} is a radio, but this needs a recording, a pipe or a socket")
+    if sample_rate is not None:
+        real_number("the sample rate", sample_rate, 1e-3)
+    if sample_format is not None:
+        one_of("the sample format", sample_format, FORMATS)
+
+
+def open_source(
+    address: str, *, sample_rate: float | None = None, sample_format: str | None = None
+) -> Source:
+    """Opens `address` for reading. A rate or format that is given overrides the recording's."""
+    _check(address, sample_rate, sample_format)
+    given = FORMATS[sample_format] if sample_format else None
+    source: Source
+    if is_socket(address):
+        from otfsod._io import zeromq
+
+        source = zeromq.open_source(address, given or FORMATS["cf32"])
+    elif sigmf_recording.matches(address):
+        source = sigmf_recording.open_source(address, given)
+    elif wav.matches(address):
+        source = wav.open_source(address, given)
+    else:
+        source = raw.open_source(address, given or format_from_name(address))
+    source.sample_rate = sample_rate or source.sample_rate
+    return source
+
+
+def open_sink(
+    address: str,
+    sample_rate: float,
+    *,
+    sample_format: str | None = None,
+    inputs: Iterable[FileName] = (),
+) -> Sink:
+    """Opens `address` for writing, unless that would overwrite one of `inputs`."""
+    _check(address, sample_rate, sample_format)
+    given = FORMATS[sample_format] if sample_format else None
+    if is_socket(address):
+        from otfsod._io import zeromq
+
+        return zeromq.SocketSink(address, sample_rate, given or FORMATS["cf32"])
+    if sigmf_recording.matches(address):
+        require_not_input(sigmf_recording.pair(address), inputs)
+        return sigmf_recording.open_sink(address, sample_rate, given or FORMATS["cf32"])
+    require_not_input([address], inputs)
+    if wav.matches(address):
+        return wav.WavSink(address, sample_rate, given or FORMATS["cs16"])
+    return raw.FileSink(address, sample_rate, given or format_from_name(address))

@@ -1,0 +1,73 @@
+"""Interleaved I and Q in every stored form, scaled so that full scale is 1."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod._checks import Samples
+
+Bytes = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """`component` is the type of I and of Q. Of several `channels`, the first is read.
+
+    With `packed`, each component is stored without its lowest byte, as in 24-bit WAV.
+    """
+
+    component: np.dtype
+    channels: int = 1
+    packed: bool = False
+
+    @property
+    def size(self) -> int:
+        """Bytes from one sample to the next."""
+        return 2 * (self.component.itemsize - self.packed) * self.channels
+
+    @property
+    def _full_scale(self) -> int:
+        return 1 << (8 * self.component.itemsize - 1)
+
+    def decode(self, stored: Bytes) -> Samples:
+        """Whole samples only. For cf32 the result shares memory with `stored`."""
+        if self.packed:
+            stored = np.pad(stored.reshape(-1, self.component.itemsize - 1), ((0, 0), (1, 0)))
+        values = stored.view(self.component).reshape(-1, 2 * self.channels)[:, :2]
+        with np.errstate(all="ignore"):
+            floats = np.ascontiguousarray(values, np.float32).reshape(-1)
+        if self.component.kind != "f":
+            floats *= np.float32(1 / self._full_scale)
+        if self.component.kind == "u":
+            floats -= 1
+        return floats.view(np.complex64)
+
+    def encode(self, samples: Samples) -> Bytes:
+        """Integers are rounded, and saturate as a converter's do."""
+        floats = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self.component.kind != "f":
+            scale = self._full_scale
+            floats = np.fmin(floats, np.float32(1 - 1 / scale))
+            np.fmax(floats, np.float32(-1), out=floats)
+            floats *= scale
+            if self.component.kind == "u":
+                floats += scale
+            np.rint(floats, out=floats)
+        return floats.astype(self.component, copy=False).view(np.uint8)
+
+
+FORMATS = {
+    "cf32": SampleFormat(np.dtype("<f4")),
+    "cs16": SampleFormat(np.dtype("<i2")),
+    "cs8": SampleFormat(np.dtype("i1")),
+    "cu8": SampleFormat(np.dtype("u1")),
+}
+_OTHER_SUFFIXES = {"sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
+
+
+def format_from_name(name: str) -> SampleFormat:
+    """The format that a file's suffix names, or else cf32, which GNU Radio's file sink writes."""
+    suffix = PurePath(name).suffix.lower().lstrip(".")
+    return FORMATS.get(_OTHER_SUFFIXES.get(suffix, suffix), FORMATS["cf32"])

@@ -1,0 +1,46 @@
+"""What every source and sink of samples offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+
+import numpy as np
+
+from otfsod._checks import Samples
+from otfsod._io.files import FileName
+from otfsod._io.formats import SampleFormat
+
+CHUNK_SAMPLES = 1 << 16
+IDLE_S = 0.05
+NO_SAMPLES: Samples = np.empty(0, np.complex64)
+
+
+class Source(ExitStack, ABC):
+    """A context manager that iterates over chunks of samples, each the reader's to keep.
+
+    While nothing arrives it gives an empty chunk every IDLE_S, so the reader can watch the clock.
+    """
+
+    sample_rate: float | None = None
+    #: How the samples are stored, where that is known.
+    sample_format: SampleFormat | None = None
+    #: The files that it reads, which no output may replace.
+    files: Sequence[FileName] = ()
+    #: Whether it may go on for ever.
+    live = False
+    #: The breaks in the stream before the latest chunk, and the samples lost in them.
+    gaps = 0
+    dropped = 0
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Samples]: ...
+
+
+class Sink(ExitStack, ABC):
+    """A context manager that takes samples. Leaving it without an error delivers the last ones."""
+
+    #: The rate that it really runs at, which may not be quite the one asked for.
+    sample_rate: float
+
+    @abstractmethod
+    def write(self, samples: Samples) -> None: ...
