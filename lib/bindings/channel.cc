@@ -1,0 +1,77 @@
+#include "bindings/binding.h"
+#include "channel/burst_finder.h"
+#include "channel/front_end.h"
+#include "channel/multipath.h"
+
+namespace otfsod {
+namespace {
+
+// Written in place, so it must not be converted.
+using Output = py::array_t<cfloat, py::array::c_style>;
+
+void bind_multipath(py::module_& module) {
+  py::class_<Multipath>(module, "Multipath")
+      .def(py::init([](const py::iterable& paths, double frame_symbols, double samples_per_symbol,
+                       double offset, double step) {
+        return Multipath(paths_from(paths), {frame_symbols, samples_per_symbol, offset, step});
+      }))
+      .def(
+          "add",
+          [](const Multipath& multipath, const Array<cfloat>& in, int64_t in_first, Output& out,
+             int64_t out_first) {
+            const Multipath::Input input{in.data(), in_first, in.size()};
+            cfloat* sum = out.mutable_data();
+            const int64_t count = out.size();
+            py::gil_scoped_release release;
+            multipath.add(input, out_first, count, sum);
+          },
+          py::arg("input"), py::arg("input_first"), py::arg("out").noconvert(),
+          py::arg("out_first"));
+}
+
+void bind_front_end(py::module_& module) {
+  py::class_<FrontEnd>(module, "FrontEnd")
+      .def(py::init<>())
+      .def(
+          "configure",
+          [](FrontEnd& front_end, uint64_t seed, double frequency, double frequency_rate,
+             float phase_step, float noise_deviation, cfloat image, cfloat dc, int bits,
+             float full_scale) {
+            front_end.settings = {seed,  frequency, frequency_rate, phase_step, noise_deviation,
+                                  image, dc,        bits,           full_scale};
+          },
+          py::arg("seed"), py::arg("frequency"), py::arg("frequency_rate"), py::arg("phase_step"),
+          py::arg("noise_deviation"), py::arg("image"), py::arg("dc"), py::arg("bits"),
+          py::arg("full_scale"))
+      .def(
+          "process",
+          [](FrontEnd& front_end, Output& samples) {
+            cfloat* data = samples.mutable_data();
+            const int64_t count = samples.size();
+            py::gil_scoped_release release;
+            front_end.process(data, count);
+          },
+          py::arg("samples").noconvert());
+}
+
+void bind_burst_finder(py::module_& module) {
+  py::class_<BurstFinder>(module, "BurstFinder")
+      .def(py::init([](int64_t gap) {
+        if (gap < 1) throw std::invalid_argument("the gap must be at least one sample");
+        return BurstFinder(gap);
+      }))
+      .def("find", [](BurstFinder& finder, const Array<cfloat>& in) {
+        const int64_t count = in.size();
+        py::gil_scoped_release release;
+        return finder.find(in.data(), count);
+      });
+}
+
+const Binding kBinding([](py::module_& module) {
+  bind_multipath(module);
+  bind_front_end(module);
+  bind_burst_finder(module);
+});
+
+}  // namespace
+}  // namespace otfsod

@@ -1,0 +1,140 @@
+"""The channel emulator: paths, noise and the radios' faults, applied to samples."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otfsod import _core
+from otfsod._channels.base import FixedPaths, Scenario, paths_on_grid
+from otfsod._channels.burst import LOOK_AHEAD, Burst, require_emulable
+from otfsod._channels.impairments import Impairments, front_end_settings
+from otfsod._checks import Samples, complex_array, real_number, whole_number
+from otfsod._grid import Grid
+from otfsod._path import Path, PhysicalPath
+
+Paths = Iterable[Path | PhysicalPath]
+
+
+def propagate(samples: ArrayLike, paths: Paths, grid: Grid) -> Samples:
+    """The sum over `paths` of Path's equation, without noise: (L,) -> (L,) complex64.
+
+    There is one sample a symbol, q = 0 is the first, and the signal is zero outside the array.
+    """
+    sent = complex_array("samples", samples)
+    received = np.zeros_like(sent)
+    multipath = _core.Multipath(paths_on_grid(paths, grid), grid.frame_samples, 1.0, 0.0, 1.0)
+    multipath.add(sent, 0, received, 0)
+    return received
+
+
+class Channel:
+    """A stream through a list of paths or a scenario. The output does not depend on chunk sizes.
+
+    The noise variance of a sample is signal_power * samples_per_symbol / 10**(snr_db/10), so
+    `snr_db` is Es/N0 for paths of unit total power. None means no noise. Delays are in symbols.
+
+    A burst begins at the first non-zero sample after at least M/2 symbols of exact zeros. There
+    drifting delays start afresh, and a scenario gives its paths for that time.
+    """
+
+    def __init__(
+        self,
+        paths: Paths | Scenario,
+        grid: Grid,
+        *,
+        snr_db: float | None = None,
+        signal_power: float = 1.0,
+        samples_per_symbol: float = 1,
+        impairments: Impairments | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._grid = grid
+        self._signal_power = real_number("signal_power", signal_power, 1e-30, 1e30)
+        self._samples_per_symbol = real_number("samples_per_symbol", samples_per_symbol, 1, 1024)
+        self._sample_rate = grid.symbol_rate * self._samples_per_symbol
+        self._impairments = impairments or Impairments()
+        self._step = 1 / (1 + self._impairments.clock_error_ppm * 1e-6)
+        entropy = np.random.SeedSequence(whole_number("seed", seed, 0))
+        self._seed = int(entropy.generate_state(1, np.uint64)[0])
+        self._finder = _core.BurstFinder(math.ceil(grid.delay_bins * self._samples_per_symbol / 2))
+        self._front_end = _core.FrontEnd()
+        self._held = np.zeros(0, np.complex64)
+        self._taken = self._given = 0
+        self._bursts: list[Burst] = []
+        self.set_snr_db(snr_db)
+        self.set_paths(paths)
+
+    @property
+    def paths(self) -> list[Path]:
+        """The paths in force, without the impairments.
+
+        q = 0 is the first sample of the latest burst, or the first after `set_paths` if later.
+        """
+        return list(self._bursts[-1].paths)
+
+    def set_paths(self, paths: Paths | Scenario) -> None:
+        """Send further input through these paths. Their time starts at the next input sample."""
+        scenario = paths if isinstance(paths, Scenario) else FixedPaths(paths, self._grid)
+        if scenario.grid != self._grid:
+            raise ValueError(f"the scenario is for {scenario.grid}, the channel for {self._grid}")
+        require_emulable(scenario.paths(), self._grid, self._samples_per_symbol)
+        self._scenario, self._origin = scenario, self._taken
+        self._begin_burst(self._taken)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Change the noise from the next output sample on."""
+        noise_var = 0.0
+        if snr_db is not None:
+            snr = 10 ** (real_number("snr_db", snr_db, -100, 300) / 10)
+            noise_var = self._signal_power * self._samples_per_symbol / snr
+        settings = front_end_settings(
+            self._impairments, self._sample_rate, self._signal_power, noise_var
+        )
+        self._front_end.configure(seed=self._seed, **settings)
+
+    def process(self, chunk: ArrayLike) -> Samples:
+        """The output so far: (L,) -> (about L,) complex64. The last few samples are held back."""
+        samples = complex_array("chunk", chunk)
+        for index in self._finder.find(samples):
+            self._realign_until(self._taken + index)
+            self._begin_burst(self._taken + index)
+        self._taken += len(samples)
+        self._realign_until(self._taken)
+        self._held = np.concatenate([self._held, samples])
+        # A path that has drifted to a negative delay reads input from further ahead.
+        lead = max(0.0, -self._bursts[-1].delay_range(self._taken)[0])
+        return self._output_until(self._taken - LOOK_AHEAD - 2 * lead)
+
+    def flush(self) -> Samples:
+        """The samples held back. Without a clock error, the output is now as long as the input.
+
+        Echoes that come later than the last input sample need zeros put in before this call.
+        """
+        return self._output_until(self._taken)
+
+    def _begin_burst(self, start: int) -> None:
+        paths = self._scenario.paths((start - self._origin) / self._sample_rate)
+        if self._bursts:
+            self._bursts[-1].end = start
+        self._bursts.append(Burst(paths, self._grid, self._samples_per_symbol, self._step, start))
+
+    def _realign_until(self, position: int) -> None:
+        while self._bursts[-1].latest_end < position:
+            self._begin_burst(int(self._bursts[-1].latest_end))
+
+    def _output_until(self, time: float) -> Samples:
+        """The output samples before `time`, which is counted in input samples."""
+        out = np.zeros(max(0, math.ceil(time / self._step) - self._given), np.complex64)
+        held_from = self._taken - len(self._held)
+        for burst in self._bursts:
+            burst.add(self._held, held_from, out, self._given)
+        self._front_end.process(out)
+        self._given += len(out)
+
+        now = self._given * self._step
+        self._bursts = [burst for burst in self._bursts if burst.last_echo() > now]
+        needed_from = min(burst.oldest_input(now) for burst in self._bursts)
+        self._held = self._held[max(0, needed_from - held_from) :].copy()
+        return out
