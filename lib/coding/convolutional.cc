@@ -1,0 +1,132 @@
+#include "coding/convolutional.h"
+
+#include <array>
+#include <cstring>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/convolutional.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+using Metrics = hn::CappedTag<int16_t, 16>;
+using Metric = hn::Vec<Metrics>;
+constexpr Metrics kMetrics;
+constexpr int kWidth = hn::MaxLanes(kMetrics);
+
+// States i and i + 32 both lead to states 2i and 2i + 1: a butterfly.
+constexpr int kButterflies = 32;
+constexpr int kGroups = kButterflies / kWidth;
+
+// Metrics lie within 24 soft bits of each other and move by at most two a step.
+constexpr size_t kStepsBetweenRebasing = 16;
+static_assert((24 + 2 * kStepsBetweenRebasing) * kMaxSoftBit <= INT16_MAX);
+
+// The generators, reversed so that the newest bit of `history` is the lowest.
+constexpr int output_bit(int history, int which) {
+  return __builtin_parity(history & (which == 0 ? 0117 : 0155));
+}
+
+HWY_INLINE void interleave(Metric even, Metric odd, Metric* out) {
+#if HWY_TARGET == HWY_SCALAR
+  out[0] = even;
+  out[1] = odd;
+#else
+  const Metric low = hn::InterleaveLower(kMetrics, even, odd);
+  const Metric high = hn::InterleaveUpper(kMetrics, even, odd);
+  // Vectors wider than 128 bits interleave each half on its own.
+  out[0] = kWidth > 8 ? hn::ConcatLowerLower(kMetrics, high, low) : low;
+  out[1] = kWidth > 8 ? hn::ConcatUpperUpper(kMetrics, high, low) : high;
+#endif
+}
+
+HWY_INLINE uint64_t lanes_where_greater(Metric a, Metric b) {
+  uint8_t bytes[8] = {};
+  hn::StoreMaskBits(kMetrics, hn::Gt(a, b), bytes);
+  uint16_t lanes;
+  std::memcpy(&lanes, bytes, sizeof lanes);
+  return lanes;
+}
+
+// Bit i of a step's word says that state 2i came from state i + 32; bit 32 + i, that 2i + 1 did.
+void choose_survivors(const int16_t* soft, size_t steps, uint64_t* decisions) {
+  HWY_ALIGN int16_t signs[2][kButterflies], start[2 * kButterflies];
+  for (int i = 0; i < 2 * kButterflies; ++i) {
+    signs[i % 2][i / 2] = 1 - 2 * output_bit(i & ~1, i % 2);
+    start[i] = i == 0 ? 0 : -24 * kMaxSoftBit;
+  }
+  Metric metrics[2 * kGroups];
+  for (int g = 0; g < 2 * kGroups; ++g) metrics[g] = hn::Load(kMetrics, start + g * kWidth);
+
+  for (size_t step = 0; step < steps; ++step) {
+    const Metric first = hn::Set(kMetrics, soft[2 * step]);
+    const Metric second = hn::Set(kMetrics, soft[2 * step + 1]);
+    Metric next[2 * kGroups];
+    uint64_t word = 0;
+    for (int g = 0; g < kGroups; ++g) {
+      // Both generators tap the newest and the oldest bit, so one metric serves four branches.
+      const Metric branch = hn::Add(hn::Mul(first, hn::Load(kMetrics, signs[0] + g * kWidth)),
+                                    hn::Mul(second, hn::Load(kMetrics, signs[1] + g * kWidth)));
+      const Metric low = metrics[g], high = metrics[kGroups + g];
+      const Metric even_low = hn::Add(low, branch), even_high = hn::Sub(high, branch);
+      const Metric odd_low = hn::Sub(low, branch), odd_high = hn::Add(high, branch);
+      word |= lanes_where_greater(even_high, even_low) << g * kWidth;
+      word |= lanes_where_greater(odd_high, odd_low) << (kButterflies + g * kWidth);
+      interleave(hn::Max(even_low, even_high), hn::Max(odd_low, odd_high), next + 2 * g);
+    }
+    decisions[step] = word;
+    for (int g = 0; g < 2 * kGroups; ++g) metrics[g] = next[g];
+    if (step % kStepsBetweenRebasing == kStepsBetweenRebasing - 1) {
+      const Metric base = hn::Set(kMetrics, hn::GetLane(metrics[0]));
+      for (Metric& metric : metrics) metric = hn::Sub(metric, base);
+    }
+  }
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+
+HWY_EXPORT(choose_survivors);
+
+void convolutional_encode(const uint8_t* message, size_t bytes, uint8_t* bits) {
+  static constexpr auto kOutputs = [] {
+    std::array<uint8_t, 256> outputs{};
+    for (int i = 0; i < 256; ++i) outputs[i] = HWY_NAMESPACE::output_bit(i / 2, i % 2);
+    return outputs;
+  }();
+  unsigned history = 0;
+  const auto shift_in = [&](unsigned byte, int count) {
+    history = history << 8 | byte;
+    for (int i = 0; i < count; ++i, bits += 2) {
+      std::memcpy(bits, &kOutputs[2 * (history >> (7 - i) & 127)], 2);
+    }
+  };
+  for (size_t i = 0; i < bytes; ++i) shift_in(message[i], 8);
+  shift_in(0, kCodeMemory);
+}
+
+void viterbi_decode(const int16_t* soft, size_t bytes, uint64_t* decisions, uint8_t* message) {
+  HWY_DYNAMIC_DISPATCH(choose_survivors)(soft, trellis_steps(bytes), decisions);
+
+  // The decision at a step is the message bit that leaves the encoder's memory there.
+  unsigned state = 0;
+  for (size_t i = bytes; i-- > 0;) {
+    unsigned byte = 0;
+    for (int bit = 0; bit < 8; ++bit) {
+      const uint64_t word = decisions[trellis_steps(i) + 7 - bit];
+      const unsigned oldest = word >> (state >> 1 | (state & 1) << 5) & 1;
+      state = state >> 1 | oldest << 5;
+      byte |= oldest << bit;
+    }
+    message[i] = uint8_t(byte);
+  }
+}
+
+}  // namespace otfsod
+#endif

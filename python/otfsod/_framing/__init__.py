@@ -1,0 +1,1 @@
+"""From bytes to symbols and back: packets, frame headers and error correction."""

@@ -1,0 +1,75 @@
+"""A data frame of the air format: header rows, and payload rows between them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod._checks import Samples
+from otfsod._framing.field import Field, capacity, coded_bits
+from otfsod._framing.header import HEADER_BYTES, Header, pack_header, parse_header
+from otfsod._grid import Grid
+from otfsod._waveform.qam import bits_per_symbol
+
+_HEADER_REPEATS = 4
+_HEADER_WIDTH = 2
+
+
+class FrameFormat:
+    """Writes and reads the data frames of one grid. Thread-safe.
+
+    LLRs are positive for 0 and have shape (data_rows, N, bits per symbol). The header rows are
+    QPSK, so they are read from the sign bits of whichever constellation the detector assumed.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        header_symbols = _HEADER_REPEATS * coded_bits(HEADER_BYTES) // _HEADER_WIDTH
+        count = math.ceil(header_symbols / grid.doppler_bins)
+        if grid.data_rows < 2 * count:
+            raise ValueError(
+                f"the grid has {grid.data_rows} data rows (delay_bins - zero_pad), but with "
+                f"{grid.doppler_bins} Doppler bins a header and packets need at least {2 * count}"
+            )
+        self._grid = grid
+        self.header_rows = (2 * np.arange(count) + 1) * grid.data_rows // (2 * count)
+        self._payload_rows = np.delete(np.arange(grid.data_rows), self.header_rows)
+        self._payload_symbols = self._payload_rows.size * grid.doppler_bins
+        self._header_field = Field(HEADER_BYTES, "1/2", count * grid.doppler_bins, _HEADER_WIDTH)
+        self._payload_fields: dict[tuple[str, str], Field] = {}
+
+    def capacity(self, constellation: str, code: str) -> int:
+        """The payload bytes of a full frame."""
+        return capacity(self._payload_symbols * bits_per_symbol(constellation), code)
+
+    def encode(self, header: Header, payload: bytes) -> Samples:
+        """The (M, N) delay-Doppler symbols of one frame."""
+        if len(payload) != header.length:
+            raise ValueError(f"the payload has {len(payload)} bytes, not {header.length}")
+        columns = self._grid.doppler_bins
+        symbols = np.zeros((self._grid.delay_bins, columns), np.complex64)
+        for rows, field, message in (
+            (self.header_rows, self._header_field, pack_header(header)),
+            (self._payload_rows, self._payload_field(header), payload),
+        ):
+            symbols[rows] = field.encode(message).reshape(-1, columns)
+        return symbols
+
+    def decode_header(self, llrs: NDArray[np.float32]) -> Header | None:
+        """None if the header is damaged or impossible. May raise UnsupportedFormat."""
+        header = parse_header(self._header_field.decode(llrs[self.header_rows, :, :_HEADER_WIDTH]))
+        if header is None or header.length > self.capacity(header.constellation, header.code):
+            return None
+        return header
+
+    def decode_payload(self, llrs: NDArray[np.float32], header: Header) -> bytes:
+        """The most likely payload. Whether it is right is for the packets' checksums to say."""
+        return self._payload_field(header).decode(llrs[self._payload_rows])[: header.length]
+
+    def _payload_field(self, header: Header) -> Field:
+        mode = (header.constellation, header.code)
+        if mode not in self._payload_fields:
+            width = bits_per_symbol(header.constellation)
+            self._payload_fields[mode] = Field(
+                self.capacity(*mode), header.code, self._payload_symbols, width
+            )
+        return self._payload_fields[mode]
