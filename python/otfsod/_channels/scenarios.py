@@ -7,17 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from otfsod._channels import random_paths
+from otfsod._channels import fading, random_paths
 from otfsod._channels.base import Scenario
+from otfsod._channels.path_file import from_file
+from otfsod._channels.satellite_pass import satellite_pass
+from otfsod._channels.scenario_b import scenario_b
 from otfsod._checks import one_of, whole_number
 from otfsod._grid import Grid
 
 SCENARIOS: dict[str, Callable[..., Scenario]] = {
     "a": random_paths.scenario_a,
+    "b": scenario_b,
     "off-grid": random_paths.off_grid,
     "drifting": random_paths.drifting,
     "room": random_paths.room,
     "awgn": random_paths.awgn,
+    **{
+        f"ntn-tdl-{letter}": functools.partial(fading.ntn_tdl, profile)
+        for letter, profile in fading.NTN_TDL.items()
+    },
+    "eva": fading.eva,
+    "pass": satellite_pass,
+    "file": from_file,
 }
 
 

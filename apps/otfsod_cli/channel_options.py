@@ -1,0 +1,114 @@
+"""The options that describe a channel, shared by the commands that emulate one."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from otfsod._channels.impairments import Impairments
+from otfsod._channels.scenarios import SCENARIOS, option_names
+from otfsod_cli.options import Command
+
+_FILE = click.Path(exists=True, dir_okay=False)
+
+_SCENARIO_OPTIONS: dict[str, tuple[Any, str]] = {
+    "paths": (_FILE, "A text file of paths: delay in s, Doppler in Hz, gain in dB."),
+    "path_count": (int, "How many paths."),
+    "max_delay_s": (float, "The longest delay."),
+    "max_doppler_hz": (float, "The largest Doppler shift, either way."),
+    "equal_magnitudes": (bool, "Fixed magnitudes in place of Rayleigh gains."),
+    "unit_power": (bool, "Scale each channel to unit total power."),
+    "delay_spread_s": (float, "The scale of the echoes' delays."),
+    "doppler_shift_hz": (float, "A Doppler shift common to all taps."),
+    "satellites": (int, "How many satellites serve at once."),
+    "carrier_hz": (float, "The carrier frequency."),
+    "latitude_deg": (float, "Of the ground station, north positive."),
+    "longitude_deg": (float, "Of the ground station, east positive."),
+    "min_elevation_deg": (float, "Satellites serve above this."),
+    "start_s": (float, "Begin this long after the first satellite rises."),
+    "tle": (_FILE, "A file of two-line or three-line element sets."),
+    "after_utc": (str, "Take the first pass of the TLEs after this ISO 8601 time."),
+    "altitude_m": (float, "Of the circular orbit."),
+    "heading_deg": (float, "Of the circular orbit, clockwise from north."),
+    "peak_elevation_deg": (float, "Of the circular orbit."),
+    "spacing_deg": (float, "Between satellites on the circular orbit."),
+}
+_IMPLIED_SCENARIOS = {"paths": "file", "tle": "pass"}
+
+_IMPAIRMENT_OPTIONS: dict[str, tuple[Any, str]] = {
+    "carrier_offset_hz": (float, "A frequency offset common to all paths."),
+    "clock_error_ppm": (float, "How fast the receiver's sample clock runs."),
+    "doppler_rate_hz_per_s": (float, "How fast the common offset moves."),
+    "phase_noise_linewidth_hz": (float, "The oscillators' joint 3 dB linewidth."),
+    "iq_gain_db": (float, "The Q branch's gain error."),
+    "iq_phase_deg": (float, "The Q branch's phase error."),
+    "dc_offset_db": (float, "The power of a DC offset, against the signal's."),
+    "adc_bits": (int, "Round I and Q to this many bits."),
+}
+
+
+def scenario_options(default: str) -> Callable[[Command], Command]:
+    """Adds --scenario and its options. Passes `scenario_name`, and those given as `settings`.
+
+    The channel is then `scenario(scenario_name, grid, seed, **settings)`.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_scenario(*arguments: Any, scenario: str | None, **options: Any) -> Any:
+            settings = _take_given(options, _SCENARIO_OPTIONS)
+            implied = (name for key, name in _IMPLIED_SCENARIOS.items() if key in settings)
+            name = scenario or next(implied, default)
+            for key in settings:
+                if key not in option_names(name):
+                    raise ValueError(
+                        f"{_flag(key)} does not apply to scenario {name}, only to: {_users(key)}"
+                    )
+            return command(*arguments, scenario_name=name, settings=settings, **options)
+
+        for key, (kind, text) in reversed(_SCENARIO_OPTIONS.items()):
+            _add_option(with_scenario, key, kind, f"{text} ({_users(key)})")
+        return click.option(
+            "--scenario",
+            type=click.Choice(list(SCENARIOS), case_sensitive=False),
+            metavar="NAME",
+            help=f"The channel: {', '.join(SCENARIOS)}.  [default: {default}]",
+        )(with_scenario)
+
+    return decorate
+
+
+def impairment_options(command: Command) -> Command:
+    """Adds --harsh and an option for each field of Impairments, and passes `impairments`."""
+
+    @functools.wraps(command)
+    def with_impairments(*arguments: Any, harsh: bool, **options: Any) -> Any:
+        given = _take_given(options, _IMPAIRMENT_OPTIONS)
+        impairments = dataclasses.replace(Impairments.harsh() if harsh else Impairments(), **given)
+        return command(*arguments, impairments=impairments, **options)
+
+    for key, (kind, text) in reversed(_IMPAIRMENT_OPTIONS.items()):
+        _add_option(with_impairments, key, kind, text)
+    return click.option(
+        "--harsh", is_flag=True, help="Turn on every impairment below. Each can still be set."
+    )(with_impairments)
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _users(key: str) -> str:
+    return ", ".join(name for name in SCENARIOS if key in option_names(name))
+
+
+def _add_option(command: Command, key: str, kind: Any, text: str) -> None:
+    form: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind}
+    click.option(_flag(key), default=None, help=text, **form)(command)
+
+
+def _take_given(options: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
+    taken = {key: options.pop(key) for key in table}
+    return {key: value for key, value in taken.items() if value is not None and value is not False}

@@ -1,0 +1,79 @@
+"""3GPP's tapped delay lines, with each fading tap a sum of sinusoids."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from otfsod._channels.base import FixedPaths, Scenario
+from otfsod._channels.random_paths import first_delay
+from otfsod._checks import real_number
+from otfsod._grid import Grid
+from otfsod._path import Path
+
+_SINUSOIDS = 16
+_DIRECT_DOPPLER_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Profile:
+    delays: tuple[float, ...]
+    powers_db: tuple[float, ...]
+    first_is_direct: bool = False
+
+
+# TR 38.811, in delay spreads, and TS 36.104, in nanoseconds, as OpenNTN and OpenAirInterface
+# give them.
+NTN_TDL = {
+    "a": Profile((0, 1.0811, 2.8416), (0, -4.675, -6.482)),
+    "b": Profile((0, 0.7249, 0.7410, 5.7392), (0, -1.973, -4.332, -11.914)),
+    "c": Profile((0, 0, 14.8124), (-0.394, -10.618, -23.373), first_is_direct=True),
+    "d": Profile((0, 0, 0.5596, 7.3340), (-0.284, -11.991, -9.887, -16.771), first_is_direct=True),
+}
+_EVA = Profile(
+    (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
+    (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
+)
+
+
+def ntn_tdl(
+    profile: Profile,
+    grid: Grid,
+    rng: Generator,
+    *,
+    delay_spread_s: float = 100e-9,
+    max_doppler_hz: float = 200.0,
+    doppler_shift_hz: float = 30e3,
+) -> Scenario:
+    """Fading from the terminal's motion, all shifted by the satellite's."""
+    unit_s = real_number("delay_spread_s", delay_spread_s, 0, 1)
+    return _fading(profile, grid, rng, unit_s, max_doppler_hz, doppler_shift_hz)
+
+
+def eva(
+    grid: Grid, rng: Generator, *, max_doppler_hz: float = 70.0, doppler_shift_hz: float = 0.0
+) -> Scenario:
+    """Extended Vehicular A."""
+    return _fading(_EVA, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
+
+
+def _fading(
+    profile: Profile, grid: Grid, rng: Generator, unit_s: float, spread_hz: float, shift_hz: float
+) -> Scenario:
+    nyquist = grid.symbol_rate / 2
+    spread = real_number("max_doppler_hz", spread_hz, 0, nyquist) * grid.frame_duration
+    shift = real_number("doppler_shift_hz", shift_hz, -nyquist, nyquist) * grid.frame_duration
+    powers = 10 ** (np.array(profile.powers_db) / 10)
+    paths = []
+    for tap, power in enumerate(powers / powers.sum()):
+        delay = first_delay(grid) + profile.delays[tap] * unit_s * grid.symbol_rate
+        if tap == 0 and profile.first_is_direct:
+            cosines = np.array([_DIRECT_DOPPLER_SHARE])
+        else:
+            # One arrival in each sector: the mean spectrum is Jakes's, and each draw is near it.
+            cosines = np.cos(np.pi * (np.arange(_SINUSOIDS) + rng.random(_SINUSOIDS)) / _SINUSOIDS)
+        gains = math.sqrt(power / len(cosines)) * np.exp(2j * np.pi * rng.random(len(cosines)))
+        dopplers = (shift + spread * cosines).tolist()
+        paths += [Path(delay, k, gain) for k, gain in zip(dopplers, gains.tolist(), strict=True)]
+    return FixedPaths(paths, grid)

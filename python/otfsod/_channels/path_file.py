@@ -1,0 +1,135 @@
+"""A user's own paths, from a table in a text file."""
+
+import csv
+import dataclasses
+import re
+
+from numpy.random import Generator
+
+from otfsod._channels.base import FixedPaths, Scenario
+from otfsod._channels.text_file import FileName, line_error, numbered_lines
+from otfsod._grid import Grid
+from otfsod._path import PhysicalPath
+
+_VERSION = 1
+_MAX_PATHS = 4096
+_COLUMNS = [field.name for field in dataclasses.fields(PhysicalPath)]
+_REQUIRED = _COLUMNS[:2]
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_paths(file: FileName) -> list[PhysicalPath]:
+    """The paths in a text file: one a line, as delay in seconds, Doppler in Hz and gain in dB.
+
+    A first row may name the columns, in any order, after PhysicalPath's fields. Commas,
+    semicolons, tabs or spaces part them, and `#` begins a comment.
+    """
+    lines = _table_lines(file)
+    header = next((i for i, (_, line) in enumerate(lines) if _is_header(line)), None)
+    if header is not None and any(_NUMBER.match(line.strip()) for _, line in lines[:header]):
+        header = None
+    # Above a header there may be a title.
+    lines = lines[header:]
+    if len(lines) == (0 if header is None else 1):
+        raise ValueError(f"{file} holds no paths")
+    if len(lines) > _MAX_PATHS + 1:
+        raise ValueError(f"{file} has {len(lines)} rows, but the limit is {_MAX_PATHS} paths")
+
+    separator = next((mark for mark in ";\t," if mark in lines[0][1].strip()), " ")
+    rows = [(number, _cells(line, separator)) for number, line in lines]
+    columns = _COLUMNS if header is None else _columns(file, *rows.pop(0))
+    width = len(rows[0][1]) if header is None else len(columns)
+    marks = _decimal_marks([cell for _, cells in rows for cell in cells], separator)
+    paths = []
+    for number, cells in rows:
+        try:
+            paths.append(_path(cells, columns, width, marks))
+        except ValueError as error:
+            raise line_error(file, number, error) from None
+    return paths
+
+
+def from_file(grid: Grid, rng: Generator, *, paths: FileName | None = None) -> Scenario:
+    """The paths in a file, as they stand."""
+    if paths is None:
+        raise ValueError("scenario 'file' needs the option paths, the name of a path file")
+    return FixedPaths(read_paths(paths), grid)
+
+
+def _table_lines(file: FileName) -> list[tuple[int, str]]:
+    lines = []
+    for number, line in numbered_lines(file):
+        content, _, comment = line.partition("#")
+        version = re.match(r"\s*otfsod paths (\d+)", comment, re.IGNORECASE)
+        if version and int(version[1]) != _VERSION:
+            cause = f"the format's version is {version[1]}, but this otfsod reads {_VERSION}"
+            raise line_error(file, number, cause)
+        if content.strip(' \t,;"'):
+            lines.append((number, content))
+    return lines
+
+
+def _is_header(line: str) -> bool:
+    return bool(re.search(r"delay\W*_?s\b|doppler\W*_?hz", line, re.IGNORECASE))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _columns(file: FileName, number: int, cells: list[str]) -> list[str]:
+    columns = ["_".join(re.findall(r"[^\W_]+", c.lower().replace("/", " per "))) for c in cells]
+    for cell, column in zip(cells, columns, strict=True):
+        if column not in _COLUMNS:
+            cause = f"a column is named {cell!r}, but must be one of: {', '.join(_COLUMNS)}"
+            raise line_error(file, number, cause)
+        if columns.count(column) > 1:
+            raise line_error(file, number, f"there are two columns named {column}")
+    for column in _REQUIRED:
+        if column not in columns:
+            raise line_error(file, number, f"there is no column named {column}")
+    return columns
+
+
+def _decimal_marks(cells: list[str], separator: str) -> set[str]:
+    """The marks that the file shows to be decimal ones. A lone 1,234 shows nothing."""
+    plain = [cell for cell in cells if not _MAY_BE_THOUSANDS.fullmatch(cell)]
+    marks = {mark for mark in ".," if any(mark in cell for cell in plain)}
+    return marks or ({"."} if separator != ";" else set())
+
+
+def _path(cells: list[str], columns: list[str], width: int, marks: set[str]) -> PhysicalPath:
+    texts = dict(zip(columns, cells, strict=False))
+    values = {column: _number(column, text, marks) for column, text in texts.items() if text}
+    # A row of another length is how a decimal comma or a missing value shows.
+    if len(cells) > len(columns) or (columns is _COLUMNS and len(cells) != width):
+        raise ValueError(
+            f"there are {len(cells)} values, but the table has {min(width, len(columns))} columns"
+        )
+    for column in _REQUIRED:
+        if column not in values:
+            raise ValueError(f"{column} is missing")
+    if values["delay_s"] < 0:
+        raise ValueError(f"delay_s is {texts['delay_s']}, but must be at least 0")
+    return PhysicalPath(**values)
+
+
+def _number(column: str, text: str, marks: set[str]) -> float:
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{column} is {text[:40]!r}, but must be a plain number, such as 1.5e-6")
+    if _MAY_BE_THOUSANDS.fullmatch(text) and marks != {text[-4]}:
+        raise ValueError(
+            f"{column} is {text!r}, where {text[-4]!r} may mark decimals or thousands: "
+            f"write {text}0 or {text[:-4]}{text[-3:]}"
+        )
+    return float(text.replace(",", "."))

@@ -1,0 +1,104 @@
+"""Orbits from two-line element sets, propagated by the sgp4 library."""
+
+import re
+from datetime import datetime, timezone
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, Satrec, SatrecArray
+from sgp4.conveniences import jday_datetime
+from sgp4.io import compute_checksum
+from sgp4.propagation import gstime
+
+from otfsod._channels.orbits import Orbits, Reals, earth_fixed
+from otfsod._channels.text_file import FileName, line_error, numbered_lines
+
+DAY_S = 86400.0
+
+_LINE_LENGTH = 69
+# The library reads by column and takes whatever it finds there, so the layout is checked here.
+_ANGLE = r"[ \d]{3}\.\d{4}"
+_POWER = r"[ +-][ \d]{5}[ +-]\d"
+_LAYOUTS = {
+    "1": rf"1 .{{15}} \d\d[ \d]{{3}}\.\d{{8}} [ +0-]\.\d{{8}} {_POWER} {_POWER} . [ \d]{{4}}\d",
+    "2": rf"2 .{{5}} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d",
+}
+
+
+def read_elements(file: FileName) -> list[Satrec]:
+    """The element sets of a two-line or three-line file."""
+    elements = []
+    first: tuple[int, str] | None = None
+    for number, text in numbered_lines(file):
+        line = text.strip(' \t;,"').upper()
+        kind = line[0] if re.match(r"[12]\W+\w?\d+.{25}", line) else None
+        if first and line and kind != "2":
+            raise line_error(file, number, "the second line of an element set must stand here")
+        if kind is None:
+            continue
+        try:
+            _check_line(line)
+            if kind == "2":
+                elements.append(_element_set(first[1] if first else None, line))
+        except ValueError as error:
+            raise line_error(file, number, error) from None
+        first = (number, line) if kind == "1" else None
+    if first:
+        raise line_error(file, first[0], "this element set has no second line")
+    if not elements:
+        raise ValueError(f"{file} holds no element sets: pairs of lines that begin '1 ' and '2 '")
+    return elements
+
+
+def tle_orbits(file: FileName, after: str | datetime | None) -> Orbits:
+    """The file's satellites, with time 0 at `after`, or else at the newest set's epoch."""
+    elements = read_elements(file)
+    day, fraction = _julian(after) if after is not None else max(map(_epoch, elements), key=sum)
+    # A file may hold a satellite's history. The set nearest in time comes last, and stays.
+    elements.sort(key=lambda element: -abs(sum(_epoch(element)) - day - fraction))
+    by_number = {element.satnum: element for element in elements}
+    satellites = SatrecArray([by_number[number] for number in sorted(by_number)])
+    sidereal_angle = gstime(day + fraction)
+
+    def positions(times: Reals) -> Reals:
+        errors, kilometres, _ = satellites.sgp4(np.full(len(times), day), fraction + times / DAY_S)
+        if errors.all():
+            raise ValueError(f"{file} gives no orbit at that time: {SGP4_ERRORS[errors[0, 0]]}")
+        kilometres[errors != 0] = np.nan
+        return earth_fixed(kilometres * 1e3, times, sidereal_angle)
+
+    return positions
+
+
+def _check_line(line: str) -> None:
+    if len(line) != _LINE_LENGTH:
+        raise ValueError(
+            f"there are {len(line)} characters, but an element line has {_LINE_LENGTH}, "
+            "in fixed columns parted by spaces"
+        )
+    if not line.isascii() or not re.fullmatch(_LAYOUTS[line[0]], line):
+        raise ValueError("the numbers are not in the columns of an element line")
+    if int(line[-1]) != compute_checksum(line):
+        raise ValueError(f"the checksum is {line[-1]}, but the line gives {compute_checksum(line)}")
+
+
+def _element_set(first: str | None, second: str) -> Satrec:
+    if first is None:
+        raise ValueError("this element set has no first line")
+    if first[2:7] != second[2:7]:
+        raise ValueError(f"the satellite is {second[2:7]}, but {first[2:7]} on the line before")
+    element = Satrec.twoline2rv(first, second)
+    if element.error:
+        raise ValueError(f"this is no orbit: {SGP4_ERRORS[element.error]}")
+    return element
+
+
+def _epoch(element: Satrec) -> tuple[float, float]:
+    return element.jdsatepoch, element.jdsatepochF
+
+
+def _julian(time: str | datetime) -> tuple[float, float]:
+    try:
+        moment = datetime.fromisoformat(str(time).upper().replace("Z", "+00:00"))
+    except ValueError:
+        raise ValueError(f"after_utc is {time!r}, but must be like 2025-03-01T12:00:00") from None
+    return jday_datetime(moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc))
