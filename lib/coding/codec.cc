@@ -55,6 +55,15 @@ T* scratch(size_t count) {
   return buffer.data();
 }
 
+HWY_INLINE void map_bits(const uint8_t* bits, const uint32_t* tap, size_t count,
+                         const cfloat* points, int width, cfloat* symbols) {
+  for (size_t i = 0; i < count; ++i) {
+    unsigned label = 0;
+    for (int b = 0; b < width; ++b, ++tap) label = label << 1 | (bits[*tap / 2] ^ (*tap & 1));
+    symbols[i] = points[label];
+  }
+}
+
 }  // namespace
 
 Codec::Codec(size_t message_bytes, bool coded, std::vector<uint32_t> taps)
@@ -75,12 +84,10 @@ void Codec::encode(const uint8_t* message, const cfloat* points, int width, cflo
   } else {
     for (size_t i = 0; i < codeword_bits_; ++i) bits[i] = message[i / 8] >> (7 - i % 8) & 1;
   }
-  const uint32_t* tap = taps_.data();
-  for (size_t i = 0, count = taps_.size() / width; i < count; ++i) {
-    unsigned label = 0;
-    for (int b = 0; b < width; ++b, ++tap) label = label << 1 | (bits[*tap / 2] ^ (*tap & 1));
-    symbols[i] = points[label];
-  }
+  const size_t count = taps_.size() / width;
+  // A constant width lets the compiler unroll the commonest case.
+  if (width == 2) return map_bits(bits, taps_.data(), count, points, 2, symbols);
+  map_bits(bits, taps_.data(), count, points, width, symbols);
 }
 
 void Codec::decode(const float* llrs, uint8_t* message) const {

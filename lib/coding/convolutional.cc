@@ -43,15 +43,21 @@ HWY_INLINE void interleave(Metric even, Metric odd, Metric* out) {
 #endif
 }
 
-HWY_INLINE uint64_t lanes_where_greater(Metric a, Metric b) {
-  uint8_t bytes[8] = {};
-  hn::StoreMaskBits(kMetrics, hn::Gt(a, b), bytes);
-  uint16_t lanes;
-  std::memcpy(&lanes, bytes, sizeof lanes);
-  return lanes;
+// Bit 2i is lane i of `even`, and bit 2i + 1 is lane i of `odd`.
+HWY_INLINE uint64_t interleaved_bits(hn::Mask<Metrics> even, hn::Mask<Metrics> odd) {
+#if HWY_TARGET == HWY_SCALAR
+  return hn::CountTrue(kMetrics, even) + 2 * hn::CountTrue(kMetrics, odd);
+#else
+  const hn::Repartition<int8_t, Metrics> bytes;
+  const auto both = hn::OddEven(hn::BitCast(bytes, hn::VecFromMask(kMetrics, odd)),
+                                hn::BitCast(bytes, hn::VecFromMask(kMetrics, even)));
+  uint64_t bits = 0;
+  hn::StoreMaskBits(bytes, hn::MaskFromVec(both), reinterpret_cast<uint8_t*>(&bits));
+  return bits;
+#endif
 }
 
-// Bit i of a step's word says that state 2i came from state i + 32; bit 32 + i, that 2i + 1 did.
+// Bit i of a step's word says that the best way into state i is from the upper 32 states.
 void choose_survivors(const int16_t* soft, size_t steps, uint64_t* decisions) {
   HWY_ALIGN int16_t signs[2][kButterflies], start[2 * kButterflies];
   for (int i = 0; i < 2 * kButterflies; ++i) {
@@ -73,8 +79,8 @@ void choose_survivors(const int16_t* soft, size_t steps, uint64_t* decisions) {
       const Metric low = metrics[g], high = metrics[kGroups + g];
       const Metric even_low = hn::Add(low, branch), even_high = hn::Sub(high, branch);
       const Metric odd_low = hn::Sub(low, branch), odd_high = hn::Add(high, branch);
-      word |= lanes_where_greater(even_high, even_low) << g * kWidth;
-      word |= lanes_where_greater(odd_high, odd_low) << (kButterflies + g * kWidth);
+      word |= interleaved_bits(hn::Gt(even_high, even_low), hn::Gt(odd_high, odd_low))
+              << 2 * g * kWidth;
       interleave(hn::Max(even_low, even_high), hn::Max(odd_low, odd_high), next + 2 * g);
     }
     decisions[step] = word;
@@ -120,7 +126,7 @@ void viterbi_decode(const int16_t* soft, size_t bytes, uint64_t* decisions, uint
     unsigned byte = 0;
     for (int bit = 0; bit < 8; ++bit) {
       const uint64_t word = decisions[trellis_steps(i) + 7 - bit];
-      const unsigned oldest = word >> (state >> 1 | (state & 1) << 5) & 1;
+      const unsigned oldest = word >> state & 1;
       state = state >> 1 | oldest << 5;
       byte |= oldest << bit;
     }

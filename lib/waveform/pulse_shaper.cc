@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <stdexcept>
 
 #include "common/raised_cosine.h"
@@ -21,21 +22,34 @@ constexpr int kShaperBlock = 256;
 // Far enough under 1 that rounding cannot lift a limited sample over it.
 constexpr float kCeiling = 0.9999f;
 
-// kShaperBlock samples of one phase, from kShaperBlock + kShaperTaps - 1 symbols.
-HWY_INLINE void filter_phase(const cfloat* symbols, const float* taps, cfloat* samples) {
-  constexpr int kSums = 8;
-  const float* in = reinterpret_cast<const float*>(symbols);
-  float* out = reinterpret_cast<float*>(samples);
-  for (int i = 0; i < 2 * kShaperBlock; i += kSums * kLanes) {
-    Vec sums[kSums];
-    for (Vec& sum : sums) sum = splat(0.0f);
+constexpr int kSums = 8;
+
+// kSums vectors, kMaxLanes floats apart. Taps that lie as far apart then share their loads.
+HWY_INLINE void filter_vectors(const float* in, const float* taps, float* out) {
+  constexpr int kSpacing = kMaxLanes / 2, kSharing = kShaperTaps / kSpacing;
+  static_assert(kSharing * kSpacing == kShaperTaps);
+  Vec sums[kSums];
+  for (Vec& sum : sums) sum = splat(0.0f);
 #pragma GCC unroll 1
-    for (int t = 0; t < kShaperTaps; ++t) {
-      for (int s = 0; s < kSums; ++s) {
-        sums[s] = hn::MulAdd(splat(taps[t]), load(in + i + s * kLanes + 2 * t), sums[s]);
+  for (int first = 0; first < kSpacing; ++first) {
+#pragma GCC unroll 16
+    for (int v = 0; v < kSums + kSharing - 1; ++v) {
+      const Vec x = load(in + 2 * first + v * kMaxLanes);
+      for (int t = 0; t < kSharing; ++t) {
+        if (t > v || v - t >= kSums) continue;
+        sums[v - t] = hn::MulAdd(splat(taps[first + t * kSpacing]), x, sums[v - t]);
       }
     }
-    for (int s = 0; s < kSums; ++s) store(sums[s], out + i + s * kLanes);
+  }
+  for (int s = 0; s < kSums; ++s) store(sums[s], out + s * kMaxLanes);
+}
+
+// kShaperBlock samples of one phase, from kShaperBlock + kShaperTaps - 1 symbols.
+HWY_INLINE void filter_phase(const cfloat* symbols, const float* taps, cfloat* samples) {
+  const float* in = reinterpret_cast<const float*>(symbols);
+  float* out = reinterpret_cast<float*>(samples);
+  for (int i = 0; i < 2 * kShaperBlock; i += kSums * kMaxLanes) {
+    for (int j = i; j < i + kMaxLanes; j += kLanes) filter_vectors(in + j, taps, out + j);
   }
 }
 
@@ -63,7 +77,9 @@ void shape_pulses(const cfloat* symbols, ptrdiff_t count, const float* taps, int
     for (int phase = 0; phase < phases; ++phase) {
       filter_phase(inside ? symbols + oldest : edge, taps + phase * kShaperTaps, block);
       limit_block(block);
-      for (ptrdiff_t i = 0; i < length; ++i) samples[(first + i) * phases + phase] = block[i];
+      cfloat* out = samples + first * phases + phase;
+#pragma GCC unroll 4
+      for (ptrdiff_t i = 0; i < length; ++i) std::memcpy(out + i * phases, block + i, sizeof *out);
     }
   }
 }
