@@ -1,0 +1,37 @@
+#pragma once
+
+#include "common/path.h"
+
+namespace otfsod {
+
+struct FrameShape {
+  int rows;    // M
+  int blocks;  // N
+  int zero_pad;
+
+  int samples() const { return rows * blocks; }
+  int data_rows() const { return rows - zero_pad; }
+};
+
+// What one path does in the course of one frame. To sample m of block n it adds
+//   gain[n] * exp(2 pi j doppler m / MN) * s(m + n M - delay[n]).
+struct Course {
+  double doppler = 0;
+  std::vector<cfloat> gain;
+  std::vector<float> delay;
+
+  void follow(const Path& path, const FrameShape& shape) {
+    doppler = path.doppler + path.doppler_rate / 2;
+    gain.resize(shape.blocks);
+    delay.resize(shape.blocks);
+    for (int n = 0; n < shape.blocks; ++n) {
+      const double t = (n + 0.5) / shape.blocks;
+      const double turns = path.doppler * (t - path.delay / shape.samples()) +
+                           path.doppler_rate * t * t / 2 - doppler * 0.5 / shape.blocks;
+      gain[n] = cfloat(path.gain * phasor(turns));
+      delay[n] = float(path.delay + path.delay_drift * t);
+    }
+  }
+};
+
+}  // namespace otfsod

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "detect/rake.h"
+
+namespace otfsod {
+
+// What a rake's channel does to its combined rows: the diagonal of H'H, and the power beside it.
+struct Coupling {
+  void measure(const Rake& rake);
+
+  const float* power(int m) const { return &row_power[size_t(m) * power_stride]; }
+
+  // The summed tap power of each data row and block. The stride is 0 where rows are all alike.
+  Buffer<float> row_power;
+  int power_stride = 0;
+
+  // leak[reach + d] is the mean power with which row m + d appears in combined row m.
+  Buffer<float> leak;
+  int reach = 0;
+  float total_leak = 0, peak_leak = 0;
+
+  // The variance of the tap power along a row, which mixes the row's own symbols.
+  float self_leak = 0;
+
+  Buffer<float> scratch;
+  std::vector<int> taps_at_offset;
+};
+
+}  // namespace otfsod

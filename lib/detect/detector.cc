@@ -1,0 +1,95 @@
+#include "detect/detector.h"
+
+#include <algorithm>
+#include <numeric>
+#include <stdexcept>
+#include <utility>
+
+namespace otfsod {
+
+constexpr size_t kGreatestFactorBytes = 256 << 20;
+constexpr float kStrongLeak = 0.2f;  // two equal paths give 0.25
+
+Detection::Detection(const FrameShape& shape)
+    : rake(shape),
+      row_bits(shape.data_rows(), 2),
+      all_symbols(size_t(shape.data_rows()) * rake.width),
+      all_means(all_symbols.size()),
+      symbol_var(shape.data_rows()),
+      forward(shape.blocks, Fft::kForward),
+      inverse(shape.blocks, Fft::kInverse),
+      time_row(rake.width),
+      doppler_row(rake.width),
+      change_row(rake.width),
+      split_row(2 * rake.width),
+      doppler_mask(2 * rake.width) {
+  std::fill_n(doppler_mask.begin(), 2 * shape.blocks, 1.0f);
+}
+
+void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
+  if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  bits_ = bits;
+  std::fill(state_.row_bits.begin(), state_.row_bits.end(), bits);
+  for (const int m : qpsk_rows) state_.row_bits.at(m) = 2;
+}
+
+int Detector::detect(const cfloat* received, const std::vector<Course>& courses, double noise_var,
+                     Method method, int max_passes) {
+  state_.rake.start(received, courses, noise_var);
+  state_.coupling.measure(state_.rake);
+  forget();
+  return method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
+}
+
+void Detector::forget() {
+  const int rows = shape().data_rows();
+  const size_t length = rows + state_.coupling.leak.size();
+  std::fill(state_.all_means.begin(), state_.all_means.end(), cfloat());
+  std::fill(state_.time_row.begin(), state_.time_row.end(), cfloat());
+  state_.doubt.assign(length, 0);
+  std::fill_n(state_.doubt.begin() + state_.coupling.reach, rows, 1.0f);
+  state_.slope.assign(length, 0);
+  state_.unrest.assign(length, INFINITY);
+}
+
+int Detector::run_mrc(int max_passes) {
+  double energy = INFINITY;
+  for (int pass = 1; pass < max_passes; ++pass) {
+    const double before = std::exchange(energy, sweep_mrc(state_));
+    if (!(energy < before)) return pass;
+  }
+  sweep_mrc(state_);
+  return max_passes;
+}
+
+// Soft cancellation alone locks into errors where rows are strongly coupled or points are close.
+bool Detector::needs_feedback() const {
+  const Coupling& coupling = state_.coupling;
+  const size_t bytes = sizeof(cfloat) * state_.all_means.size() * state_.rake.span();
+  if (bytes > kGreatestFactorBytes) return false;
+  if (bits_ > 2) return coupling.total_leak > 0.1f / (1 << bits_);
+  return coupling.peak_leak > kStrongLeak;
+}
+
+int Detector::run_soft(int max_passes) {
+  int passes = 0;
+  if (needs_feedback()) {
+    sweep_feedback(state_);
+    ++passes;
+  }
+  while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0) {
+  }
+  return passes;
+}
+
+float Detector::doubt() const {
+  return std::accumulate(state_.doubt.begin(), state_.doubt.end(), 0.0f) / shape().data_rows();
+}
+
+void Detector::copy_rows(const Buffer<cfloat>& rows, cfloat* out) const {
+  for (int m = 0; m < shape().data_rows(); ++m) {
+    out = std::copy_n(&rows[size_t(m) * state_.rake.width], shape().blocks, out);
+  }
+}
+
+}  // namespace otfsod

@@ -1,0 +1,85 @@
+#pragma once
+
+#include "common/fft.h"
+#include "detect/coupling.h"
+
+namespace otfsod {
+
+// Square QAM of unit mean energy has, on each axis, `levels` points at odd multiples of `unit`.
+struct Qam {
+  explicit Qam(int bits) : levels(1 << bits / 2), unit(std::sqrt(1.5f / (levels * levels - 1))) {}
+  int levels;
+  float unit;
+};
+
+// Everything that the passes of a detection share.
+struct Detection {
+  explicit Detection(const FrameShape& shape);
+
+  float* symbols(int m) { return reinterpret_cast<float*>(&all_symbols[size_t(m) * rake.width]); }
+  float* means(int m) { return reinterpret_cast<float*>(&all_means[size_t(m) * rake.width]); }
+
+  Rake rake;
+  Coupling coupling;
+  std::vector<int> row_bits;  // per symbol
+
+  // Delay-Doppler rows: as equalised, and as decided and taken out of the residual.
+  Buffer<cfloat> all_symbols, all_means;
+  std::vector<float> symbol_var;
+
+  // By row, with coupling.reach spare places at each end: the variance left in the means, the
+  // slope of the means in the symbols, and the interference power that moved since the last visit.
+  Buffer<float> doubt, slope, unrest;
+
+  Fft forward, inverse;
+  Buffer<cfloat> time_row, doppler_row, change_row;
+  Buffer<float> split_row, doppler_mask, factor, scratch;
+};
+
+// Detects zero-padded OTFS frames in the delay-time domain.
+class Detector {
+ public:
+  enum class Method { kMrc, kSoft };
+
+  explicit Detector(const FrameShape& shape) : state_(shape) {}
+
+  // Sets the bits per symbol: 2, 4 or 6, except in `qpsk_rows`.
+  void set_constellation(int bits, const std::vector<int>& qpsk_rows);
+
+  // Returns the number of passes made.
+  int detect(const cfloat* received, const std::vector<Course>& courses, double noise_var,
+             Method method, int max_passes);
+
+  // Results, one row of N after another for each data row.
+  void copy_symbols(cfloat* out) const { copy_rows(state_.all_symbols, out); }
+  void copy_means(cfloat* out) const { copy_rows(state_.all_means, out); }
+  void write_llrs(float* out) const;  // log(P(0) / P(1)), bits() to a symbol
+  const std::vector<float>& symbol_var() const { return state_.symbol_var; }
+
+  // The mean variance left in the means: 0 when every symbol is certain, 1 when none is known.
+  float doubt() const;
+
+  const FrameShape& shape() const { return state_.rake.shape; }
+  int bits() const { return bits_; }
+
+ private:
+  void forget();
+  int run_mrc(int max_passes);
+  int run_soft(int max_passes);
+  bool needs_feedback() const;
+  void copy_rows(const Buffer<cfloat>& rows, cfloat* out) const;
+
+  Detection state_;
+  int bits_ = 2;
+};
+
+// One pass of Thaj and Viterbo's detector. Returns the residual's energy.
+double sweep_mrc(Detection& state);
+
+// One pass of soft cancellation over the rows that have not settled. Returns how many it changed.
+int sweep_soft(Detection& state, bool first);
+
+// An MMSE decision-feedback pass, from zero means.
+void sweep_feedback(Detection& state);
+
+}  // namespace otfsod

@@ -1,0 +1,81 @@
+// Bit likelihoods of Gray-coded QAM in Gaussian noise.
+#include "detect/detector.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/llr.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+// log(exp(a) + exp(b)), to within 0.025.
+HWY_INLINE Vec log_sum(Vec a, Vec b) {
+  const Vec gap = hn::Abs(hn::Sub(a, b));
+  const Vec fade = hn::Max(hn::NegMulAdd(gap, splat(0.18f), splat(1.0f)), splat(0.0f));
+  const Vec square = hn::Mul(fade, fade);
+  return hn::MulAdd(hn::Mul(square, square), splat(0.6931f), hn::Max(a, b));
+}
+
+template <int kAxisBits>
+void write_axis_llrs(const float* values, int count, float variance, int stride, float* out) {
+  constexpr int kLevels = 1 << kAxisBits;
+  const float unit = Qam(2 * kAxisBits).unit;
+  for (int first = 0; first < count; first += kLanes) {
+    Vec likelihoods[kLevels];
+    for (int j = 0; j < kLevels; ++j) {
+      const float level = (kLevels - 1 - 2 * j) * unit;
+      likelihoods[j] = hn::Mul(hn::MulSub(load(values + first), splat(2.0f), splat(level)),
+                               splat(level / variance));
+    }
+    for (int bit = 0; bit < kAxisBits; ++bit) {
+      Vec sums[2] = {splat(-1e30f), splat(-1e30f)};
+      for (int j = 0; j < kLevels; ++j) {
+        // Gray code from the top level down, with all but the sign bit inverted.
+        const int value = ((j ^ j >> 1) >> (kAxisBits - 1 - bit) & 1) ^ (bit > 0);
+        sums[value] = log_sum(sums[value], likelihoods[j]);
+      }
+      float llrs[kLanes];
+      store(hn::Sub(sums[0], sums[1]), llrs);
+      for (int i = first; i < std::min(count, first + kLanes); ++i) {
+        out[i / 2 * stride + 2 * bit + i % 2] = llrs[i - first];
+      }
+    }
+  }
+}
+
+void llrs_of_row(const float* values, int count, float variance, int bits, int stride, float* out) {
+  if (bits < stride) std::fill_n(out, count / 2 * stride, 0.0f);
+  if (stride == 2) {
+    const float scale = 4 * Qam(2).unit / variance;
+    for (int i = 0; i < count; ++i) out[i] = values[i] * scale;
+  } else if (bits == 2) {
+    write_axis_llrs<1>(values, count, variance, stride, out);
+  } else if (bits == 4) {
+    write_axis_llrs<2>(values, count, variance, stride, out);
+  } else {
+    write_axis_llrs<3>(values, count, variance, stride, out);
+  }
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+
+HWY_EXPORT(llrs_of_row);
+
+void Detector::write_llrs(float* out) const {
+  const int blocks = shape().blocks;
+  for (int m = 0; m < shape().data_rows(); ++m, out += size_t(blocks) * bits_) {
+    const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
+    HWY_DYNAMIC_DISPATCH(llrs_of_row)
+    (reinterpret_cast<const float*>(symbols), 2 * blocks, state_.symbol_var[m], state_.row_bits[m],
+     bits_, out);
+  }
+}
+
+}  // namespace otfsod
+#endif

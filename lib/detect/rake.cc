@@ -1,0 +1,173 @@
+#include "detect/rake.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "common/raised_cosine.h"
+
+namespace otfsod {
+namespace {
+
+// Shares of the noise power that the channel's approximations may cost; 1 % is 0.04 dB.
+constexpr double kDroppedShare = 0.01;
+constexpr double kNegligibleShare = 2e-4;
+
+// Single precision cannot solve for a cleaner signal than this.
+constexpr double kLeastNoise = 1e-6;
+
+double mean_power(const Course& course) {
+  double sum = 0;
+  for (const cfloat gain : course.gain) sum += std::norm(cdouble(gain));
+  return sum / course.gain.size();
+}
+
+}  // namespace
+
+Rake::Rake(const FrameShape& shape)
+    : shape(shape),
+      width(padded(shape.blocks)),
+      plane(width + kMaxLanes),
+      residual(size_t(shape.rows) * 2 * plane + kMaxLanes) {}
+
+void Rake::start(const cfloat* received, const std::vector<Course>& courses, double noise_var) {
+  gather_taps(courses, kNegligibleShare * noise_var);
+  double power = 0;
+  for (const Tap& tap : taps) power += tap.power;
+  if (!(power > 0)) power = 1;
+  noise_var = std::max(noise_var, kLeastNoise * power);
+  noise =
+      float((noise_var + drop_weakest_taps(kDroppedShare * std::min(noise_var, power))) / power);
+
+  const float scale = float(1 / std::sqrt(power));
+  for (float& value : tap_values) value *= scale;
+  first_offset = last_offset = taps.empty() ? 0 : taps[0].offset;
+  for (const Tap& tap : taps) {
+    first_offset = std::min(first_offset, tap.offset);
+    last_offset = std::max(last_offset, tap.offset);
+  }
+  tabulate_turns();
+  load(received, scale);
+}
+
+void Rake::gather_taps(const std::vector<Course>& courses, double negligible) {
+  order_.resize(courses.size());
+  std::iota(order_.begin(), order_.end(), 0);
+  std::sort(order_.begin(), order_.end(),
+            [&](int a, int b) { return courses[a].doppler < courses[b].doppler; });
+  double power = 0;
+  for (const Course& course : courses) power += mean_power(course);
+  negligible = std::min(negligible, kNegligibleShare * power);
+
+  taps.clear();
+  fingers.clear();
+  tap_values.clear();
+  for (const int index : order_) {
+    const Course& course = courses[index];
+    const double slip = fingers.empty() ? 0 : course.doppler - fingers.back().doppler;
+    const double mismatch = std::pow(kPi * slip / shape.blocks, 2) / 3 * power;
+    if (fingers.empty() || mismatch > 10 * negligible) {
+      fingers.push_back({course.doppler, int(taps.size()), int(taps.size())});
+    }
+    add_course(course, negligible);
+  }
+  for (Tap& tap : taps) {
+    const float* v = values(tap);
+    tap.power = std::inner_product(v, v + 2 * width, v, 0.0f) / shape.blocks;
+  }
+}
+
+void Rake::add_course(const Course& course, double negligible) {
+  Finger& finger = fingers.back();
+  const auto [low, high] = std::minmax_element(course.delay.begin(), course.delay.end());
+  const double power = mean_power(course);
+  const int first = std::max(1.0 - shape.rows, std::floor(*low) + 1.0 - kPulseReach);
+  const int last = std::min(shape.rows - 1.0, std::ceil(*high) - 1.0 + kPulseReach);
+  for (int offset = first; offset <= last; ++offset) {
+    float peak = offset >= *low && offset <= *high;
+    for (const float delay : {*low, (*low + *high) / 2, *high}) {
+      peak = std::max(peak, std::abs(raised_cosine(offset - delay)));
+    }
+    if (peak * peak * power <= negligible) continue;
+
+    auto tap = std::find_if(taps.begin() + finger.first_tap, taps.end(),
+                            [&](const Tap& t) { return t.offset == offset; });
+    if (tap == taps.end()) {
+      tap = taps.insert(tap, {offset, finger.end_tap++, 0});
+      tap_values.resize(taps.size() * 2 * width);
+    }
+    // The finger's phasor stands in for the path's own, and they agree at the middle row.
+    const double slip = (course.doppler - finger.doppler) * shape.data_rows() / 2;
+    const cfloat turn(phasor((course.doppler * offset + slip) / shape.samples()));
+    float* v = &tap_values[size_t(tap->slot) * 2 * width];
+    for (int n = 0; n < shape.blocks; ++n) {
+      const cfloat value = course.gain[n] * turn * raised_cosine(offset - course.delay[n]);
+      v[n] += value.real();
+      v[width + n] += value.imag();
+    }
+  }
+}
+
+double Rake::drop_weakest_taps(double budget) {
+  powers_.clear();
+  for (const Tap& tap : taps) powers_.push_back(tap.power);
+  std::sort(powers_.begin(), powers_.end());
+  double spent = 0, least_kept = INFINITY;
+  for (const float power : powers_) {
+    if ((spent += power) > budget) {
+      least_kept = power;
+      break;
+    }
+  }
+
+  double dropped = 0;
+  int kept_taps = 0, kept_fingers = 0;
+  for (const Finger finger : fingers) {
+    const int first = kept_taps;
+    for (int i = finger.first_tap; i < finger.end_tap; ++i) {
+      if (taps[i].power >= least_kept) {
+        taps[kept_taps++] = taps[i];
+      } else {
+        dropped += taps[i].power;
+      }
+    }
+    if (kept_taps > first) fingers[kept_fingers++] = {finger.doppler, first, kept_taps};
+  }
+  taps.resize(kept_taps);
+  fingers.resize(kept_fingers);
+  return dropped;
+}
+
+void Rake::tabulate_turns() {
+  row_turns.resize(shape.data_rows() * fingers.size());
+  for (size_t f = 0; f < fingers.size(); ++f) {
+    const cdouble step = phasor(fingers[f].doppler / shape.samples());
+    cdouble turn = 1;
+    for (int m = 0; m < shape.data_rows(); ++m, turn *= step) {
+      row_turns[m * fingers.size() + f] = cfloat(turn);
+    }
+  }
+}
+
+void Rake::load(const cfloat* received, float scale) {
+  const size_t rows = shape.rows;
+  for (size_t m = 0; m < rows; ++m) {
+    float* __restrict re = row(m);
+    float* __restrict im = re + plane;
+    for (int n = 0; n < shape.blocks; ++n) {
+      re[n] = received[n * rows + m].real() * scale;
+      im[n] = received[n * rows + m].imag() * scale;
+    }
+    std::fill(re + shape.blocks, re + width, 0.0f);
+    std::fill(im + shape.blocks, im + width, 0.0f);
+  }
+}
+
+void Rake::trim(int m) {
+  for (int early = m + first_offset; early < 0; ++early) row(early)[0] = row(early)[plane] = 0;
+  for (int late = shape.rows; late <= m + last_offset; ++late) {
+    row(late)[shape.blocks - 1] = row(late)[plane + shape.blocks - 1] = 0;
+  }
+}
+
+}  // namespace otfsod

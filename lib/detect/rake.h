@@ -1,0 +1,61 @@
+// A frame and its channel as the detectors see them: delay rows, each a vector over the N blocks.
+#pragma once
+
+#include "common/course.h"
+
+namespace otfsod {
+
+// A tap is a vector over the blocks, turned for each row by its finger's phasor, so the M by N
+// response is never stored. Rows keep their real and imaginary parts apart, for the vector units.
+struct Rake {
+  struct Tap {
+    int offset;  // rows from the symbol to its echo
+    int slot;    // of its vector, in tap_values
+    float power;
+  };
+  // The taps of the paths that share a Doppler.
+  struct Finger {
+    double doppler;
+    int first_tap, end_tap;
+  };
+
+  explicit Rake(const FrameShape& shape);
+
+  // Takes a frame as the residual, scaling it and its channel to unit channel power.
+  void start(const cfloat* received, const std::vector<Course>& courses, double noise_var);
+
+  // The real parts of a row; the imaginary parts are `plane` further on. Rows outside 0 .. M-1
+  // belong to the neighbouring block, which is the same storage moved by one lane.
+  float* row(int m) {
+    const int wrap = m < 0 ? -1 : m >= shape.rows;
+    return &residual[kMaxLanes + size_t(m - wrap * shape.rows) * 2 * plane + wrap];
+  }
+  const float* values(const Tap& tap) const { return &tap_values[size_t(tap.slot) * 2 * width]; }
+  const cfloat* turns(int m) const { return row_turns.data() + size_t(m) * fingers.size(); }
+  int span() const { return last_offset - first_offset + 1; }
+
+  // Clears what subtracting row m wrote outside the frame, where nothing was observed.
+  void trim(int m);
+
+  FrameShape shape;
+  int width;  // N, padded
+  int plane;
+  float noise = 0;  // with the dropped taps' power
+  int first_offset = 0, last_offset = 0;
+  Buffer<float> residual, tap_values;
+  std::vector<Tap> taps;
+  std::vector<Finger> fingers;
+  std::vector<cfloat> row_turns;
+
+ private:
+  void gather_taps(const std::vector<Course>& courses, double negligible);
+  void add_course(const Course& course, double negligible);
+  double drop_weakest_taps(double budget);
+  void tabulate_turns();
+  void load(const cfloat* received, float scale);
+
+  std::vector<int> order_;
+  std::vector<float> powers_;
+};
+
+}  // namespace otfsod

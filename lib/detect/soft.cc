@@ -1,0 +1,102 @@
+// Soft interference cancellation, row by row.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/soft.cc"
+#include <hwy/foreach_target.h>
+
+#include "detect/row-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+// Decisions are fed back as if the noise variance were at least this many squared QAM units.
+// Sharper ones let two wrong symbols confirm each other, the more so where they are coupled.
+HWY_INLINE float least_feedback_variance(const Coupling& coupling) {
+  return std::min(0.6f + 1.5f * std::max(coupling.peak_leak, coupling.self_leak), 0.95f);
+}
+
+// A row is visited again when its interference has moved by this share of the noise power.
+constexpr float kUnsettled = 0.002f;
+
+// Beyond this the correction for a row's own echo overshoots on strongly coupled channels.
+constexpr float kGreatestEcho = 0.35f;
+
+// The sum of a by-row quantity over row m's neighbours, weighted by how much each leaks into it.
+HWY_INLINE float gather_leak(const Coupling& coupling, const Buffer<float>& by_row, int m) {
+  Vec sum = splat(0.0f);
+  for (size_t d = 0; d < coupling.leak.size(); d += kLanes) {
+    sum = hn::MulAdd(load(&coupling.leak[d]), load(&by_row[m + d]), sum);
+  }
+  return total(sum);
+}
+
+HWY_INLINE void disturb_neighbours(Detection& state, int m, float change) {
+  const Coupling& coupling = state.coupling;
+  for (size_t d = 0; d < coupling.leak.size(); d += kLanes) {
+    float* unrest = &state.unrest[m + d];
+    store(hn::MulAdd(load(&coupling.leak[d]), splat(change), load(unrest)), unrest);
+  }
+  state.unrest[m + coupling.reach] += coupling.self_leak * change;
+}
+
+// Weighs each block of the combined row by MMSE, into time_row. Returns the mean gain.
+HWY_INLINE float weigh_blocks(Detection& state, int m, float doubt, float disturbance) {
+  const int width = state.rake.width;
+  const float *combined = state.split_row.data(), *powers = state.coupling.power(m);
+  cfloat* weighted = state.time_row.data();
+  Vec gain = splat(0.0f);
+  for (int n = 0; n < width; n += kLanes) {
+    const Vec power = load(powers + n);
+    const Vec weight = hn::Div(splat(1.0f), hn::MulAdd(power, splat(doubt), splat(disturbance)));
+    gain = hn::MulAdd(weight, power, gain);
+    store(mul(weight, load(combined + n, combined + width + n)), weighted + n);
+  }
+  return std::max(total(gain) / state.rake.shape.blocks, 1e-12f);
+}
+
+int soft_pass(Detection& state, bool first) {
+  const Coupling& coupling = state.coupling;
+  const float noise = state.rake.noise, unsettled = kUnsettled * noise;
+  const float least_variance = least_feedback_variance(coupling);
+  const float leak = coupling.total_leak + coupling.self_leak;
+  int changed = 0;
+  for (int m = 0; m < state.rake.shape.data_rows(); ++m) {
+    const int place = coupling.reach + m;
+    float& doubt = state.doubt[place];
+    if (state.unrest[place] < unsettled) continue;
+    state.unrest[place] = 0;
+
+    // The other rows' means have followed this row's error, and so hidden a share of it.
+    const float echo = gather_leak(coupling, state.slope, m);
+    const float disturbance = noise + gather_leak(coupling, state.doubt, m);
+    combine(state.rake, m, state.split_row.data());
+    const float gain = weigh_blocks(state, m, doubt, disturbance);
+    correct_symbols(state, m, 1 / (gain * (1 - std::min(echo, kGreatestEcho))));
+    state.symbol_var[m] = std::max(1 / gain - doubt, 1e-7f);
+
+    const float unit = Qam(state.row_bits[m]).unit;
+    const float variance = std::max(state.symbol_var[m], least_variance * unit * unit);
+    const Decision decision = decide(state, m, variance);
+    doubt = decision.doubt;
+    state.slope[place] = doubt / variance;
+    if (!first && decision.change * leak < unsettled / 4) continue;
+    commit_change(state, m);
+    disturb_neighbours(state, m, decision.change);
+    ++changed;
+  }
+  return changed;
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+
+HWY_EXPORT(soft_pass);
+
+int sweep_soft(Detection& state, bool first) {
+  return HWY_DYNAMIC_DISPATCH(soft_pass)(state, first);
+}
+
+}  // namespace otfsod
+#endif
