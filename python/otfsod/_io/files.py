@@ -25,7 +25,7 @@ def is_regular(file: io.FileIO) -> bool:
     return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
 
 
-def has_input(file: Any, within_s: float) -> bool:
+def has_input(file: Any, within_s: float | None) -> bool:
     """Whether a read would return at once, with data or at the end."""
     return bool(select.select([file], [], [], within_s)[0])
 

@@ -74,7 +74,6 @@ class _SocketSource(Source):
         if kind == zmq.SUB:
             self._socket.subscribe(b"")
         _attach(self, self._socket.connect, endpoint)
-        self.callback(self._let_sender_finish)
 
     def _receive(self) -> bytes:
         # A PUB sink's key, if it has one, is a part of its own before the samples.
@@ -83,12 +82,6 @@ class _SocketSource(Source):
             raise ValueError(f"{self._endpoint} sends tags; turn off Pass Tags in its sink")
         self._started, self._ended = True, not message
         return message
-
-    def _let_sender_finish(self) -> None:
-        deadline = time.monotonic() + _JOIN_MS / 1000
-        while self._started and not self._ended and time.monotonic() < deadline:
-            if self._socket.poll(_IDLE_MS):
-                self._receive()
 
     def __iter__(self) -> Iterator[Samples]:
         size = self.sample_format.size
