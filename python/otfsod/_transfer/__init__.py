@@ -1,0 +1,1 @@
+"""Files over packets: cut into pieces that each say where they belong, and put back together."""
