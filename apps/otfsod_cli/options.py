@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from otfsod._grid import Grid
+from otfsod._io.formats import FORMATS
 
 Command = Callable[..., Any]
 
@@ -37,6 +38,30 @@ def grid_options(command: Command) -> Command:
         flag, text = "--" + field.name.replace("_", "-"), _GRID_HELP[field.name]
         click.option(flag, default=field.default, show_default=True, help=text)(with_grid)
     return with_grid
+
+
+def sample_options(command: Command) -> Command:
+    """Passes `sample_rate` and `sample_format`, each None unless it was given."""
+    click.option(
+        "--format",
+        "sample_format",
+        type=click.Choice(list(FORMATS), case_sensitive=False),
+        help="How samples are stored.  [default: from the metadata or the suffix, or cf32]",
+    )(command)
+    return click.option(
+        "--sample-rate",
+        type=float,
+        help="Samples per second.  [default: from the metadata, or twice the symbol rate]",
+    )(command)
+
+
+def require_free_stdout(as_json: bool, output: str) -> None:
+    if as_json and output in ("-", "/dev/stdout"):
+        raise ValueError("--json needs standard output, so the output cannot be - as well")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,89 @@
+"""otfsod inspect: the bursts and paths in a recording, as a table and a picture."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import click
+from otfsod._receiver.report import BurstReport
+
+from otfsod._checks import whole_number
+from otfsod._io.files import require_not_input, require_writable
+from otfsod_cli.options import counted, json_option, print_json
+from otfsod_cli.reception import Reception, reception_options
+
+_BURST_COLUMNS = "{:>5} {:>9}  {:<17} {:>6} {:>6} {:>7} {:>7}"
+_PATH_COLUMNS = "  | {:>8} {:>11} {:>7}"
+_HEADING = _BURST_COLUMNS.format(
+    "burst", "time s", "format", "SNR dB", "EVM dB", "frames", "packets"
+) + _PATH_COLUMNS.format("delay us", "Doppler Hz", "gain dB")
+
+
+def _rows(number: int, report: BurstReport) -> Iterator[str]:
+    burst = _BURST_COLUMNS.format(
+        number,
+        f"{report.time_s:.4f}",
+        f"{report.training} {report.constellation} {report.code}",
+        f"{report.snr_db:.1f}",
+        f"{report.evm_db:.1f}",
+        f"{report.frames - report.frames_lost}/{report.frames}",
+        f"{report.packets}/{report.packets + report.packets_damaged}",
+    )
+    for path in sorted(report.paths, key=lambda path: path.delay_s):
+        yield burst + _PATH_COLUMNS.format(
+            f"{path.delay_s * 1e6:.3f}", f"{path.doppler_hz:+.1f}", f"{path.gain_db:.1f}"
+        )
+        burst = " " * len(burst)
+
+
+def _default_picture(address: str) -> str:
+    stem = os.path.splitext(os.path.basename(address))[0] if os.path.isfile(address) else "otfsod"
+    return f"{stem}-inspect.png"
+
+
+@click.command("inspect")
+@click.argument("iq")
+@click.option(
+    "--picture", metavar="FILE", help="A .png, .svg or .pdf.  [default: NAME-inspect.png]"
+)
+@click.option("--burst", default=1, show_default=True, help="The burst to draw.")
+@reception_options
+@json_option
+def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> None:
+    """List the bursts in IQ with their paths and quality, and draw one.
+
+    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all.
+    """
+    from otfsod_cli import burst_picture
+
+    whole_number("--burst", burst, 1)
+    picture = picture or _default_picture(settings["iq"].address)
+    burst_picture.require_known_type(picture)
+    require_writable(picture)
+    count, chosen, listed = 0, None, []
+    with Reception(**settings, keep_frame=True) as reception:
+        require_not_input([picture], reception.source.files)
+        for results in reception:
+            for report in results:
+                if not isinstance(report, BurstReport):
+                    continue
+                count += 1
+                chosen = report if count == burst else chosen
+                if as_json:
+                    listed.append(report.as_dict())
+                else:
+                    click.echo("\n".join([_HEADING] * (count == 1) + [*_rows(count, report)]))
+
+    if count and chosen is None:
+        raise ValueError(f"--burst is {burst}, but the input has {counted(count, 'burst')}")
+    if chosen:
+        burst_picture.draw(chosen, burst, settings["grid"], picture)
+        click.echo(f"Drew burst {burst} in {picture}.", err=True)
+    if diagnosis := reception.diagnosis():
+        click.echo(diagnosis, err=True)
+    if as_json:
+        print_json(
+            {"bursts": listed, "picture": picture if chosen else None, "diagnosis": diagnosis}
+        )
+    if not count:
+        raise SystemExit(1)

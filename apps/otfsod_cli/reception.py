@@ -1,0 +1,120 @@
+"""A source run through the receiver, as `rx` and `inspect` both need it."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import click
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
+
+from otfsod._diagnosis.excerpt import Excerpt
+from otfsod._framing.packets import Packet
+from otfsod._grid import Grid
+from otfsod._io.resampler import modem_rate, modem_resampler
+from otfsod_cli.endpoint import Endpoint, endpoint_options
+from otfsod_cli.options import Command, grid_options
+
+Results = list[Packet | BurstReport]
+
+# Each thread holds a burst in memory, and this many are far ahead of real time.
+_MAX_THREADS = 4
+
+
+def reception_options(command: Command) -> Command:
+    """Passes `iq`, `grid`, `max_offset` and `swap_iq`, the arguments of a Reception."""
+    command = endpoint_options(grid_options(command))
+    click.option("--swap-iq", is_flag=True, help="For samples with I and Q exchanged.")(command)
+    return click.option(
+        "--max-offset",
+        default=500e3,
+        show_default=True,
+        help="The largest carrier offset to search, in Hz, Doppler included.",
+    )(command)
+
+
+def _threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MAX_THREADS)
+
+
+class Reception(ExitStack):
+    """Iterates over the receiver's results, a list for each chunk of the source.
+
+    The first Ctrl-C acts as `stop` does, so what has arrived is still decoded and reported.
+    """
+
+    def __init__(
+        self, iq: Endpoint, grid: Grid, max_offset: float, swap_iq: bool, keep_frame: bool = False
+    ) -> None:
+        super().__init__()
+        self._grid, self._max_offset, self._swap_iq = grid, max_offset, swap_iq
+        self.receiver = Receiver(
+            grid, max_offset_hz=max_offset, threads=_threads(), keep_frame=keep_frame
+        )
+        with ExitStack() as stack:
+            self.source = stack.enter_context(iq.open_source(modem_rate(grid)))
+            self.sample_rate = self.source.sample_rate or modem_rate(grid)
+            self._resampler = modem_resampler(self.sample_rate, modem_rate(grid), grid)
+            self.push(stack.pop_all())
+        self.samples = 0
+        self.interrupted = self._stopping = False
+        self._excerpt: Excerpt | None = Excerpt(grid, self.sample_rate)
+
+    @property
+    def air_time(self) -> float:
+        """Seconds of samples so far, those that were dropped included."""
+        return (self.samples + self.source.dropped) / self.sample_rate
+
+    def stop(self) -> None:
+        """Reads no more. The iteration goes on to give what the receiver still holds."""
+        self._stopping = True
+
+    def _interrupt(self, *_: Any) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = self._stopping = True
+
+    def _flush(self) -> Results:
+        return self.receiver.process(self._resampler.flush()) + self.receiver.flush()
+
+    def __iter__(self) -> Iterator[Results]:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self.callback(signal.signal, number, signal.signal(number, self._interrupt))
+        gaps = 0
+        for chunk in self.source:
+            if self.source.gaps != gaps:
+                gaps = self.source.gaps
+                yield self._flush()
+            self.samples += len(chunk)
+            if self.receiver.counts.packets:
+                self._excerpt = None
+            if self._excerpt:
+                self._excerpt.add(chunk)
+            # Exchanging I and Q is conjugation and a quarter turn, which is part of any channel.
+            samples = chunk.conj() if self._swap_iq else chunk
+            yield self.receiver.process(self._resampler.process(samples))
+            if self._stopping:
+                break
+        yield self._flush()
+
+    def diagnosis(self) -> str | None:
+        """What was seen and the likely cause, if not one packet decoded."""
+        from otfsod._diagnosis.causes import Evidence, diagnose
+
+        if not self._excerpt or self.receiver.counts.packets:
+            return None
+        return diagnose(
+            Evidence(
+                samples=self._excerpt.strongest(),
+                duration_s=self.air_time,
+                sample_rate=self.sample_rate,
+                sample_format=self.source.sample_format,
+                swapped=self._swap_iq,
+                grid=self._grid,
+                max_offset_hz=self._max_offset,
+                counts=self.receiver.counts,
+            )
+        )

@@ -1,0 +1,117 @@
+"""What `otfsod rx` tells the user, while it runs and when it ends."""
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import click
+from otfsod._receiver.report import BurstReport
+
+from otfsod._transfer.assembly import Assembler
+from otfsod_cli.options import counted
+from otfsod_cli.reception import Reception
+
+_PROGRESS_EVERY_S = 0.5
+_CLEAR_LINE = "\r\x1b[K"
+
+
+class Summary:
+    """Keeps totals only, so its memory does not grow with the recording."""
+
+    def __init__(self, reception: Reception, assembler: Assembler) -> None:
+        self._reception, self._assembler = reception, assembler
+        self._bursts = self._packets = self._frames_lost = self._damaged = 0
+        self._snr_sum = 0.0
+        self._on_terminal = sys.stderr.isatty()
+
+    def __enter__(self) -> "Summary":
+        self._started = self._shown = time.monotonic()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._run_time = time.monotonic() - self._started
+        if self._on_terminal:
+            click.echo(_CLEAR_LINE, err=True, nl=False)
+
+    def add(self, report: BurstReport) -> None:
+        self._bursts += 1
+        self._packets += report.packets
+        self._frames_lost += report.frames_lost
+        self._damaged += report.packets_damaged
+        self._snr_sum += report.snr_db
+
+    def show_progress(self) -> None:
+        if self._on_terminal and time.monotonic() - self._shown > _PROGRESS_EVERY_S:
+            self._shown = time.monotonic()
+            received = sum(file.ranges.total() for file in self._assembler.files)
+            click.echo(
+                f"{_CLEAR_LINE}{self._reception.air_time:.1f} s of samples, "
+                f"{counted(self._bursts, 'burst')}, {counted(received, 'byte')}",
+                err=True,
+                nl=False,
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        reception, assembler = self._reception, self._assembler
+        return {
+            "complete": assembler.complete,
+            "files": [
+                {
+                    "path": file.name,
+                    "size": file.size,
+                    "received": file.ranges.total(),
+                    "missing": file.ranges.missing(file.size),
+                }
+                for file in assembler.files
+            ],
+            "bursts": self._bursts,
+            "frames_lost": self._frames_lost,
+            "packets": self._packets,
+            "packets_damaged": self._damaged,
+            "packets_refused": dict(assembler.refused),
+            "snr_db": self._snr_sum / self._bursts if self._bursts else None,
+            "samples": reception.samples,
+            "samples_dropped": reception.source.dropped,
+            "gaps": reception.source.gaps,
+            "sample_rate": reception.sample_rate,
+            "real_time_factor": reception.samples / reception.sample_rate / self._run_time,
+            "interrupted": reception.interrupted,
+            "diagnosis": reception.diagnosis(),
+        }
+
+
+def _describe_file(path: str, size: int | None, received: int, missing: list[Any]) -> Iterator[str]:
+    name = "standard output" if path == "-" else path
+    if not missing:
+        yield f"{name}: {counted(received, 'byte')}, complete."
+        return
+    whole = "a stream whose end was not heard" if size is None else size
+    yield f"{name}: INCOMPLETE, {counted(received, 'byte')} of {whole}. Missing (gaps hold zeros):"
+    for start, end in missing:
+        yield f"  from byte {start} on" if end is None else f"  bytes {start}-{end - 1}"
+
+
+def describe(outcome: dict[str, Any]) -> Iterator[str]:
+    """The lines that say in words what `Summary.as_dict` holds."""
+    if outcome["interrupted"]:
+        yield "Interrupted."
+    if outcome["bursts"]:
+        yield (
+            f"{counted(outcome['bursts'], 'burst')} at {outcome['snr_db']:.1f} dB SNR: "
+            f"{counted(outcome['packets'], 'good packet')}, {outcome['packets_damaged']} damaged, "
+            f"{counted(outcome['frames_lost'], 'frame')} lost."
+        )
+    if outcome["gaps"]:
+        yield (
+            f"Overload: {counted(outcome['samples_dropped'], 'sample')} dropped in "
+            f"{counted(outcome['gaps'], 'gap')}. Lower the rate, or record first and decode later."
+        )
+    for reason, count in outcome["packets_refused"].items():
+        yield f"Left out packets that {reason}: {count}."
+    for file in outcome["files"]:
+        yield from _describe_file(**file)
+    if outcome["diagnosis"]:
+        yield outcome["diagnosis"]
+    if not outcome["files"]:
+        yield "Nothing was written."

@@ -1,0 +1,97 @@
+"""otfsod tx: a file to samples."""
+
+from itertools import chain
+from typing import Any
+
+import click
+import numpy as np
+
+from otfsod._checks import Samples
+from otfsod._framing.field import CODES
+from otfsod._framing.header import MODULATIONS
+from otfsod._grid import Grid
+from otfsod._io import is_socket
+from otfsod._io.files import open_input
+from otfsod._io.resampler import Resampler, modem_resampler, require_rate_for
+from otfsod._transfer.pieces import cut
+from otfsod._transmitter import Transmitter
+from otfsod._waveform.training import TRAININGS
+from otfsod_cli.endpoint import Endpoint, endpoint_options
+from otfsod_cli.options import counted, grid_options, json_option, print_json, require_free_stdout
+
+# A little under 1, so that rounding cannot carry a sample over.
+_FULL_SCALE = np.float32(0.999999)
+
+
+def _resampled(burst: Samples, resampler: Resampler) -> Samples:
+    samples = np.concatenate([resampler.process(burst), resampler.flush()])
+    # Between samples that were limited to full scale, the signal may pass it.
+    magnitudes = np.abs(samples)
+    over = np.flatnonzero(magnitudes > _FULL_SCALE)
+    samples[over] *= _FULL_SCALE / magnitudes[over]
+    return samples
+
+
+@click.command("tx")
+@click.argument("file")
+@click.argument("iq")
+@click.option(
+    "--constellation", default="qpsk", show_default=True, type=click.Choice(MODULATIONS, False)
+)
+@click.option(
+    "--code",
+    default="1/2",
+    show_default=True,
+    type=click.Choice(CODES, False),
+    help="The rate of the error-correcting code.",
+)
+@click.option("--training", default="flat", show_default=True, type=click.Choice(TRAININGS, False))
+@click.option(
+    "--data-frames", default=10, show_default=True, help="The most that follow one training frame."
+)
+@endpoint_options
+@grid_options
+@json_option
+def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: Any) -> None:
+    """Send FILE to IQ. Either may be -, for a pipe.
+
+    \b
+    IQ is one of:
+      a recording   x.sigmf-meta, x.wav, x.cf32, x.cs16, x.cs8, x.cu8
+      a socket      tcp://:5555 (ZeroMQ PUSH), pub+tcp://:5555
+      a radio       uhd:type=b200, soapy:driver=hackrf, with --frequency
+    """
+    require_free_stdout(as_json, iq.address)
+    transmitter = Transmitter(grid, **air_format)
+    rate = transmitter.sample_rate
+    require_rate_for(grid, iq.rate_or(rate))
+    size = bursts = samples = 0
+    with open_input(file) as data:
+        pieces = cut(data, transmitter.max_payload)
+        with iq.open_sink(rate, inputs=[data.fileno()]) as sink:
+            resampler = modem_resampler(rate, sink.sample_rate, grid)
+            if is_socket(iq.address):
+                click.echo(f"Sending on {iq.address} once a receiver connects.", err=True)
+            for piece in chain(pieces, [None]):
+                size += len(piece.data) if piece else 0
+                for burst in transmitter.send(piece.pack()) if piece else transmitter.flush():
+                    sent = burst if sink.sample_rate == rate else _resampled(burst, resampler)
+                    sink.write(sent)
+                    bursts, samples = bursts + 1, samples + len(sent)
+
+    air_time = samples / sink.sample_rate
+    click.echo(
+        f"Sent {counted(size, 'byte')} in {counted(bursts, 'burst')}: "
+        f"{air_time:.3f} s at {sink.sample_rate / 1e6:.10g} MS/s.",
+        err=True,
+    )
+    if as_json:
+        print_json(
+            {
+                "bytes": size,
+                "bursts": bursts,
+                "samples": samples,
+                "sample_rate": sink.sample_rate,
+                "air_time_s": air_time,
+            }
+        )
