@@ -1,0 +1,195 @@
+"""`otfsod sweep`: NMSE, bit error rate or packet error rate against one parameter."""
+
+import hashlib
+import json
+import pathlib
+from collections.abc import Iterable
+from decimal import Decimal, DecimalException
+from typing import Any
+
+import click
+
+from otfsod import _detection
+from otfsod._framing.field import CODES
+from otfsod._simulation import table
+from otfsod._simulation.comparison import Axis, compare
+from otfsod._simulation.settings import ESTIMATORS, METRICS, Settings
+from otfsod._simulation.sweep import Sweep
+from otfsod._simulation.tally import MIN_FAILED_CHANNELS, Stop
+from otfsod._simulation.workers import open_workers
+from otfsod._waveform.qam import CONSTELLATIONS
+from otfsod._waveform.training import TRAININGS
+from otfsod_cli.channel_options import impairment_options, scenario_options
+from otfsod_cli.options import Command, grid_options, json_option, print_json
+from otfsod_cli.sweep_runner import run_sweep, worker_options
+
+_MAX_RANGE = 1000
+_NOT_SETTINGS = {
+    *("metric", "over", "across", "output", "trials", "errors", "no_references"),
+    *("workers", "scheduler", "as_json", "harsh"),
+}
+_LINK_OPTIONS: dict[str, tuple[Any, str]] = {
+    "snr_db": (float, "Symbol energy over noise, for data and flat training."),
+    "estimator": (ESTIMATORS["per"], "[default: joint; for per, the whole receiver]"),
+    "detector": (_detection.METHODS, "mrc is the paper's."),
+    "iterations": (int, "The most passes of the detector."),
+    "constellation": (CONSTELLATIONS, "Of the data."),
+    "training": (TRAININGS, "[default: flat, unless an estimator needs cosine]"),
+    "cosine_snr_db": (float, "The paper's SNRc."),
+    "delta_snr_db": (float, "The pilot's power over the cosine's."),
+    "cosine_frequency": (int, "In subcarrier spacings.  [default: 50, or M/8 if less]"),
+    "alpha": (float, "The paper's first threshold."),
+    "gamma": (float, "The paper's second threshold."),
+    "q_tilde": (int, "Samples in the paper's least-squares step."),
+    "code": (CODES, "The code rate, for per."),
+    "packet_bytes": (int, "The payload of a packet, for per."),
+    "data_frames": (click.IntRange(1), "After each training frame.  [default: 1; for per, 10]"),
+    "seed": (int, "Of the channels, data and noise.  [default: 0]"),
+}
+
+
+def _link_options(command: Command) -> Command:
+    for name, (kind, text) in reversed(_LINK_OPTIONS.items()):
+        click.option(
+            "--" + name.replace("_", "-"),
+            type=click.Choice(list(kind), False) if isinstance(kind, Iterable) else kind,
+            default=getattr(Settings, name) or None,
+            show_default=True,
+            help=text,
+        )(command)
+    return command
+
+
+@click.command("sweep")
+@click.argument("metric", type=click.Choice(METRICS, case_sensitive=False), default="ber")
+@click.option("--over", metavar="NAME=VALUES", help="The x axis.  [default: snr-db=0:18:3]")
+@click.option(
+    "--compare", "across", metavar="NAME=VALUES", multiple=True, help="A curve for each value."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=pathlib.Path),
+    help="The CSV file. The PNG goes beside it.  [default: named after the settings]",
+)
+@click.option(
+    "--trials", type=click.IntRange(1), default=500, show_default=True, help="Channels a point."
+)
+@click.option(
+    "--errors",
+    type=click.IntRange(1),
+    help=f"End a point at this many errors, once {MIN_FAILED_CHANNELS} channels have had some.",
+)
+@click.option("--no-references", is_flag=True, help="Leave out the true channel and the bound.")
+@worker_options
+@json_option
+@_link_options
+@scenario_options("a")
+@impairment_options
+@grid_options
+def command(
+    over: str | None,
+    across: tuple[str, ...],
+    output: pathlib.Path | None,
+    trials: int,
+    errors: int | None,
+    no_references: bool,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    scenario_name: str,
+    settings: dict[str, Any],
+    **link: Any,
+) -> None:
+    """Measure NMSE, bit error rate (ber) or packet error rate (per) over random channels.
+
+    NAME is any option from --snr-db down, and VALUES is a list (a,b,c) or FIRST:LAST:STEP.
+    The same command again resumes a sweep that was stopped; a higher --trials extends it.
+
+    \b
+      otfsod sweep ber --over snr-db=4:16:2 --compare detector=soft,mrc
+      otfsod sweep nmse --over gamma=10,100,1000 --estimator two-stage
+      otfsod sweep per --over snr-db=2:8:1 --scenario off-grid --harsh --trials 50
+    """
+    given = {name: value for name, value in link.items() if value is not None}
+    base = Settings(scenario=scenario_name, scenario_options=settings, **given)
+    axes = [_axis(text) for text in across]
+    sweep = compare(base, None if over is None else _axis(over), axes, not no_references)
+    file = output or _default_file(sweep)
+    if file.suffix.lower() != ".csv":
+        raise ValueError(f"the output is {file}, but its name must end in .csv")
+    with open_workers(workers, scheduler) as pool:
+        run_sweep(sweep, Stop(trials, errors or 0), pool, file, _title(sweep))
+
+    files = {"csv": str(file), "plot": str(file.with_suffix(".png"))}
+    if as_json:
+        points = [row | {"settings": json.loads(row["settings"])} for row in table.rows(sweep)]
+        print_json(files | {"points": points})
+    else:
+        _print_table(sweep)
+        click.echo(f"Wrote {' and '.join(files.values())}.", err=True)
+
+
+def _axis(text: str) -> Axis:
+    """NAME=VALUES, with each value read as the option of that name reads it."""
+    context = click.get_current_context()
+    options = {p.name: p for p in context.command.params if p.name not in _NOT_SETTINGS}
+    given, _, listed = text.partition("=")
+    name = given.strip().lstrip("-").lower().replace("-", "_")
+    if name not in options:
+        known = ", ".join(str(option).replace("_", "-") for option in options)
+        raise ValueError(f"{given!r} cannot be swept; these can: {known}")
+    if not listed.strip():
+        raise ValueError(f"{text!r} has no values; write {given}=A,B,C or {given}=FIRST:LAST:STEP")
+    option = options[name]
+    words = [word.strip() for word in listed.split(",")]
+    if isinstance(option.type, click.types.IntParamType | click.types.FloatParamType):
+        words = [number for word in words for number in (_range(word) if ":" in word else [word])]
+    return name, list(dict.fromkeys(option.type.convert(word, option, context) for word in words))
+
+
+def _range(text: str) -> list[str]:
+    """In decimal, so that the steps land on the numbers that one would type."""
+    try:
+        first, last, step = map(Decimal, text.split(":"))
+        steps = (last - first) / step
+        usable = 0 <= steps < _MAX_RANGE
+    except (ValueError, DecimalException):
+        usable = False
+    if not usable:
+        raise ValueError(f"{text!r} must be FIRST:LAST:STEP, and give 1 to {_MAX_RANGE} values")
+    return [f"{first + index * step:f}" for index in range(int(steps) + 1)]
+
+
+def _default_file(sweep: Sweep) -> pathlib.Path:
+    digest = hashlib.sha256("".join(sorted(sweep.tallies)).encode()).hexdigest()[:6]
+    return pathlib.Path(f"{sweep.metric}-{sweep.parameter.replace('_', '-')}-{digest}.csv")
+
+
+def _title(sweep: Sweep) -> str:
+    """The main settings that all points share."""
+    shared = [json.loads(key) for key in sweep.tallies]
+    forms = {"scenario": "Scenario {}", "constellation": "{}", "code": "code {}", "snr_db": "{} dB"}
+    found = {name: {point.get(name) for point in shared} for name in forms}
+    return ", ".join(
+        forms[name].format(*values)
+        for name, values in found.items()
+        if len(values) == 1 and values != {None}
+    )
+
+
+def _print_table(sweep: Sweep) -> None:
+    name = sweep.parameter.replace("_", "-")
+    width = max(len(name), *(len(str(point.value)) for point in sweep.points))
+    curve = None
+    for row in table.rows(sweep):
+        if row["curve"] != curve:
+            curve = row["curve"]
+            click.echo(
+                f"\n{curve}\n  {name:>{width}}  {sweep.metric:>8}  {'95 % interval':^20}"
+                f"  {'channels':>8}  {'failed':>6}  {'errors':>9}"
+            )
+        click.echo(
+            f"  {row['value']!s:>{width}}  {row['mean']:8.2e}  {row['low']:8.2e} to "
+            f"{row['high']:8.2e}  {row['trials']:8}  {row['failures']:6}  {row['errors']:9}"
+        )

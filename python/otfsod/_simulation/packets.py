@@ -1,0 +1,103 @@
+"""The packet error rate of one burst: through the whole modem, or on aligned frames."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from otfsod._channels.emulator import Channel
+from otfsod._detection import Detection
+from otfsod._framing.frame import FrameFormat
+from otfsod._framing.header import Header, UnsupportedFormat
+from otfsod._framing.packets import PACKET_OVERHEAD, Packet
+from otfsod._path import Path
+from otfsod._simulation.settings import Settings
+from otfsod._simulation.tally import Outcome
+from otfsod._transmitter import Transmitter
+from otfsod._waveform.zak import idzt
+
+
+def through_receiver(
+    settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
+) -> Outcome:
+    """The receiver is told nothing, and the burst starts at a random sample, amid noise."""
+    grid = settings.grid
+    transmitter = Transmitter(
+        grid,
+        training=settings.training,
+        constellation=settings.constellation,
+        code=settings.code,
+        data_frames=settings.data_frames,
+    )
+    sent = [Packet(rng.bytes(settings.packet_bytes), i) for i in range(_packet_count(settings))]
+    bursts = [burst for packet in sent for burst in transmitter.send(packet.payload)]
+    silence = np.zeros(grid.frame_samples + rng.integers(grid.frame_samples), np.complex64)
+    channel = Channel(
+        paths,
+        grid,
+        snr_db=settings.snr_db,
+        signal_power=transmitter.signal_power,
+        samples_per_symbol=round(transmitter.sample_rate / grid.symbol_rate),
+        impairments=settings.impairments,
+        seed=noise_seed,
+    )
+    from otfsod._receiver.receiver import Receiver
+
+    receiver = Receiver(grid)
+    heard = []
+    for chunk in (silence, *bursts, *transmitter.flush(), silence[: grid.frame_samples]):
+        heard += receiver.process(channel.process(chunk))
+    heard += receiver.process(channel.flush()) + receiver.flush()
+    lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
+    return Outcome(lost / len(sent), lost, len(sent))
+
+
+class CodedBurst:
+    """Full data frames of the air format at one sample a symbol, holding random bytes."""
+
+    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self._format = FrameFormat(settings.grid)
+        self._packets = _packet_count(settings)
+        size = self._format.capacity(settings.constellation, settings.code)
+        self._frames = [
+            (Header(settings.constellation, settings.code, size, left), rng.bytes(size))
+            for left in reversed(range(settings.data_frames))
+        ]
+        self.samples = np.concatenate(
+            [idzt(self._format.encode(*frame), settings.grid) for frame in self._frames]
+        )
+
+    def outcome(self, detections: Sequence[Detection]) -> Outcome:
+        """A packet is lost if any of its bytes is wrong, or lies in a frame with a bad header."""
+        wrong = np.concatenate(
+            [
+                self._wrong_bytes(detection, *frame)
+                for detection, frame in zip(detections, self._frames, strict=True)
+            ]
+        )
+        span = self._settings.packet_bytes + PACKET_OVERHEAD
+        lost = int(wrong[: self._packets * span].reshape(-1, span).any(axis=1).sum())
+        return Outcome(lost / self._packets, lost, self._packets)
+
+    def _wrong_bytes(self, detection: Detection, header: Header, payload: bytes) -> np.ndarray:
+        llrs = detection.llrs.reshape(*detection.symbols.shape, -1)
+        try:
+            readable = self._format.decode_header(llrs) == header
+        except UnsupportedFormat:
+            readable = False
+        if not readable:
+            return np.ones(len(payload), bool)
+        decoded = self._format.decode_payload(llrs, header)
+        return np.frombuffer(decoded, np.uint8) != np.frombuffer(payload, np.uint8)
+
+
+def _packet_count(settings: Settings) -> int:
+    """As many as fit in one burst."""
+    frame_bytes = FrameFormat(settings.grid).capacity(settings.constellation, settings.code)
+    room = settings.data_frames * frame_bytes
+    if settings.packet_bytes + PACKET_OVERHEAD > room:
+        raise ValueError(
+            f"packet_bytes is {settings.packet_bytes}, but a burst of {settings.data_frames} "
+            f"data frames holds at most {room - PACKET_OVERHEAD}"
+        )
+    return room // (settings.packet_bytes + PACKET_OVERHEAD)

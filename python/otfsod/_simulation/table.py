@@ -1,0 +1,106 @@
+"""A sweep's CSV file, which is both its result and the state that it resumes from."""
+
+import csv
+import json
+import math
+import os
+import pathlib
+from typing import Any
+
+from otfsod._simulation.sweep import Sweep
+from otfsod._simulation.tally import Tally
+
+FORMAT_VERSION = 1
+
+
+def rows(sweep: Sweep) -> list[dict[str, Any]]:
+    """One for each point."""
+    result = []
+    for point in sweep.points:
+        tally = sweep.tallies[point.key]
+        low, high = tally.interval(is_rate=sweep.metric != "nmse")
+        where = {"curve": point.curve, "parameter": sweep.parameter, "value": point.value}
+        result.append(
+            {"format_version": FORMAT_VERSION, "metric": sweep.metric, **where}
+            | {"mean": tally.mean, "low": low, "high": high, **vars(tally), "settings": point.key}
+        )
+    return result
+
+
+def save(sweep: Sweep, file: pathlib.Path) -> None:
+    """Replaces `file` in one step, so that a kill or a full disk leaves the last whole one."""
+    table = rows(sweep)
+    target = file.resolve()
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        with partial.open("w", newline="", encoding="utf-8") as stream:
+            writer = csv.DictWriter(stream, table[0], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(table)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(file)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def resume(sweep: Sweep, file: pathlib.Path) -> None:
+    """Takes up the tallies in `file`, if it exists, unless saving over it would lose any."""
+    if not file.exists():
+        return
+    if not file.is_file():
+        raise ValueError(f"{file} is not a regular file, so a sweep cannot be saved there")
+    try:
+        stored = _read(file)
+    except csv.Error as error:
+        raise ValueError(f"{file} is not a sweep's file: {error}") from None
+    for key, tally in stored.items():
+        if key in sweep.tallies:
+            sweep.tallies[key] = tally
+        elif tally.trials:
+            raise ValueError(
+                f"{file} holds results of other settings ({_difference(key, sweep)}); "
+                "choose another output, or remove it"
+            )
+
+
+def _read(file: pathlib.Path) -> dict[str, Tally]:
+    """Each point's tally, by its settings."""
+    tallies = {}
+    with file.open(newline="", encoding="utf-8-sig", errors="replace") as stream:
+        reader = csv.DictReader(stream)
+        if reader.fieldnames is not None and "format_version" not in reader.fieldnames:
+            raise ValueError(f"{file} is not a sweep's file; choose another output, or remove it")
+        for row in reader:
+            if row["format_version"] != str(FORMAT_VERSION):
+                raise ValueError(
+                    f"{file} has format version {row['format_version']}, "
+                    f"but this otfsod reads version {FORMAT_VERSION}"
+                )
+            try:
+                tallies[json.dumps(dict(json.loads(row["settings"])))] = _tally(row)
+            except (KeyError, TypeError, ValueError) as error:
+                raise ValueError(f"{file}, line {reader.line_num}, is damaged: {error}") from None
+    return tallies
+
+
+def _tally(row: dict[str, str]) -> Tally:
+    values = {name: type(zero)(row[name]) for name, zero in vars(Tally()).items()}
+    if not all(0 <= value < math.inf for value in values.values()):
+        raise ValueError("a count or a mean is negative or not finite")
+    if values["failures"] > values["trials"]:
+        raise ValueError("it has more failures than trials")
+    return Tally(**values)
+
+
+def _difference(key: str, sweep: Sweep) -> str:
+    """How a stored point differs from the sweep's most similar one."""
+    stored = json.loads(key)
+
+    def differing(other: dict[str, Any]) -> list[str]:
+        return [name for name in stored | other if stored.get(name) != other.get(name)]
+
+    names = min((differing(json.loads(other)) for other in sweep.tallies), key=len)
+    return ", ".join(f"{name} {stored.get(name, 'not set')}" for name in names[:3])
