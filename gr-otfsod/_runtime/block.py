@@ -1,0 +1,87 @@
+"""The hierarchical block that users connect, and the lifetime of the Python blocks inside it."""
+
+import re
+from collections.abc import Sequence
+
+from gnuradio import blocks, gr
+
+from .stage import Stage
+from .worker import Worker
+
+# A flowgraph does not hold the Python half of a block, and crashes if that is collected. So those
+# are held here, under the name of the hierarchical block around them, for as long as it exists.
+_kept: dict[str, Sequence[Worker]] = {}
+
+
+class Block(gr.hier_block2):
+    """Holds `workers`, which must not refer to it or they are never freed."""
+
+    def __init__(
+        self, name: str, reads: Sequence[int], writes: Sequence[int], workers: Sequence[Worker]
+    ) -> None:
+        super().__init__(name, _signature(reads), _signature(writes))
+        self._workers = workers
+        _keep(self.symbol_name(), workers)
+
+    @property
+    def error(self) -> Exception | None:
+        """The exception that ended this block's stream, if one did."""
+        return next((worker.error for worker in self._workers if worker.error), None)
+
+
+class StreamBlock(Block):
+    """A `Stage` and its outlets as one block. With `silent`, it has no stream output."""
+
+    def __init__(self, stage: Stage, silent: bool = False) -> None:
+        reads = [stage.input_signature().sizeof_stream_item(0)]
+        writes = [outlet.output_signature().sizeof_stream_item(0) for outlet in stage.outlets]
+        super().__init__(stage.name(), reads, [] if silent else writes, [stage, *stage.outlets])
+        self.connect(self, stage)
+        for index, outlet in enumerate(stage.outlets):
+            self.connect(outlet, blocks.null_sink(writes[index]) if silent else (self, index))
+        for port in stage.ports:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(stage.outlets[0], port, self, port)
+
+
+def run(flowgraph: gr.top_block) -> None:
+    """Runs a flowgraph to its end, then raises any exception that ended an otfsod block in it.
+
+    Ctrl-C stops the flowgraph and is raised too.
+    """
+    handled, flowgraph.handle_sigint = flowgraph.handle_sigint, False
+    try:
+        flowgraph.run()
+    except KeyboardInterrupt:
+        flowgraph.stop()
+        flowgraph.wait()
+        raise
+    finally:
+        flowgraph.handle_sigint = handled
+    members = set(re.findall(r"(\w+):\d", flowgraph.edge_list()))
+    for workers in list(_kept.values()):
+        for worker in workers:
+            if worker.error and worker.symbol_name() in members:
+                raise worker.error
+
+
+def _signature(sizes: Sequence[int]) -> gr.io_signature:
+    return gr.io_signature.makev(len(sizes), len(sizes), list(sizes) or [0])
+
+
+def _keep(name: str, workers: Sequence[Worker]) -> None:
+    # The new block surely exists. If the test denied that, it could not be trusted with the rest.
+    if _exists(name):
+        for old, its_workers in list(_kept.items()):
+            if not _exists(old) and not any(worker.running for worker in its_workers):
+                _kept.pop(old, None)
+    _kept[name] = workers
+
+
+def _exists(name: str) -> bool:
+    """GNU Radio refuses an alias that is the name of a living block."""
+    try:
+        blocks.null_sink(1).set_block_alias(name)
+    except RuntimeError:
+        return True
+    return False

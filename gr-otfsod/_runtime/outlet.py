@@ -1,0 +1,57 @@
+"""A stream output with a thread of its own, which lives on until its queue is empty."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+from numpy.typing import DTypeLike, NDArray
+
+from .queue import BoundedQueue
+from .worker import PATIENCE_S, Tag, Worker
+
+Piece = tuple[NDArray, Sequence[Tag]]
+
+
+class Outlet(Worker):
+    """Writes out the pieces in `queue`. A subclass may queue something else and override `pull`."""
+
+    def __init__(self, name: str, dtype: DTypeLike, queue: BoundedQueue[Any]) -> None:
+        super().__init__(name, writes=dtype)
+        self.queue = queue
+        self._pending: collections.deque[Piece] = collections.deque()
+        # The wait for data happens in `pull`; the scheduler's own would only add delay.
+        self.set_blkd_input_timer_value(0)
+
+    def pull(self, timeout_s: float) -> list[Piece]:
+        """The next pieces, or none if there are none in time."""
+        piece = self.queue.get(timeout_s)
+        return [piece] if piece else []
+
+    def step(self, items: NDArray) -> int:
+        filled = 0
+        while filled < len(items):
+            if not self._pending:
+                exhausted = self.queue.exhausted
+                self._pending.extend(self.pull(0 if filled else PATIENCE_S))
+                if not self._pending:
+                    return int(gr.WORK_DONE) if exhausted and not filled else filled
+            filled += self._write(items[filled:], filled)
+        return filled
+
+    def finish(self) -> None:
+        self.queue.abandon()
+
+    def _write(self, room: NDArray, position: int) -> int:
+        items, tags = self._pending.popleft()
+        count = min(len(room), len(items))
+        room[:count] = items[:count]
+        for tag in tags:
+            if tag.offset < count:
+                offset = self.nitems_written(0) + position + tag.offset
+                self.add_item_tag(0, offset, pmt.intern(tag.key), tag.value)
+        if count < len(items):
+            later = [tag._replace(offset=tag.offset - count) for tag in tags if tag.offset >= count]
+            self._pending.appendleft((items[count:], later))
+        return count

@@ -1,0 +1,74 @@
+"""The base of the Python blocks that the scheduler runs."""
+
+import ctypes
+import logging
+from typing import NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import DTypeLike, NDArray
+
+# No call waits longer than this, so that the scheduler can stop a block's thread.
+PATIENCE_S = 0.05
+# Buffers hold twice this. A call into Python costs as much as processing thousands of samples.
+BATCH_ITEMS = 1 << 17
+
+log = logging.getLogger("gnuradio.otfsod")
+
+
+class Tag(NamedTuple):
+    """A stream tag, `offset` items into the array that it comes with."""
+
+    offset: int
+    key: str
+    value: pmt.pmt_base
+
+
+class Worker(gr.basic_block):
+    """A block with at most one stream port. An exception in `step` ends the stream and is kept."""
+
+    def __init__(self, name: str, reads: DTypeLike = None, writes: DTypeLike = None) -> None:
+        signatures = (None if dtype is None else [np.dtype(dtype)] for dtype in (reads, writes))
+        super().__init__(name, *signatures)
+        self.error: Exception | None = None
+        self.running = False
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        # Buffers are sized from the multiple before `start`, which lifts it to keep the tail.
+        self.set_output_multiple(BATCH_ITEMS)
+
+    def step(self, items: NDArray) -> int:
+        """Reads or fills `items`, and returns what `general_work` should."""
+        raise NotImplementedError
+
+    def has_ended(self) -> bool:
+        return self.detail().done()
+
+    def finish(self) -> None:
+        """Called when the stream has ended, but not when the flowgraph is stopped or locked."""
+
+    def start(self) -> bool:
+        self.set_output_multiple(1)
+        self.error, self.running = None, True
+        # Each call would get a new Python thread state, and with it lose the thread's FFT plans.
+        self._gil_state = ctypes.pythonapi.PyGILState_Ensure()
+        return True
+
+    def general_work(self, inputs: list[NDArray], outputs: list[NDArray]) -> int:
+        try:
+            return self.step((inputs or outputs)[0])
+        except Exception as error:
+            self.fail(error)
+            return int(gr.WORK_DONE)
+
+    def stop(self) -> bool:
+        if self.has_ended():
+            self.finish()
+        self.set_output_multiple(BATCH_ITEMS)
+        self.running = False
+        ctypes.pythonapi.PyGILState_Release(self._gil_state)
+        return True
+
+    def fail(self, error: Exception) -> None:
+        self.error = error
+        log.error("%s: %s", self.name(), error, exc_info=not isinstance(error, ValueError))
