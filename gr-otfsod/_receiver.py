@@ -1,0 +1,106 @@
+"""Samples to PDUs and reports."""
+
+import functools
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
+
+from otfsod._framing.packets import Packet
+from otfsod._grid import Grid
+
+from ._arguments import GRID
+from ._radio_clock import RadioClock
+from ._runtime.block import StreamBlock
+from ._runtime.stage import Stage
+from ._runtime.worker import Tag, log
+
+
+class receiver(StreamBlock):
+    """Samples into `otfsod.Receiver`, whose arguments these are; messages out.
+
+    `packets` has a PDU for each good packet, with its `sequence` number. `reports` has
+    `BurstReport.as_dict()` for each burst, with `rx_time` if the stream has that tag. A jump in
+    `rx_time` ends the burst in progress, and is published at `gaps`. With `symbols`, a stream
+    output has the equalised symbols of each burst's first data frame.
+    """
+
+    def __init__(
+        self,
+        grid: Grid = GRID,
+        *,
+        samples_per_symbol: int = 2,
+        max_offset_hz: float = 500e3,
+        threads: int = 1,
+        symbols: bool = False,
+    ) -> None:
+        modem = Receiver(
+            grid,
+            samples_per_symbol=samples_per_symbol,
+            max_offset_hz=max_offset_hz,
+            threads=threads,
+            keep_frame=symbols,
+        )
+        self.sample_rate = modem.sample_rate
+        self._stage = _Demodulator(modem)
+        super().__init__(self._stage, silent=not symbols)
+
+    @property
+    def samples_lost(self) -> int:
+        """The samples that the radio dropped, by the jumps in `rx_time`."""
+        return self._stage.samples_lost
+
+
+class _Demodulator(Stage):
+    def __init__(self, modem: Receiver) -> None:
+        super().__init__("receiver", np.complex64, [np.complex64], ["packets", "reports", "gaps"])
+        self.samples_lost = 0
+        self._modem = modem
+        self._clock = RadioClock(modem.sample_rate)
+        self._taken = 0
+
+    def process(self, items: NDArray, tags: list[Tag]) -> None:
+        start = 0
+        for tag in tags:
+            if tag.key == "rx_time":
+                self._deliver(self._modem.process(items[start : tag.offset]))
+                self._set_clock(self._taken + tag.offset, tag.value)
+                start = tag.offset
+            elif tag.key == "rx_rate" and (fault := self._clock.rate_fault(tag.value)):
+                log.warning("receiver: %s", fault)
+        self._deliver(self._modem.process(items[start:]))
+        self._taken += len(items)
+
+    def flush(self) -> None:
+        self._deliver(self._modem.flush())
+
+    def _set_clock(self, sample: int, rx_time: pmt.pmt_base) -> None:
+        if jump := self._clock.jump(sample, rx_time):
+            self.flush()
+            self.samples_lost += max(0, jump)
+            jump_s = jump / self._modem.sample_rate
+            log.warning("receiver: rx_time jumps by %.6g s at sample %d", jump_s, sample)
+            self.publish("gaps", lambda: {"sample": sample, "jump_s": jump_s})
+        self._clock.set(sample, rx_time)
+
+    def _deliver(self, results: list[Packet | BurstReport]) -> None:
+        for result in results:
+            if isinstance(result, Packet):
+                self.publish("packets", functools.partial(_pdu, result))
+                continue
+            self.publish("reports", functools.partial(self._report, result))
+            if result.symbols is not None:
+                self.emit(result.symbols.ravel())
+
+    def _report(self, report: BurstReport) -> pmt.pmt_base:
+        message = pmt.to_pmt(report.as_dict())
+        if (rx_time := self._clock.time_of(report.start_sample)) is not None:
+            message = pmt.dict_add(message, pmt.intern("rx_time"), rx_time)
+        return message
+
+
+def _pdu(packet: Packet) -> pmt.pmt_base:
+    metadata = pmt.dict_add(pmt.make_dict(), pmt.intern("sequence"), pmt.from_long(packet.sequence))
+    return pmt.cons(metadata, pmt.init_u8vector(len(packet.payload), list(packet.payload)))
