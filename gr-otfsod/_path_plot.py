@@ -1,0 +1,133 @@
+"""The widget of the path map."""
+
+import math
+from collections.abc import Callable
+
+from PyQt5.QtCore import QPointF, QRectF, Qt, QTimer
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
+from PyQt5.QtWidgets import QSizePolicy, QWidget
+
+from otfsod._grid import Grid
+
+_REFRESH_MS = 100
+_MARGINS = (56, 32, -18, -46)
+_ESTIMATED, _TRUE = QColor("#0a4fd6"), QColor("#d9480f")
+_BAND, _RULE, _INK = QColor("#e4f1e1"), QColor("#dddddd"), QColor("#222222")
+_STRONGEST_RADIUS, _WEAKEST_RADIUS, _RADIUS_PER_DB = 6.0, 1.5, 0.2
+_RING_RADIUS = 10.0
+
+
+class PathPlot(QWidget):
+    """Doppler in kHz across and delay in microseconds up. `paths(port)` gives what to draw."""
+
+    def __init__(
+        self, grid: Grid, span_hz: float, paths: Callable[[str], list[dict[str, float]]]
+    ) -> None:
+        super().__init__()
+        self._paths, self._span_khz = paths, span_hz / 1e3
+        self._band_khz = grid.subcarrier_spacing / 2e3
+        longest_us = max(grid.zero_pad, 1) / grid.symbol_rate * 1e6
+        self._delays_us = (-0.06 * longest_us, 1.06 * longest_us)
+        self.setMinimumSize(440, 280)
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
+        timer = QTimer(self)
+        timer.timeout.connect(self.update)
+        timer.start(_REFRESH_MS)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        true, estimated = self._paths("true"), self._paths("estimated")
+        furthest_khz = max((abs(path["doppler_hz"]) / 1e3 for path in true + estimated), default=0)
+        reach_khz = self._span_khz * 2 ** math.ceil(
+            math.log2(max(1, furthest_khz / self._span_khz))
+        )
+        area = QRectF(self.rect()).adjusted(*_MARGINS)
+        low, high = self._delays_us
+
+        def place(doppler_khz: float, delay_us: float) -> QPointF:
+            x = area.center().x() + doppler_khz / reach_khz * area.width() / 2
+            return QPointF(x, area.bottom() - (delay_us - low) / (high - low) * area.height())
+
+        with QPainter(self) as painter:
+            painter.fillRect(area, Qt.white)
+            band_khz = min(self._band_khz, reach_khz)
+            painter.fillRect(QRectF(place(-band_khz, high), place(band_khz, low)), _BAND)
+            self._draw_axes(painter, area, reach_khz, place)
+            painter.setRenderHint(QPainter.Antialiasing)
+            self._draw_legend(painter, area, bool(true))
+            for path in true:
+                _draw_ring(painter, place(path["doppler_hz"] / 1e3, path["delay_s"] * 1e6))
+            strongest_db = max((path["gain_db"] for path in estimated), default=0)
+            for path in estimated:
+                centre = place(path["doppler_hz"] / 1e3, path["delay_s"] * 1e6)
+                _draw_dot(painter, centre, strongest_db - path["gain_db"])
+
+    def _draw_axes(
+        self,
+        painter: QPainter,
+        area: QRectF,
+        reach_khz: float,
+        place: Callable[[float, float], QPointF],
+    ) -> None:
+        low, high = self._delays_us
+        text = self.palette().windowText().color()
+        for khz in _ticks(-reach_khz, reach_khz):
+            painter.setPen(_RULE)
+            painter.drawLine(place(khz, low), place(khz, high))
+            _draw_text(painter, place(khz, low) + QPointF(0, 12), f"{khz:g}", text)
+        for us in _ticks(low, high):
+            painter.setPen(_RULE)
+            painter.drawLine(place(-reach_khz, us), place(reach_khz, us))
+            _draw_text(painter, place(-reach_khz, us) - QPointF(16, 0), f"{us:g}", text)
+        _draw_text(painter, QPointF(area.center().x(), area.bottom() + 32), "Doppler (kHz)", text)
+        painter.save()
+        painter.translate(12, area.center().y())
+        painter.rotate(-90)
+        _draw_text(painter, QPointF(), "Delay (\N{MICRO SIGN}s)", text)
+        painter.restore()
+        painter.setPen(_INK)
+        painter.drawRect(area)
+
+    def _draw_legend(self, painter: QPainter, area: QRectF, with_true: bool) -> None:
+        entries: list[tuple[str, Callable[[QPainter, QPointF], None]]] = [
+            ("Estimated", _draw_dot),
+            *([("True", _draw_ring)] if with_true else []),
+            ("Half the subcarrier spacing", _draw_band),
+        ]
+        at = QPointF(area.left() + _RING_RADIUS, area.top() - 16)
+        for label, draw_mark in entries:
+            draw_mark(painter, at)
+            width = painter.fontMetrics().horizontalAdvance(label)
+            colour = self.palette().windowText().color()
+            _draw_text(painter, at + QPointF(16 + width / 2, 0), label, colour)
+            at += QPointF(width + 44, 0)
+
+
+def _draw_dot(painter: QPainter, centre: QPointF, weaker_db: float = 0) -> None:
+    radius = max(_WEAKEST_RADIUS, _STRONGEST_RADIUS - _RADIUS_PER_DB * weaker_db)
+    painter.setPen(Qt.NoPen)
+    painter.setBrush(_ESTIMATED)
+    painter.drawEllipse(centre, radius, radius)
+
+
+def _draw_ring(painter: QPainter, centre: QPointF) -> None:
+    painter.setPen(QPen(_TRUE, 1.6))
+    painter.setBrush(Qt.NoBrush)
+    painter.drawEllipse(centre, _RING_RADIUS, _RING_RADIUS)
+
+
+def _draw_band(painter: QPainter, centre: QPointF) -> None:
+    painter.setPen(_BAND.darker(140))
+    painter.setBrush(_BAND)
+    painter.drawRect(QRectF(centre - QPointF(8, 8), centre + QPointF(8, 8)))
+
+
+def _draw_text(painter: QPainter, centre: QPointF, text: str, colour: QColor) -> None:
+    painter.setPen(colour)
+    painter.drawText(QRectF(centre, centre), Qt.AlignCenter | Qt.TextDontClip, text)
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Up to eight multiples of 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10((high - low) / 8))
+    step = next(decade * n for n in (1, 2, 5, 10) if (high - low) / (decade * n) < 8)
+    return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
