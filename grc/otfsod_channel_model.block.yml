@@ -1,0 +1,209 @@
+id: otfsod_channel_model
+label: OTFS Channel Model
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: grid
+    label: Grid
+    dtype: raw
+    default: 'Grid()'
+-   id: model
+    label: Model
+    dtype: enum
+    default: 'a'
+    options: [a, b, off-grid, drifting, room, awgn, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c,
+        ntn-tdl-d, eva, pass, list, file]
+    option_labels: [Scenario A, Scenario B, Off-Grid Paths, Drifting Paths, Static Room,
+        Noise Only, NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, EVA, Satellite Pass, List of Paths,
+        File of Paths]
+-   id: options
+    label: Model Options
+    dtype: raw
+    default: '{}'
+    hide: ${ 'all' if model in ('list', 'file') else 'none' if options else 'part' }
+-   id: paths
+    label: Paths
+    dtype: raw
+    default: '[PhysicalPath(0, 20e3, -3), PhysicalPath(1e-6, -30e3, -3)]'
+    hide: ${ 'part' if model == 'list' else 'all' }
+-   id: file
+    label: File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if model == 'file' else 'all' }
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: '20'
+-   id: signal_power
+    label: Signal Power
+    dtype: real
+    default: '1'
+    hide: part
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    dtype: int
+    default: '1'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: impairments
+    label: Impairments
+    category: Impairments
+    dtype: enum
+    default: 'none'
+    options: [none, harsh, custom]
+    option_labels: [None, All (Harsh), Custom]
+    hide: ${ 'part' if impairments == 'none' else 'none' }
+-   id: carrier_offset_hz
+    label: Carrier Offset (Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: clock_error_ppm
+    label: Clock Error (ppm)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: doppler_rate_hz_per_s
+    label: Doppler Rate (Hz/s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: phase_noise_linewidth_hz
+    label: Linewidth (Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: iq_gain_db
+    label: IQ Gain (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: iq_phase_deg
+    label: IQ Phase (degrees)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: dc_offset_db
+    label: DC Offset (dB)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: adc_bits
+    label: ADC Bits
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+-   id: paths
+    domain: message
+    optional: true
+
+asserts:
+- ${ hasattr(grid, 'symbol_rate') }
+- ${ snr_db is None or -100 <= snr_db <= 300 }
+- ${ signal_power > 0 }
+- ${ 1 <= samples_per_symbol <= 1024 }
+- ${ seed >= 0 }
+- ${ isinstance(options, dict) }
+- ${ model != 'list' or isinstance(paths, (list, tuple)) }
+- ${ model != 'file' or file != '' }
+- ${ abs(clock_error_ppm) <= 1000 }
+- ${ phase_noise_linewidth_hz >= 0 }
+- ${ adc_bits is None or 2 <= adc_bits <= 24 }
+
+templates:
+    imports: |-
+        from gnuradio import otfsod
+        from otfsod import Grid
+        from otfsod import Impairments
+        from otfsod import PhysicalPath
+        from otfsod import read_paths
+        from otfsod import scenario
+    make: |-
+        otfsod.channel_model(
+        % if model == 'list':
+            ${paths},
+        % elif model == 'file':
+            read_paths(${file}),
+        % else:
+            scenario('${model}', ${grid}, ${seed}, **${options}),
+        % endif
+            ${grid},
+            snr_db=${snr_db},
+            signal_power=${signal_power},
+            samples_per_symbol=${samples_per_symbol},
+        % if impairments == 'harsh':
+            impairments=Impairments.harsh(),
+        % elif impairments == 'custom':
+            impairments=Impairments(
+                carrier_offset_hz=${carrier_offset_hz},
+                clock_error_ppm=${clock_error_ppm},
+                doppler_rate_hz_per_s=${doppler_rate_hz_per_s},
+                phase_noise_linewidth_hz=${phase_noise_linewidth_hz},
+                iq_gain_db=${iq_gain_db},
+                iq_phase_deg=${iq_phase_deg},
+                dc_offset_db=${dc_offset_db},
+                adc_bits=${adc_bits},
+            ),
+        % endif
+            seed=${seed},
+        )
+    callbacks:
+    - set_snr_db(${snr_db})
+    - |-
+        % if model == 'list':
+        set_paths(${paths})
+        % elif model == 'file':
+        set_paths(read_paths(${file}))
+        % else:
+        set_paths(scenario('${model}', ${grid}, ${seed}, **${options}))
+        % endif
+
+documentation: >-
+    Paths with any delay and Doppler, then noise and the faults of two radios. The paths and the
+    SNR can change while the flowgraph runs.
+
+
+    Model Options: a dictionary of the model's options, in Hz, seconds and degrees. The manual's
+    page on channels lists them.
+
+
+    Paths: a list of PhysicalPath(delay in seconds, Doppler in Hz, gain in dB).
+
+
+    SNR: symbol energy over noise density, for paths of unit total power. None means no noise.
+
+
+    Signal Power: the input's, which sets the noise level. It is 1 after the OTFS Frame
+    Transmitter, and 0.0625 after the OTFS Transmitter.
+
+
+    Impairments: DC Offset is against the signal's power, and Linewidth sets the phase noise. None
+    turns DC Offset or ADC Bits off.
+
+
+    paths: a message with the true paths, whenever they change.
+
+file_format: 1

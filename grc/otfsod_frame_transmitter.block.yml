@@ -1,0 +1,56 @@
+id: otfsod_frame_transmitter
+label: OTFS Frame Transmitter
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: training
+    label: Training Frame
+    dtype: raw
+    default: 'FlatTraining(Grid())'
+-   id: data_frames
+    label: Data Frames
+    dtype: int
+    default: '10'
+-   id: constellation
+    label: Constellation
+    dtype: enum
+    default: 'qpsk'
+    options: [qpsk, 16qam, 64qam]
+    option_labels: [QPSK, 16-QAM, 64-QAM]
+
+inputs:
+-   label: bits
+    domain: stream
+    dtype: byte
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ hasattr(training, 'period') }
+- ${ data_frames >= 1 }
+
+templates:
+    imports: |-
+        from gnuradio import otfsod
+        from otfsod import CosineTraining
+        from otfsod import FlatTraining
+        from otfsod import Grid
+    make: |-
+        otfsod.frame_transmitter(${training}, ${data_frames}, '${constellation}')
+
+documentation: >-
+    Turns bits into one training frame and then Data Frames data frames, over and over, with no
+    code and no pulse shaping.
+
+
+    bits: one to a byte, 0 or 1. Zeros fill the last frame.
+
+
+    out: one sample per symbol, with symbols of unit energy. The first sample of each training
+    frame is tagged otfsod_training.
+
+file_format: 1

@@ -1,0 +1,53 @@
+id: otfsod_path_map
+label: QT GUI OTFS Path Map
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: grid
+    label: Grid
+    dtype: raw
+    default: 'Grid()'
+-   id: max_doppler_hz
+    label: Doppler Axis (Hz)
+    dtype: real
+    default: '50e3'
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    default: ''
+    hide: part
+
+inputs:
+-   id: estimated
+    domain: message
+-   id: "true"
+    domain: message
+    optional: true
+
+asserts:
+- ${ hasattr(grid, 'symbol_rate') }
+- ${ max_doppler_hz >= 1 }
+
+templates:
+    imports: |-
+        from gnuradio import otfsod
+        from otfsod import Grid
+    make: |-
+        otfsod.path_map(${grid}, ${max_doppler_hz})
+        ${gui_hint() % ('self.%s.qwidget()' % id)}
+
+documentation: >-
+    A QT GUI plot of paths by delay and Doppler. A shaded band marks half the subcarrier spacing
+    either way, beyond which an ordinary estimator aliases.
+
+
+    estimated: the OTFS Channel Estimator's paths, or the OTFS Receiver's reports.
+
+
+    true: the OTFS Channel Model's paths.
+
+
+    Doppler Axis: its reach either way. It doubles until every path fits.
+
+file_format: 1

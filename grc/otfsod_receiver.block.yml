@@ -1,0 +1,94 @@
+id: otfsod_receiver
+label: OTFS Receiver
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: grid
+    label: Grid
+    dtype: raw
+    default: 'Grid()'
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    dtype: int
+    default: '2'
+-   id: max_offset_hz
+    label: Max Offset (Hz)
+    dtype: real
+    default: '500e3'
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '1'
+    hide: part
+-   id: symbols
+    label: Symbol Output
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if symbols == 'True' else 'part' }
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: symbols
+    domain: stream
+    dtype: complex
+    hide: ${ symbols == 'False' }
+-   id: packets
+    domain: message
+    optional: true
+-   id: reports
+    domain: message
+    optional: true
+-   id: gaps
+    domain: message
+    optional: true
+
+asserts:
+- ${ hasattr(grid, 'symbol_rate') }
+- ${ samples_per_symbol >= 2 }
+- ${ max_offset_hz >= 0 }
+- ${ threads >= 1 }
+
+templates:
+    imports: |-
+        from gnuradio import otfsod
+        from otfsod import Grid
+    make: |-
+        otfsod.receiver(
+            ${grid},
+            samples_per_symbol=${samples_per_symbol},
+            max_offset_hz=${max_offset_hz},
+            threads=${threads},
+            symbols=${symbols},
+        )
+
+documentation: >-
+    Finds, tracks and decodes the OTFS Transmitter's bursts. It reads the training frame,
+    constellation and code off the air.
+
+
+    in: samples at the grid's symbol rate times Samples per Symbol, at any level.
+
+
+    Max Offset: the largest common frequency offset to search, either way.
+
+
+    packets: a PDU for each packet whose CRC holds, with its sequence number.
+
+
+    reports: for each burst, the paths in seconds, Hz and dB, the SNR, the EVM and the counts of
+    frames and packets.
+
+
+    gaps: a message for each jump in the radio's rx_time tag, as after an overflow.
+
+
+    symbols: the equalised symbols of each burst's first data frame.
+
+file_format: 1
