@@ -34,7 +34,7 @@ def find_echoes(
     grid = training.grid
     blocks = grid.doppler_bins
     symbols = dzt(received, grid)
-    power = np.square(np.abs(symbols), dtype=float)
+    power = np.square(symbols.real, dtype=float) + np.square(symbols.imag, dtype=float)
     column_power = power.mean(axis=0)
     if noise_var is None:
         noise_var = _quiet_power(column_power, grid.delay_bins)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otfsod import _core
 from otfsod._grid import Grid
@@ -25,36 +25,39 @@ def nmse(estimated_paths: Iterable[Path], true_paths: Iterable[Path], grid: Grid
     power = channel_power(truth, grid)
     if power == 0:
         raise ValueError("the true paths have no power, so an error cannot be normalised")
-    difference = truth + [replace(path, gain=-path.gain) for path in estimated_paths]
-    return channel_power(difference, grid) / power
+    estimated = list(estimated_paths)
+    gains = [path.gain for path in truth] + [-path.gain for path in estimated]
+    return _power(truth + estimated, gains, grid) / power
 
 
 def channel_power(paths: Sequence[Path], grid: Grid) -> float:
     """The mean over one frame's samples q of the sum over taps m of |g[m, q]|**2."""
-    if not paths:
-        return 0.0
-    drifts = any(path.doppler_rate or path.delay_drift for path in paths)
-    pieces = _PIECES_OF_A_DRIFTING_FRAME if drifts else 1
-    length = grid.frame_samples / pieces
-    centres = (np.arange(pieces) + 0.5) * length - 0.5
-    powers = [
-        _steady_power([path.advanced(q / grid.frame_samples, grid) for path in paths], length, grid)
-        for q in centres
-    ]
-    return max(0.0, sum(powers) / pieces)
+    return _power(paths, [path.gain for path in paths], grid) if paths else 0.0
 
 
-def _steady_power(paths: Sequence[Path], length: float, grid: Grid) -> float:
-    """The mean power over `length` samples centred on q = 0, in closed form."""
-    delays = np.array([path.delay for path in paths])
-    cycles = np.array([path.doppler for path in paths]) / grid.frame_samples
-    gains = np.array([path.gain for path in paths]) * np.exp(-2j * np.pi * cycles * delays)
+def _power(paths: Sequence[Path], gains: list[complex], grid: Grid) -> float:
+    """In closed form for steady paths. Drifting ones are held steady over pieces of the frame."""
+    delays, dopplers, rates, drifts = np.array(
+        [(path.delay, path.doppler, path.doppler_rate, path.delay_drift) for path in paths], float
+    ).T
+    pieces = _PIECES_OF_A_DRIFTING_FRAME if rates.any() or drifts.any() else 1
+    size = grid.frame_samples
+    total = 0.0
+    for t in (np.arange(pieces) + 0.5) / pieces - 0.5 / size:
+        turned = gains * np.exp(2j * np.pi * (dopplers * (t - delays / size) + rates * t**2 / 2))
+        apart = np.subtract.outer(dopplers + rates * t, dopplers + rates * t)
+        overlap = (
+            _pulse_overlap(delays + drifts * t) * np.sinc(apart / pieces) / np.sinc(apart / size)
+        )
+        total += (turned.conj() @ overlap @ turned).real
+    return max(0.0, float(total) / pieces)
+
+
+def _pulse_overlap(delays: NDArray[np.float64]) -> NDArray[np.float64]:
     reach = np.arange(-_core.pulse_reach, _core.pulse_reach + 1)
     taps = np.unique(np.round(delays)[:, None] + reach)
     pulses = _core.raised_cosine(taps - delays[:, None]).astype(float)
-    apart = cycles[:, None] - cycles
-    overlap = pulses @ pulses.T * np.sinc(apart * length) / np.sinc(apart)
-    return float((gains.conj() @ overlap @ gains).real)
+    return pulses @ pulses.T
 
 
 def nmse_bound(paths: Sequence[Path], training: Training, noise_var: float) -> float:

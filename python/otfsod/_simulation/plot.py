@@ -61,8 +61,10 @@ def _draw_curve(axes: Axes, sweep: Sweep, label: str, points: list[Point], index
         style |= {"linestyle": "-.", "markerfacecolor": "white"}
     axes.plot(values, means, label=label, markersize=4, linewidth=1.2, **style)
 
-    low, high = np.transpose([tally.interval(sweep.metric != "nmse") for tally in tallies])
-    axes.vlines(values, np.where(means > 0, low, np.nan), high, style["color"], alpha=0.35)
+    for value, tally in zip(values, tallies, strict=True):
+        if tally.mean and tally.trials > 1:
+            interval = tally.interval(is_rate=sweep.metric != "nmse")
+            axes.plot([value, value], interval, color=style["color"], alpha=0.3)
     if sweep.metric == "nmse" and any(0 < tally.failures < tally.trials / 2 for tally in tallies):
         sound = [t.mean_without_failures if t.failures < t.trials / 2 else np.nan for t in tallies]
         axes.plot(values, sound, ":", color=style["color"], linewidth=1.4)

@@ -72,7 +72,8 @@ class Trial:
             ("training", training, paths, noise_var, settings.seed),
             lambda: self._receive(settings, training.samples, paths),
         )
-        error = nmse(_estimate(settings, received).paths, paths, settings.grid)
+        compared = (tuple(_estimate(settings, received).paths), paths, settings.grid)
+        error = self._once(compared, lambda: nmse(*compared))
         return Outcome(error, int(error > FAILED_NMSE))
 
     def _ber(self, settings: Settings, paths: Sequence[Path]) -> Outcome:
