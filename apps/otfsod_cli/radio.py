@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 from gnuradio.otfsod._radio_clock import RadioClock
 
-from otfsod._checks import Samples
+from otfsod._checks import Samples, real_number
 from otfsod._io.backlog import Backlog
 from otfsod._io.stream import IDLE_S, NO_SAMPLES, Sink
 from otfsod_cli.endpoint import Endpoint
@@ -35,7 +35,8 @@ def _open_uhd(uhd: Any, radio: Endpoint, rate: float, transmit: bool) -> tuple[A
     block.set_samp_rate(rate)
     block.set_center_freq(radio.frequency, 0)
     if radio.gain is not None:
-        block.set_gain(radio.gain, 0)
+        gains = block.get_gain_range(0)
+        block.set_gain(real_number("--gain", radio.gain, gains.start(), gains.stop()), 0)
     if radio.antenna:
         block.set_antenna(radio.antenna, 0)
     return block, block.get_samp_rate(), block.get_center_freq(0)
@@ -50,7 +51,8 @@ def _open_soapy(
     block.set_sample_rate(0, rate)
     block.set_frequency(0, radio.frequency)
     if radio.gain is not None:
-        block.set_gain(0, radio.gain)
+        gains = block.get_gain_range(0)
+        block.set_gain(0, real_number("--gain", radio.gain, gains.minimum(), gains.maximum()))
     if radio.antenna:
         block.set_antenna(0, radio.antenna)
     return block, block.get_sample_rate(0), block.get_frequency(0)

@@ -140,8 +140,8 @@ def _cause(evidence: Evidence) -> str:
             "transmitter uses another grid (--doppler-bins, --zero-pad)."
         )
     return (
-        "There is no signal, or it is too weak: check the frequency, the gain and the cable, and "
-        f"that the carrier offset is within {evidence.max_offset_hz / 1e3:g} kHz (--max-offset)."
+        "There is no signal, or it is too weak: check the frequency, gain, cable and sample rate, "
+        f"and that the offset is within {evidence.max_offset_hz / 1e3:g} kHz (--max-offset)."
     )
 
 

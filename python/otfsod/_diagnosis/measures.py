@@ -1,15 +1,18 @@
 """What can be measured of samples without decoding them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otfsod._checks import Samples
 
 _SPECTRUM_BINS = 1024
 # A level below this is a few steps of an 8-bit converter, where noise too piles up at its peak.
 _LEAST_CLIPPING_LEVEL = 0.05
-_ENVELOPE_SAMPLES = 1 << 20
-_BLOCKS_COMPARED = 8
-_LEAST_REPETITION = 6.0
+_SEGMENT = 1 << 18
+_TONE_LIMIT = 30
+# Times the median: far more than noise reaches.
+_LEAST_PEAK = 40
+_MULTIPLES = 16
 
 
 def clipped_share(samples: Samples) -> float:
@@ -30,31 +33,33 @@ def carrier(samples: Samples) -> float | None:
     return float(np.fft.fftfreq(_SPECTRUM_BINS)[peak])
 
 
-def block_length(samples: Samples, shortest: int, longest: int) -> float | None:
-    """The period of the envelope in samples, if it has one between the two limits.
+def _self_similarity(samples: Samples, lags: int) -> NDArray[np.float64]:
+    """|autocorrelation|**2, with tones cut down so that they do not raise every lag."""
+    similarity = np.zeros(lags, complex)
+    for start in range(0, len(samples), _SEGMENT):
+        power = np.abs(np.fft.fft(samples[start : start + _SEGMENT], _SEGMENT)) ** 2
+        similarity += np.fft.ifft(np.minimum(power, _TONE_LIMIT * power.mean()))[:lags]
+    return np.abs(similarity) ** 2
 
-    The training frame repeats every block, and data dips at every zero pad. Neither depends on
-    the carrier offset, so this tells the sample rate of a signal that cannot be decoded.
+
+def block_length(samples: Samples, shortest: int, longest: int) -> float | None:
+    """The period in samples with which part of the signal repeats, if it is between the limits.
+
+    A training frame repeats every block at any carrier offset, so this tells the sample rate of a
+    signal that cannot be decoded.
     """
-    starts = range(0, len(samples), _ENVELOPE_SAMPLES // 4)
-    windows = (samples[start : start + _ENVELOPE_SAMPLES] for start in starts)
-    envelope = np.abs(max(windows, key=lambda window: np.vdot(window, window).real))
-    longest = min(longest, len(envelope) // (4 * _BLOCKS_COMPARED))
-    if longest <= shortest:
-        return None
-    # Differences, because a burst's own start and end would otherwise outweigh its blocks.
-    changes = envelope[2:] - envelope[:-2].astype(float)
-    size = 1 << (len(changes) + _BLOCKS_COMPARED * (longest + 1)).bit_length()
-    similarity = np.fft.irfft(np.abs(np.fft.rfft(changes, size)) ** 2, size)
+    similarity = _self_similarity(samples, _SEGMENT // 2)
     searched = similarity[shortest:longest]
-    if searched.max() <= _LEAST_REPETITION * searched.std():
+    if not len(searched) or searched.max() <= _LEAST_PEAK * np.median(searched):
         return None
-    # Every multiple of the period is a peak too. The first gives it roughly, and a later one well.
-    first = shortest + int(np.argmax(searched > 0.4 * searched.max()))
-    first += int(similarity[first : first + 2 + first // 100].argmax())
-    low = _BLOCKS_COMPARED * (first - 1)
-    peak = low + 1 + int(similarity[low + 1 : low + 2 * _BLOCKS_COMPARED].argmax())
-    before, top, after = similarity[peak - 1 : peak + 2]
-    if top <= max(before, after, _LEAST_REPETITION / 2 * searched.std()):
-        return None
-    return (peak + (after - before) / (2 * (2 * top - before - after))) / _BLOCKS_COMPARED
+    # Every multiple of the period is a peak, but paths of unlike Doppler may cancel in some.
+    # So each divisor of the highest peak is scored on its own multiples.
+    highest = shortest + int(searched.argmax())
+    lags, multiples = np.arange(len(similarity)), np.arange(1, _MULTIPLES + 1)
+    periods, scores = [], []
+    for divisor in range(highest // shortest, 0, -1):
+        candidates = (highest + np.linspace(-0.6, 0.6, 121)) / divisor
+        comb = np.interp(np.outer(candidates, multiples), lags, np.sqrt(similarity), right=0)
+        periods.append(candidates[comb.sum(axis=1).argmax()])
+        scores.append(comb.sum(axis=1).max())
+    return float(periods[np.argmax(scores)])

@@ -145,6 +145,7 @@ class SocketSink(Sink):
         )
         self.callback(self._socket.disable_monitor)
         self._joined = False
+        self._socket.sndtimeo = _IDLE_MS
         _attach(self, self._socket.bind, self._endpoint)
         self.push(self._end_stream)
 
@@ -159,13 +160,18 @@ class SocketSink(Sink):
     def _send(self, message: Any, count: int) -> None:
         if self._broadcast:
             self._keep_real_time(count)
-        while not self._socket.poll(_IDLE_MS, zmq.POLLOUT):
-            while self._events.poll(0):
-                event = recv_monitor_message(self._events)["event"]
-                if self._joined and event == zmq.EVENT_DISCONNECTED:
-                    raise OSError(errno.EPIPE, "the receiver left before the end", self._endpoint)
-                self._joined |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
-        self._socket.send(message)
+        while True:
+            with suppress(zmq.Again):
+                self._socket.send(message)
+                return
+            self._require_receiver()
+
+    def _require_receiver(self) -> None:
+        while self._events.poll(0):
+            event = recv_monitor_message(self._events)["event"]
+            if self._joined and event == zmq.EVENT_DISCONNECTED:
+                raise OSError(errno.EPIPE, "the receiver left before the end", self._endpoint)
+            self._joined |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
 
     def write(self, samples: Samples) -> None:
         for start in range(0, len(samples), CHUNK_SAMPLES):
