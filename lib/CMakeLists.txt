@@ -1,7 +1,6 @@
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
-pkg_check_modules(VOLK REQUIRED IMPORTED_TARGET volk)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 
@@ -9,7 +8,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 pybind11_add_module(_core NO_EXTRAS ${sources})
 target_include_directories(_core PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE PkgConfig::FFTW ${FFTW_THREADS} PkgConfig::HIGHWAY
-                                    PkgConfig::VOLK Eigen3::Eigen)
+                                    Eigen3::Eigen)
 
 # The kernels hold vectors of at most eight floats in structs: AVX-512 would add nothing, and
 # SVE's sizeless vectors cannot be members.
@@ -17,3 +16,10 @@ target_compile_definitions(_core PRIVATE
   "HWY_DISABLED_TARGETS=((HWY_AVX2-1)|HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno
   $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${OTFSOD_WERROR}>:-Werror>)
+
+if(OTFSOD_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(_core PRIVATE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  target_compile_definitions(_core PRIVATE _GLIBCXX_ASSERTIONS)
+  target_link_options(_core PRIVATE ${sanitizers})
+endif()

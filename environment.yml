@@ -1,0 +1,26 @@
+# For conda-forge. Untested: the project's checks run on Debian.
+#   conda env create -f environment.yml && conda activate otfsod && scripts/demo
+name: otfsod
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - gnuradio>=3.10
+  - cxx-compiler
+  - cmake
+  - ninja
+  - pkg-config
+  - eigen
+  - fftw
+  - libhwy
+  - pybind11
+  - scikit-build-core
+  - click
+  - matplotlib-base
+  - numpy
+  - pyzmq
+  - sgp4
+  - tqdm
+  - pip
+  - pip:
+      - sigmf
