@@ -74,22 +74,56 @@ const cfloat* delayed(const Multipath::Input& input, const DelayFilter& filter,
   return scratch;
 }
 
-// One run of the tap's complex gain, from `time` on.
-void sum_gains(const Multipath::Tap& tap, const Multipath::Timing& timing, double time, float* re,
+// A path's phase over the run that starts at frame `t` and moves `dt` frames a sample.
+RunPhase phase_of(const Path& p, double frame_symbols, double t, double dt) {
+  return {p.doppler * (t - p.delay / frame_symbols) + p.doppler_rate * t * t / 2,
+          (p.doppler + p.doppler_rate * t) * dt, p.doppler_rate * dt * dt};
+}
+
+// One run of the tap's complex gain.
+void sum_gains(const Multipath::Tap& tap, double frame_symbols, double t, double dt, float* re,
                float* im) {
-  const double per_sample = 1 / (timing.frame_symbols * timing.samples_per_symbol);
-  const double t = time * per_sample, dt = timing.step * per_sample;
   bool first = true;
-  for (const Path& p : tap.paths) {
-    const RunPhase phase(
-        p.doppler * (t - p.delay / timing.frame_symbols) + p.doppler_rate * t * t / 2,
-        (p.doppler + p.doppler_rate * t) * dt, p.doppler_rate * dt * dt);
-    const CVec gain = splat(cfloat(p.gain));
+  for (const Path& path : tap.paths) {
+    const RunPhase phase = phase_of(path, frame_symbols, t, dt);
+    const CVec gain = splat(cfloat(path.gain));
     for (int i = 0; i < kRun; i += kLanes) {
       const CVec sum = first ? splat(cfloat{}) : load(re + i, im + i);
       store(mul_add(gain, phasors(turns_at(phase, i)), sum), re + i, im + i);
     }
     first = false;
+  }
+}
+
+// The same for a fading tap's many sinusoids: one carrier, times a Taylor series about the middle
+// of the run.
+void sum_narrow_gains(const Multipath::Tap& tap, double frame_symbols, double t, double dt,
+                      float* re, float* im) {
+  constexpr int kTerms = 6, kMiddle = kRun / 2;
+  CVec terms[kTerms];
+  for (CVec& term : terms) term = splat(cfloat{});
+  for (size_t first = 0; first < tap.paths.size(); first += kLanes) {
+    float turns[kLanes] = {}, radians[kLanes] = {};
+    cfloat gains[kLanes];
+    for (size_t lane = 0; lane < kLanes && first + lane < tap.paths.size(); ++lane) {
+      const Path& path = tap.paths[first + lane];
+      turns[lane] = phase_of(path, frame_symbols, t + kMiddle * dt, dt).turns;
+      radians[lane] = float(2 * kPi * (path.doppler - tap.centre) * dt);
+      gains[lane] = cfloat(path.gain);
+    }
+    CVec term = mul(load(gains), phasors(load(turns)));
+    for (int n = 0; n < kTerms; ++n) {
+      terms[n] = add(terms[n], term);
+      term = mul(hn::Mul(load(radians), splat(1.f / float(n + 1))), {hn::Neg(term.im), term.re});
+    }
+  }
+  for (CVec& term : terms) term = splat(total(term));
+  const RunPhase carrier(-tap.centre * dt * kMiddle, tap.centre * dt, 0);
+  for (int i = 0; i < kRun; i += kLanes) {
+    const Vec from_middle = hn::Add(hn::Iota(kFloats, 0), splat(float(i - kMiddle)));
+    CVec sum = terms[kTerms - 1];
+    for (int n = kTerms - 2; n >= 0; --n) sum = mul_add(from_middle, sum, terms[n]);
+    store(mul(sum, phasors(turns_at(carrier, i))), re + i, im + i);
   }
 }
 
@@ -100,9 +134,11 @@ void sum_taps(const Multipath::Input& input, const DelayFilter& filter,
               cfloat* out) {
   HWY_ALIGN float sum_re[kRun] = {}, sum_im[kRun] = {}, re[kRun], im[kRun];
   HWY_ALIGN cfloat scratch[kRun + kBatch];
+  const double frames = 1 / (timing.frame_symbols * timing.samples_per_symbol);
   for (const Multipath::Tap& tap : taps) {
     const cfloat* echo = delayed(input, filter, tap, time, timing.step, scratch);
-    sum_gains(tap, timing, time, re, im);
+    (tap.narrow ? sum_narrow_gains : sum_gains)(tap, timing.frame_symbols, time * frames,
+                                                timing.step * frames, re, im);
     for (int i = 0; i < kRun; i += kLanes) {
       store(mul_add(load(re + i, im + i), load(echo + i), load(sum_re + i, sum_im + i)), sum_re + i,
             sum_im + i);
@@ -123,6 +159,21 @@ HWY_EXPORT(sum_taps);
 // A delay may move this many symbols before its filter is renewed: an error below -55 dB.
 constexpr double kMostCreep = 2e-3;
 
+// Within this many radians of the carrier, the Taylor series' error is below -90 dB.
+constexpr double kNarrowRadians = 0.5;
+
+void find_centre(Multipath::Tap& tap, double frames_per_sample) {
+  double lowest = HUGE_VAL, highest = -HUGE_VAL;
+  for (const Path& path : tap.paths) {
+    if (path.doppler_rate != 0) return;
+    lowest = std::min(lowest, path.doppler);
+    highest = std::max(highest, path.doppler);
+  }
+  tap.centre = (lowest + highest) / 2;
+  tap.narrow = tap.paths.size() > 2 &&
+               kPi * (highest - tap.centre) * frames_per_sample * kRun <= kNarrowRadians;
+}
+
 }  // namespace
 
 Multipath::Multipath(const std::vector<Path>& paths, Timing timing)
@@ -139,6 +190,9 @@ Multipath::Multipath(const std::vector<Path>& paths, Timing timing)
       tap = taps_.insert(tap, {delay, drift, steady, {}});
     }
     tap->paths.push_back(path);
+  }
+  for (Tap& tap : taps_) {
+    find_centre(tap, timing.step / (timing.frame_symbols * timing.samples_per_symbol));
   }
 }
 

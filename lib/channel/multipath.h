@@ -21,6 +21,8 @@ class Multipath {
     double delay, drift;  // in input samples, and per input sample
     int steady;           // samples over which one filter is accurate
     std::vector<Path> paths;
+    double centre = 0;    // the middle of the paths' Dopplers
+    bool narrow = false;  // whether their sum about that middle is smooth over a run
   };
 
   // Input samples first..first+size-1. All others are zero.

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import channel as reference
 
 from otfsod import Channel, Grid, Impairments, Path, PhysicalPath, _core, propagate, scenario
+from reference import channel as reference
 
 GRID = Grid(64, 16, 16)
 DIRECT = [Path(0, 0)]
@@ -30,6 +30,8 @@ def through(channel, samples, cuts=()):
     [
         ([Path(3, -150, 0.4j), Path(3, 20), Path(0, 7)], -100),
         ([Path(4.3, 17.25, 1 - 1j, doppler_rate=0.7), Path(-2.5, -400.1)], -95),
+        ([Path(2.5, 40 + k / 12, 1j**k) for k in range(11)], -90),
+        ([Path(2.5, 40 + 9 * k, 1j**k) for k in range(11)], -95),
         ([Path(5, 3, delay_drift=0.025), Path(9.9, -3, 1j, delay_drift=-0.8)], -55),
         ([Path(2, 0, delay_drift=30), Path(2990.5, 1), Path(1e6, 0)], -55),
     ],
@@ -115,12 +117,13 @@ def test_memory_is_bounded_when_a_path_drifts_through_a_stream_with_no_gaps(drif
     channel = Channel([Path(0, 0, delay_drift=drift)], GRID)
     chunk = np.ones(1 << 16, np.complex64)
     tracemalloc.start()
-    held = []
-    for _ in range(110):
-        channel.process(chunk)
-        held.append(tracemalloc.get_traced_memory()[0])
+    memory = []
+    for _ in range(2):
+        for _ in range(105):
+            channel.process(chunk)
+        memory.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[-1] < max(held) / 2
+    assert memory[1] < 1.2 * memory[0]
 
 
 def test_paths_and_snr_change_while_running():

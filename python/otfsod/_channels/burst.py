@@ -66,11 +66,10 @@ class Burst:
         delays = [(delay + drift * elapsed) / (1 - drift) for delay, drift in self._delays]
         return min(delays), max(delays)
 
-    def last_echo(self) -> float:
-        """The time after which this burst adds nothing."""
-        if self.end == math.inf:
-            return math.inf
-        return self.end + self.delay_range(self.end)[1] + LOOK_AHEAD
+    def last_echo(self, input_end: float = math.inf) -> float:
+        """The time after which this burst adds nothing, if the input ends at `input_end`."""
+        end = min(self.end, input_end)
+        return end if end == math.inf else end + self.delay_range(end)[1] + LOOK_AHEAD
 
     def oldest_input(self, time: float) -> int:
         """The first input sample that the output from `time` on needs."""

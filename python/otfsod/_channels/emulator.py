@@ -29,6 +29,32 @@ def propagate(samples: ArrayLike, paths: Paths, grid: Grid) -> Samples:
     return received
 
 
+class _Held:
+    """A queue of samples that reuses its memory: fresh pages cost as much as the paths do."""
+
+    def __init__(self) -> None:
+        self._buffer: Samples = np.zeros(0, np.complex64)
+        self._first = self._end = 0
+
+    @property
+    def samples(self) -> Samples:
+        return self._buffer[self._first : self._end]
+
+    def append(self, chunk: Samples) -> None:
+        kept = self.samples
+        if self._end + len(chunk) > len(self._buffer):
+            size = 2 * len(kept) + len(chunk)
+            if size > len(self._buffer):
+                self._buffer = np.empty(size, np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._first, self._end = 0, len(kept)
+        self._buffer[self._end : self._end + len(chunk)] = chunk
+        self._end += len(chunk)
+
+    def drop(self, count: int) -> None:
+        self._first = min(self._first + count, self._end)
+
+
 class Channel:
     """A stream through a list of paths or a scenario. The output does not depend on chunk sizes.
 
@@ -60,7 +86,7 @@ class Channel:
         self._seed = int(entropy.generate_state(1, np.uint64)[0])
         self._finder = _core.BurstFinder(math.ceil(grid.delay_bins * self._samples_per_symbol / 2))
         self._front_end = _core.FrontEnd()
-        self._held = np.zeros(0, np.complex64)
+        self._held = _Held()
         self._taken = self._given = 0
         self._bursts: list[Burst] = []
         self.set_snr_db(snr_db)
@@ -73,6 +99,12 @@ class Channel:
         q = 0 is the first sample of the latest burst, or the first after `set_paths` if later.
         """
         return list(self._bursts[-1].paths)
+
+    @property
+    def echo_samples(self) -> int:
+        """How many zeros must follow the input so far for all its echoes to come out."""
+        ends = (burst.last_echo(self._taken) for burst in self._bursts)
+        return max(0, math.ceil(max(ends)) - self._taken)
 
     def set_paths(self, paths: Paths | Scenario) -> None:
         """Send further input through these paths. Their time starts at the next input sample."""
@@ -102,7 +134,7 @@ class Channel:
             self._begin_burst(self._taken + index)
         self._taken += len(samples)
         self._realign_until(self._taken)
-        self._held = np.concatenate([self._held, samples])
+        self._held.append(samples)
         # A path that has drifted to a negative delay reads input from further ahead.
         lead = max(0.0, -self._bursts[-1].delay_range(self._taken)[0])
         return self._output_until(self._taken - LOOK_AHEAD - 2 * lead)
@@ -110,7 +142,7 @@ class Channel:
     def flush(self) -> Samples:
         """The samples held back. Without a clock error, the output is now as long as the input.
 
-        Echoes that come later than the last input sample need zeros put in before this call.
+        Echoes that come later than the last input sample need `echo_samples` zeros put in first.
         """
         return self._output_until(self._taken)
 
@@ -127,14 +159,14 @@ class Channel:
     def _output_until(self, time: float) -> Samples:
         """The output samples before `time`, which is counted in input samples."""
         out = np.zeros(max(0, math.ceil(time / self._step) - self._given), np.complex64)
-        held_from = self._taken - len(self._held)
+        held_from = self._taken - len(self._held.samples)
         for burst in self._bursts:
-            burst.add(self._held, held_from, out, self._given)
+            burst.add(self._held.samples, held_from, out, self._given)
         self._front_end.process(out)
         self._given += len(out)
 
         now = self._given * self._step
         self._bursts = [burst for burst in self._bursts if burst.last_echo() > now]
         needed_from = min(burst.oldest_input(now) for burst in self._bursts)
-        self._held = self._held[max(0, needed_from - held_from) :].copy()
+        self._held.drop(max(0, needed_from - held_from))
         return out
