@@ -1,0 +1,114 @@
+#include "common/vector_ops.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "common/vector_ops.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+double sum_energy(const cfloat* samples, size_t count) {
+  constexpr size_t kRun = 16 * kLanes;
+  const float* values = reinterpret_cast<const float*>(samples);
+  double energy = 0;
+  size_t i = 0;
+  for (; i + kRun <= count; i += kRun) {
+    Vec sums[4] = {splat(0.0f), splat(0.0f), splat(0.0f), splat(0.0f)};
+    for (size_t j = 0; j < 2 * kRun / kLanes; ++j) {
+      const Vec value = load(values + 2 * i + j * kLanes);
+      sums[j % 4] = hn::MulAdd(value, value, sums[j % 4]);
+    }
+    energy += total(hn::Add(hn::Add(sums[0], sums[1]), hn::Add(sums[2], sums[3])));
+  }
+  for (; i < count; ++i) energy += std::norm(cdouble(samples[i]));
+  if (energy > 1e-25 && energy < 1e35) return energy;
+
+  // The squares may have left single precision's range.
+  energy = 0;
+  for (i = 0; i < count; ++i) energy += std::norm(cdouble(samples[i]));
+  return energy;
+}
+
+void sum_columns(const cfloat* array, int rows, int columns, float* energies) {
+  std::fill_n(energies, columns, 0.0f);
+  for (int m = 0; m < rows; ++m, array += columns) {
+    int n = 0;
+    for (; n + kLanes <= columns; n += kLanes) {
+      store(norm_add(load(array + n), load(energies + n)), energies + n);
+    }
+    for (; n < columns; ++n) energies[n] += std::norm(array[n]);
+  }
+}
+
+void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* product) {
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) store(mul(load(a + i), load(b + i)), product + i);
+  for (; i < count; ++i) product[i] = a[i] * b[i];
+}
+
+void sum_products(const cfloat* a, const cfloat* b, int count, cfloat& result) {
+  CVec sum = splat(cfloat());
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) sum = add(sum, conj_mul(load(a + i), load(b + i)));
+  for (result = total(sum); i < count; ++i) result += std::conj(a[i]) * b[i];
+}
+
+Strongest find_strongest(const cfloat* samples, int count) {
+  Vec powers = splat(0.0f), places = powers, here = hn::Iota(kFloats, 0);
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes, here = hn::Add(here, splat(float(kLanes)))) {
+    const Vec power = norm_add(load(samples + i), splat(0.0f));
+    places = hn::IfThenElse(hn::Gt(power, powers), here, places);
+    powers = hn::Max(power, powers);
+  }
+  float lane_powers[kLanes], lane_places[kLanes];
+  store(powers, lane_powers);
+  store(places, lane_places);
+  const int lane = std::max_element(lane_powers, lane_powers + kLanes) - lane_powers;
+  Strongest best{int(lane_places[lane]), lane_powers[lane]};
+  for (; i < count; ++i) {
+    if (std::norm(samples[i]) > best.power) best = {i, std::norm(samples[i])};
+  }
+  return best;
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+
+HWY_EXPORT(sum_energy);
+HWY_EXPORT(sum_columns);
+HWY_EXPORT(multiply_samples);
+HWY_EXPORT(sum_products);
+HWY_EXPORT(find_strongest);
+
+double energy_of(const cfloat* samples, size_t count) {
+  return HWY_DYNAMIC_DISPATCH(sum_energy)(samples, count);
+}
+
+void column_energies(const cfloat* array, int rows, int columns, float* energies) {
+  HWY_DYNAMIC_DISPATCH(sum_columns)(array, rows, columns, energies);
+}
+
+void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {
+  HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, count, product);
+}
+
+cfloat inner_product(const cfloat* a, const cfloat* b, int count) {
+  cfloat result;
+  HWY_DYNAMIC_DISPATCH(sum_products)(a, b, count, result);
+  return result;
+}
+
+Strongest strongest(const cfloat* samples, int count) {
+  return HWY_DYNAMIC_DISPATCH(find_strongest)(samples, count);
+}
+
+}  // namespace otfsod
+#endif

@@ -1,0 +1,56 @@
+#include "estimate/channel_model.h"
+
+#include <algorithm>
+
+namespace otfsod {
+
+Path PathModel::as_path(const FrameShape& shape) const {
+  Path path;
+  path.doppler_rate = values[kRate];
+  path.delay_drift = values[kDrift];
+  path.doppler = values[kDoppler] - values[kRate] / 2;
+  path.delay = values[kDelay] - values[kDrift] / 2;
+  const double turns = path.doppler * (0.5 - path.delay / shape.samples()) + values[kRate] / 8;
+  path.gain = complex_at(kGainRe) * phasor(-turns);
+  return path;
+}
+
+double ChannelModel::step_share(int k, int n, const FrameShape& shape) const {
+  return std::clamp((n + 0.5) / shape.blocks * phase_steps.size() - k, 0.0, 1.0);
+}
+
+double ChannelModel::common_phase(int n, const FrameShape& shape) const {
+  double phase = 0;
+  for (size_t k = 0; k < phase_steps.size(); ++k) phase += phase_steps[k] * step_share(k, n, shape);
+  return phase;
+}
+
+void ChannelModel::trace(const FrameShape& shape, std::vector<Course>& courses,
+                         std::vector<cfloat>& carriers) const {
+  const int blocks = shape.blocks;
+  courses.resize(paths.size());
+  carriers.resize(paths.size() * blocks);
+  for (size_t p = 0; p < paths.size(); ++p) {
+    const PathModel& path = paths[p];
+    const double start = block_time(0, shape), step = 1.0 / blocks;
+    cdouble carrier = phasor(path[kDoppler] * -0.5 + path[kRate] * start * start / 2);
+    cdouble turn = phasor((path[kDoppler] + path[kRate] * (start + step / 2)) * step);
+    const cdouble turn_change = phasor(path[kRate] * step * step);
+    for (int n = 0; n < blocks; ++n, carrier *= turn, turn *= turn_change) {
+      carriers[p * blocks + n] = cfloat(carrier);
+    }
+    courses[p].doppler = path[kDoppler];
+    courses[p].gain.resize(blocks);
+    courses[p].delay.resize(blocks);
+  }
+  for (int n = 0; n < blocks; ++n) {
+    const double u = block_time(n, shape);
+    const cfloat common = phase_steps.empty() ? 1 : std::polar<float>(1, common_phase(n, shape));
+    for (size_t p = 0; p < paths.size(); ++p) {
+      courses[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(paths[p].envelope(u));
+      courses[p].delay[n] = float(paths[p][kDelay] + paths[p][kDrift] * u);
+    }
+  }
+}
+
+}  // namespace otfsod

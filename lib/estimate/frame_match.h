@@ -1,0 +1,69 @@
+// The sample-by-sample work of fitting paths: a received frame against what is known to be in it.
+#pragma once
+
+#include "common/course.h"
+
+namespace otfsod {
+
+// Rows of complex numbers, each stored as `width` real parts and then `width` imaginary ones.
+struct SplitRows {
+  void resize(int count, int length) {
+    rows = count;
+    width = padded(length);
+    values.resize(size_t(rows) * 2 * width);
+  }
+  float* row(int i) { return &values[size_t(i) * 2 * width]; }
+  const float* row(int i) const { return &values[size_t(i) * 2 * width]; }
+  cfloat get(int i, int j) const { return {row(i)[j], row(i)[width + j]}; }
+  void set(int i, int j, cfloat z) {
+    row(i)[j] = z.real();
+    row(i)[width + j] = z.imag();
+  }
+
+  int rows = 0, width = 0;
+  Buffer<float> values;
+};
+
+// gram[i * rows + j] = sum of conj(row i) * row j
+void inner_products(const SplitRows& rows, std::vector<cfloat>& gram);
+
+// A path's "echo" is one block of the known signal, delayed and turned by its Doppler, and its
+// "slope" is the echo's derivative in delay. Course p has its echo at 2 p and its slope at 2 p + 1.
+struct FrameMatch {
+  // Delays are interpolated from `reach` samples on each side.
+  FrameMatch(const FrameShape& shape, int reach);
+
+  // The known signal: M samples that repeat, or MN with silence around them.
+  void expect_period(const cfloat* period);
+  void expect_frame(const cfloat* samples);
+
+  // The first `head` and last `tail` samples hold the neighbouring frames too, and are left out.
+  void receive(const cfloat* samples, float scale, int head, int tail);
+  int observed() const { return shape.samples() - head - tail; }
+
+  // Choose what evaluate() subtracts from: the frame, or the residual with `courses` put back.
+  void release_all() { partial = false; }
+  void release(const std::vector<Course>& courses);
+
+  // Makes a trial residual and returns its energy. Also fills `correlations` and `overlaps`.
+  double evaluate(const std::vector<Course>& courses);
+  // Fills `correlations` against the residual as it is.
+  void probe(const std::vector<Course>& courses);
+  void accept_trial() { std::swap(residual, trial); }
+
+  void copy_residual(cfloat* samples) const;
+
+  std::vector<cfloat> correlations;  // of each echo and slope with the trial residual, by block
+  std::vector<cfloat> overlaps;      // of the echoes and slopes with each other, in one block
+  std::vector<float> first_block_shares;  // of each echo's energy that is not left out
+
+  FrameShape shape;
+  int reach, margin;
+  int head = 0, tail = 0;
+  bool periodic = true, partial = false;
+  Buffer<float> known_re, known_im;
+  SplitRows received, base, residual, trial, turns, echoes;
+  std::vector<float> echo_delays;
+};
+
+}  // namespace otfsod

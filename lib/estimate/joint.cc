@@ -1,0 +1,269 @@
+#include "estimate/joint.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "common/vector_ops.h"
+
+namespace otfsod {
+namespace {
+
+// The frame and the period are scaled to unit power, so these are shares of the frame's energy.
+// Below them lies the error of the model itself: rounding, or the radio's filters.
+constexpr double kLeastSteadyPath = 2e-8, kLeastMovingPath = 1e-4;
+
+// Costs are in noise variances. Noise beats log(cells searched) + x in about exp(3 - x) of frames.
+constexpr double kFalseAlarmMargin = 10;
+constexpr double kTolerance = 0.05;
+
+constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 16;
+constexpr int kColumnsSearched = 4;
+constexpr int kPhaseSteps = 16;
+constexpr double kNeighbourColumns = 2.5;
+
+// Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
+// close paths from growing huge opposite gains, and weak ones from wandering.
+constexpr double kSpreads[kParameters] = {3, 3, 1e4, 1e4, 0.15, 0.7, 0.3, 0.3, 0.3, 0.3};
+
+}  // namespace
+
+void JointEstimator::estimate(const cfloat* received, const cfloat* period, const Options& options,
+                              const std::vector<PathModel>& guess) {
+  options_ = options;
+  model_.paths = guess;
+  model_.phase_steps.assign(options.moving ? std::min(kPhaseSteps, shape().blocks) : 0, 0);
+  phase_step_variance_ = 0;
+  if (!load(received, period)) model_.paths.clear();
+  fit_gains(model_);
+  refit_all();
+  if (!(fit_.energy() > 0)) return;
+
+  for (int round = 0; round < 4; ++round) {
+    grow();
+    const bool pruned = prune();
+    if (!unlock_cells() && !pruned) break;
+  }
+  simplify();
+}
+
+bool JointEstimator::load(const cfloat* received, const cfloat* period) {
+  const int rows = shape().rows;
+  const double energy = energy_of(received, shape().samples());
+  received_scale_ = energy > 1e-70 ? std::sqrt(shape().samples() / energy) : 1;
+  period_scale_ = std::sqrt(rows / energy_of(period, rows));
+  period_.resize(rows);
+  for (int m = 0; m < rows; ++m) period_[m] = period[m] * float(period_scale_);
+  search_.expect(period_.data(), options_.max_doppler);
+  fit_.match.expect_period(period_.data());
+  const int reach = std::min(fit_.match.reach, rows / 4);
+  fit_.match.receive(received, received_scale_, options_.last_delay + reach,
+                     reach - options_.first_delay);
+  return energy > 1e-70;
+}
+
+void JointEstimator::grow() {
+  const size_t most = std::min(options_.moving ? kMostMovingPaths : kMostSteadyPaths,
+                               std::max(1, fit_.match.observed() / 8));
+  while (model_.paths.size() < most) {
+    ColumnSearch::Peak peak;
+    const bool found = next_candidate(peak);
+    // A weak candidate may be only what the paths found so far have left by not being polished.
+    if (!polished_ && !(found && peak.energy > 3e-3 * shape().samples())) {
+      refit_all();
+      if (found) continue;
+    }
+    if (!found) break;
+
+    const ChannelModel before = model_;
+    const double energy = fit_.energy();
+    add(seed(peak));
+    if (energy - fit_.energy() < threshold()) {
+      restore(before);
+      break;
+    }
+  }
+  if (!polished_) refit_all();
+}
+
+bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
+  const int rows = shape().rows;
+  const int first = options_.first_delay, last = std::min(options_.last_delay, first + rows - 1);
+  fit_.match.copy_residual(search_.frame());
+  const std::vector<int>& columns = search_.transform();
+  const double typical = search_.column_energy(columns[columns.size() / 2]);
+  for (int i = 0; i < std::min<int>(kColumnsSearched, columns.size()); ++i) {
+    peak = search_.search(columns[i], first, last);
+    // A strong column that no expected delay explains holds a path outside the zero pad. It is
+    // better reported than imitated.
+    const double excess = search_.column_energy(columns[i]) - typical;
+    if (!options_.moving && excess > 0.01 * shape().samples() && peak.energy < 0.15 * excess) {
+      const int spare = rows - (last - first + 1);
+      const ColumnSearch::Peak outside =
+          search_.search(columns[i], first - spare / 2, last + (spare + 1) / 2);
+      if (outside.energy > 2 * peak.energy) peak = outside;
+    }
+    // Off the grid a path is stronger than its peak.
+    if (peak.energy > 0.7 * threshold()) return true;
+  }
+  return false;
+}
+
+// A path at the peak, with the gain and fraction of a Doppler bin that its blocks agree on.
+PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
+  ChannelModel alone{{PathModel()}, {}};
+  PathModel& path = alone.paths[0];
+  path[kDelay] = peak.delay;
+  path[kDoppler] = peak.doppler;
+  if (peak.delay <= options_.last_delay) path.latest_delay = options_.last_delay;
+  fit_.match.probe(fit_.courses(alone));
+
+  std::vector<cfloat>& blocks = fit_.match.correlations;
+  for (int n = 0; n < shape().blocks && options_.moving; ++n) {
+    blocks[n] *= std::polar<float>(1, -model_.common_phase(n, shape()));
+  }
+  cdouble best = 0;
+  for (int tenths = -6; tenths <= 6; ++tenths) {
+    const double doppler = peak.doppler + (shape().blocks > 1 ? tenths / 10.0 : 0);
+    const cdouble step = phasor(-doppler / shape().blocks);
+    cdouble turn = phasor(doppler / 2), sum = 0;
+    for (int n = 0; n < shape().blocks; ++n, turn *= step) sum += turn * cdouble(blocks[n]);
+    if (std::norm(sum) <= std::norm(best)) continue;
+    best = sum;
+    path[kDoppler] = doppler;
+  }
+  path.set_complex(kGainRe, best / double(shape().samples()));
+  return path;
+}
+
+void JointEstimator::add(const PathModel& path) {
+  if (options_.moving) {
+    model_.paths.push_back(path);
+    refit_all();
+    return;
+  }
+  // Paths in other columns barely overlap the new one, and can wait for the polish.
+  const auto near = std::stable_partition(
+      model_.paths.begin(), model_.paths.end(),
+      [&](const PathModel& other) { return column_distance(path, other) > kNeighbourColumns; });
+  ChannelModel group{{near, model_.paths.end()}, {}};
+  model_.paths.erase(near, model_.paths.end());
+  fit_.restrict_to(group);
+  group.paths.push_back(path);
+  refit(group, 2);
+  model_.paths.insert(model_.paths.end(), group.paths.begin(), group.paths.end());
+  polished_ = false;
+}
+
+// Drops paths that the others can do without. Returns whether it dropped any.
+bool JointEstimator::prune() {
+  bool pruned = false;
+  for (int p = int(model_.paths.size()) - 1; p >= 0; --p) {
+    if (pruned || p + 1 == int(model_.paths.size())) covariance();
+    const int i = p * model_.per_path();
+    const double variance = covariance_(i, i) + covariance_(i + 1, i + 1);
+    if (std::norm(model_.paths[p].complex_at(kGainRe)) / variance > 2 * threshold() / noise())
+      continue;
+
+    const ChannelModel before = model_;
+    const double allowed = fit_.energy() + threshold();
+    model_.paths.erase(model_.paths.begin() + p);
+    fit_.match.release_all();
+    fit_gains(model_);
+    refit_all();
+    if (fit_.energy() < allowed) {
+      pruned = true;
+    } else {
+      restore(before);
+    }
+  }
+  return pruned;
+}
+
+void JointEstimator::refit(ChannelModel& model, double tolerance) {
+  fit_.evaluate(model);
+  if (model.paths.empty()) return;
+  // The residual that stands in for the noise falls as the fit improves.
+  for (double assumed = INFINITY; noise() < 0.5 * assumed;) {
+    assumed = noise();
+    if (options_.moving) phase_step_variance_ = fit_.phase_step_variance(model, assumed);
+    fit_.refine(model, prior_for(model), assumed, tolerance, options_.moving ? 8 : 25);
+  }
+}
+
+void JointEstimator::refit_all() {
+  fit_.match.release_all();
+  refit(model_, options_.moving ? 2 : kTolerance);
+  polished_ = true;
+}
+
+void JointEstimator::restore(const ChannelModel& model) {
+  model_ = model;
+  fit_.match.release_all();
+  fit_.evaluate(model_);
+  polished_ = true;
+}
+
+// Least squares on the gains alone.
+void JointEstimator::fit_gains(ChannelModel& model) {
+  if (model.paths.empty()) return;
+  for (PathModel& path : model.paths) path.pinned.set().reset(kGainRe).reset(kGainIm);
+  fit_.evaluate(model);
+  fit_.refine(model, prior_for(model), noise(), 1, 2);
+  for (PathModel& path : model.paths) path.pinned.reset();
+}
+
+const Prior& JointEstimator::prior_for(const ChannelModel& model) {
+  const int per_path = model.per_path();
+  prior_.mean.setZero(model.size());
+  prior_.information.setZero(model.size(), model.size());
+  for (int i = 0; i < model.path_parameters(); ++i) {
+    const int parameter = i % per_path;
+    if (parameter == kDoppler || parameter == kDelay) {
+      prior_.mean[i] = model.paths[i / per_path][parameter];
+    }
+    prior_.information(i, i) = std::pow(kSpreads[parameter], -2);
+  }
+  prior_.information.diagonal()
+      .tail(model.phase_steps.size())
+      .fill(1 / std::max(phase_step_variance_, kLeastPhaseStepVariance));
+  return prior_;
+}
+
+const Eigen::MatrixXd& JointEstimator::covariance() {
+  fit_.covariance(model_, prior_for(model_), noise(), covariance_);
+  return covariance_;
+}
+
+// Whatever is still unexplained counts as noise, so the scale of the input never matters.
+double JointEstimator::noise() const {
+  const double given = options_.noise_var * received_scale_ * received_scale_;
+  return std::max({fit_.residual_variance(), given, kLeastSteadyPath / 20 * shape().samples()});
+}
+
+// The energy that a path must explain.
+double JointEstimator::threshold() const {
+  const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
+  const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
+  return std::max(chance, (options_.moving ? kLeastMovingPath : 0) * shape().samples());
+}
+
+double JointEstimator::column_distance(const PathModel& a, const PathModel& b) const {
+  return std::abs(std::remainder(a[kDoppler] - b[kDoppler], shape().blocks));
+}
+
+std::vector<Path> JointEstimator::paths() const {
+  std::vector<Path> paths;
+  for (const PathModel& model : model_.paths) {
+    paths.push_back(model.as_path(shape()));
+    paths.back().gain /= scale();
+  }
+  return paths;
+}
+
+double JointEstimator::noise_var() const {
+  if (options_.noise_var >= 0) return options_.noise_var;
+  const double freedom = std::max(1.0, fit_.match.observed() - model_.size() / 2.0);
+  return fit_.energy() / freedom / (received_scale_ * received_scale_);
+}
+
+}  // namespace otfsod

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "estimate/column_search.h"
+#include "estimate/path_fit.h"
+
+namespace otfsod {
+
+// Fits paths to a training frame: adds the best one that is missing, refines it with its
+// neighbours, and stops when a further path would explain no more than noise does.
+class JointEstimator {
+ public:
+  struct Options {
+    double max_doppler = 0;
+    int first_delay = 0, last_delay = 0;
+    double noise_var = -1;  // negative: measure it
+    bool moving = false;    // fit drift, Doppler rate, fading and phase noise too
+  };
+
+  JointEstimator(const FrameShape& shape, int reach) : fit_(shape, reach), search_(shape) {}
+
+  // Starts from the paths of `guess`, whose gains are ignored.
+  void estimate(const cfloat* received, const cfloat* period, const Options& options,
+                const std::vector<PathModel>& guess = {});
+
+  std::vector<Path> paths() const;
+  double noise_var() const;
+
+  // The fit itself, for a frame that has been multiplied by scale().
+  const ChannelModel& model() const { return model_; }
+  const Eigen::MatrixXd& covariance();
+  double scale() const { return received_scale_ / period_scale_; }
+  double phase_step_variance() const { return phase_step_variance_; }
+
+  const FrameShape& shape() const { return fit_.match.shape; }
+
+ private:
+  bool load(const cfloat* received, const cfloat* period);
+  void grow();
+  bool next_candidate(ColumnSearch::Peak& peak);
+  PathModel seed(const ColumnSearch::Peak& peak);
+  void add(const PathModel& path);
+  bool prune();
+  bool unlock_cells();
+  bool try_delay_shifts(size_t first, size_t second);
+  void simplify();
+
+  void refit(ChannelModel& model, double tolerance);
+  void refit_all();
+  void restore(const ChannelModel& model);
+  void fit_gains(ChannelModel& model);
+  const Prior& prior_for(const ChannelModel& model);
+  double noise() const;
+  double threshold() const;
+  double column_distance(const PathModel& a, const PathModel& b) const;
+
+  PathFit fit_;
+  ColumnSearch search_;
+  Options options_;
+  ChannelModel model_;
+  Prior prior_;
+  Eigen::MatrixXd covariance_;
+  Buffer<cfloat> period_;
+  double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
+  bool polished_ = false;  // all paths have been refined together since the last change
+};
+
+}  // namespace otfsod

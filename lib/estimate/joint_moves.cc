@@ -1,0 +1,59 @@
+// The joint estimator's moves that change several parameters at once.
+#include <algorithm>
+
+#include "estimate/joint.h"
+
+namespace otfsod {
+namespace {
+
+// The most, in noise variances, that a simpler value may cost. A true one costs more than this
+// once in 15,000 times.
+constexpr double kSimplicityBonus = 8;
+
+// The value that a parameter would be simplest at, or NaN.
+double simple_value(const PathModel& path, int parameter, bool moving) {
+  if (moving) return parameter >= kFadeRe ? 0 : NAN;
+  return parameter == kDelay || parameter == kDoppler ? std::round(path[parameter]) + 0.0 : NAN;
+}
+
+}  // namespace
+
+// Pins parameters to their simple values, the cheapest first, moving the others to make up.
+void JointEstimator::simplify() {
+  if (model_.paths.empty()) return;
+  const ChannelModel before = model_;
+  const int per_path = model_.per_path();
+  double allowed = fit_.energy() + kSimplicityBonus * noise();
+  covariance();
+  bool changed = false;
+  while (true) {
+    int cheapest = -1;
+    double least_cost = kSimplicityBonus, target = 0;
+    for (int i = 0; i < model_.path_parameters(); ++i) {
+      if (model_.pinned(i) || !(covariance_(i, i) > 0)) continue;
+      const double value = simple_value(model_.paths[i / per_path], i % per_path, options_.moving);
+      const double cost = std::pow(value - model_[i], 2) / (2 * covariance_(i, i));
+      if (cost < least_cost) std::tie(cheapest, least_cost, target) = std::tuple(i, cost, value);
+    }
+    if (cheapest < 0) break;
+
+    const Eigen::VectorXd column = covariance_.col(cheapest);
+    const double move = (target - model_[cheapest]) / column[cheapest];
+    for (int i = 0; i < model_.size(); ++i) {
+      if (!model_.pinned(i)) model_[i] += column[i] * move;
+    }
+    model_[cheapest] = target;
+    model_.paths[cheapest / per_path].pinned.set(cheapest % per_path);
+    covariance_.noalias() -= column * (column.transpose() / column[cheapest]);
+    allowed += least_cost * noise();
+    changed = true;
+  }
+  if (!changed) return;
+  for (PathModel& path : model_.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
+  refit_all();
+  if (fit_.energy() > allowed) restore(before);
+}
+
+bool JointEstimator::unlock_cells() { return false; }
+
+}  // namespace otfsod

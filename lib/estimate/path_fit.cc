@@ -1,0 +1,217 @@
+#include "estimate/path_fit.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <utility>
+
+namespace otfsod {
+namespace {
+
+// The overlaps are single precision, so this much of the diagonal keeps the system definite.
+constexpr double kLeastDamping = 1e-6;
+
+// A step longer than this, in bins or samples, would leave the main lobe.
+constexpr double kLongestStep = 0.5;
+
+// The echo or slope that a path parameter's derivative is made of.
+int basis_of(int index, int per_path) {
+  const int parameter = index % per_path;
+  return index / per_path * 2 + (parameter == kDelay || parameter == kDrift);
+}
+
+}  // namespace
+
+void invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse) {
+  inverse.setIdentity(matrix.rows(), matrix.cols());
+  matrix.llt().solveInPlace(inverse);
+}
+
+const std::vector<Course>& PathFit::courses(const ChannelModel& model) {
+  model.trace(match.shape, courses_, carriers_);
+  return courses_;
+}
+
+void PathFit::restrict_to(const ChannelModel& model) { match.release(courses(model)); }
+
+void PathFit::evaluate(ChannelModel& model) {
+  energy_ = match.evaluate(courses(model));
+  match.accept_trial();
+  linearise(model);
+}
+
+void PathFit::weigh_parameters(const ChannelModel& model) {
+  const int blocks = match.shape.blocks, per_path = model.per_path();
+  weights_.resize(model.path_parameters(), blocks);
+  std::fill(weights_.values.begin(), weights_.values.end(), 0.0f);
+  const cfloat j(0, 1);
+  const float pi = kPi;
+  for (size_t p = 0; p < model.paths.size(); ++p) {
+    for (int n = 0; n < blocks; ++n) {
+      const float u = block_time(n, match.shape);
+      const cfloat carrier = carriers_[p * blocks + n], gain = courses_[p].gain[n];
+      const cfloat weights[kParameters] = {carrier,
+                                           j * carrier,
+                                           j * gain * (2 * pi * u),
+                                           gain,
+                                           j * gain * (pi * u * u),
+                                           gain * u,
+                                           carrier * u,
+                                           j * carrier * u,
+                                           carrier * (u * u),
+                                           j * carrier * (u * u)};
+      for (int a = 0; a < per_path; ++a) weights_.set(p * per_path + a, n, weights[a]);
+    }
+  }
+}
+
+// The normal equations of the residual energy, for the model that `match` last evaluated. The
+// overlap of two derivatives is that of their echoes in a block times that of their weights.
+void PathFit::linearise(const ChannelModel& model) {
+  const int count = model.path_parameters(), per_path = model.per_path();
+  const int blocks = match.shape.blocks, bases = 2 * model.paths.size();
+  weigh_parameters(model);
+  descent_.setZero(model.size());
+  curvature_.resize(model.size(), model.size());
+  for (int a = 0; a < count; ++a) {
+    const cfloat* correlation = &match.correlations[basis_of(a, per_path) * blocks];
+    for (int n = 0; n < blocks; ++n) {
+      descent_[a] += 2 * (std::conj(weights_.get(a, n)) * correlation[n]).real();
+    }
+    weights_.set(a, 0, weights_.get(a, 0) * std::sqrt(match.first_block_shares[a / per_path]));
+  }
+  inner_products(weights_, weight_overlaps_);
+  for (int a = 0; a < count; ++a) {
+    const cfloat* overlaps = &match.overlaps[basis_of(a, per_path) * bases];
+    for (int b = 0; b < count; ++b) {
+      const cfloat overlap = overlaps[basis_of(b, per_path)] * weight_overlaps_[a * count + b];
+      curvature_(b, a) = 2 * overlap.real();
+    }
+  }
+  if (!model.phase_steps.empty()) linearise_phase_steps(model);
+}
+
+// The derivative in block n's common phase is j times the whole model there.
+void PathFit::linearise_phase_steps(const ChannelModel& model) {
+  const int count = model.path_parameters(), steps = model.phase_steps.size();
+  const int blocks = match.shape.blocks, paths = model.paths.size();
+  block_energy_.assign(blocks, 0);
+  block_phase_error_.assign(blocks, 0);
+  model_overlaps_.resize(2 * paths);
+  by_block_.resize(count + steps, blocks);
+  shares_.resize(blocks, steps);
+  for (int n = 0; n < blocks; ++n) {
+    const auto gain = [&](int p) { return weights_.get(p * kParameters + kDelay, n); };
+    for (int i = 0; i < 2 * paths; ++i) {
+      model_overlaps_[i] = 0;
+      for (int p = 0; p < paths; ++p) {
+        model_overlaps_[i] += match.overlaps[(i * paths + p) * 2] * gain(p);
+      }
+    }
+    for (int p = 0; p < paths; ++p) {
+      block_energy_[n] += (std::conj(gain(p)) * model_overlaps_[2 * p]).real();
+      block_phase_error_[n] +=
+          (std::conj(courses_[p].gain[n]) * match.correlations[2 * p * blocks + n]).imag();
+    }
+    for (int a = 0; a < count; ++a) {
+      const cfloat overlap = model_overlaps_[basis_of(a, kParameters)];
+      by_block_(a, n) = -2 * (std::conj(weights_.get(a, n)) * overlap).imag();
+    }
+    for (int k = 0; k < steps; ++k) {
+      shares_(n, k) = model.step_share(k, n, match.shape);
+      by_block_(count + k, n) = 2 * block_energy_[n] * shares_(n, k);
+      descent_[count + k] += 2 * block_phase_error_[n] * shares_(n, k);
+    }
+  }
+  curvature_.rightCols(steps).noalias() = by_block_ * shares_;
+  curvature_.bottomLeftCorner(steps, count) = curvature_.topRightCorner(count, steps).transpose();
+}
+
+// The second difference of a random walk's means over equal spans has the variance of one span's
+// step, and takes almost nothing from smooth motion.
+double PathFit::phase_step_variance(const ChannelModel& model, double noise) const {
+  const int steps = model.phase_steps.size(), blocks = match.shape.blocks;
+  double phases[3] = {}, errors[3] = {}, excess = 0, weight = 0;
+  for (int k = 0; k < steps; ++k) {
+    const int first = k * blocks / steps, end = (k + 1) * blocks / steps;
+    double energy = 1e-30, error = 0, phase = 0;
+    for (int n = first; n < end; ++n) {
+      energy += block_energy_[n];
+      error += block_phase_error_[n];
+      phase += model.common_phase(n, match.shape) / (end - first);
+    }
+    std::rotate(phases, phases + 1, phases + 3);
+    std::rotate(errors, errors + 1, errors + 3);
+    phases[2] = phase + error / energy;
+    errors[2] = noise / (2 * energy);
+    if (k < 2) continue;
+    const double expected = errors[0] + 4 * errors[1] + errors[2];
+    excess += std::pow(phases[0] - 2 * phases[1] + phases[2], 2) / expected - 1.5;
+    weight += 1 / expected;
+  }
+  return weight > 0 ? excess / weight : 0;
+}
+
+double PathFit::prior_cost(ChannelModel& model, const Prior& prior) {
+  deviation_.resize(model.size());
+  for (int i = 0; i < model.size(); ++i) deviation_[i] = model[i] - prior.mean[i];
+  step_.noalias() = prior.information * deviation_;
+  return deviation_.dot(step_) / 2;
+}
+
+void PathFit::combine(ChannelModel& model, const Prior& prior, double noise, double damping) {
+  prior_cost(model, prior);
+  right_side_ = descent_ / noise - step_;
+  system_ = curvature_ / noise;
+  system_.diagonal() *= 1 + damping;
+  system_ += prior.information;
+  for (int i = 0; i < model.size(); ++i) {
+    if (!model.pinned(i)) continue;
+    system_.row(i).setZero();
+    system_.col(i).setZero();
+    system_(i, i) = 1;
+    right_side_[i] = 0;
+  }
+}
+
+void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
+                     int max_steps) {
+  double damping = kLeastDamping, cost = energy_ / noise + prior_cost(model, prior);
+  for (int attempt = 0; attempt < max_steps; ++attempt) {
+    combine(model, prior, noise, damping);
+    step_ = Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(system_).solve(right_side_);
+    if (step_.dot(right_side_) / 2 < tolerance && step_.dot(right_side_) >= 0) return;
+
+    candidate_ = model;
+    for (int i = 0; i < model.size(); ++i) {
+      const int parameter = i < model.path_parameters() ? i % model.per_path() : kGainRe;
+      const double limit = parameter == kDelay || parameter == kDoppler ? kLongestStep : INFINITY;
+      candidate_[i] += std::clamp(step_[i], -limit, limit);
+    }
+    for (PathModel& path : candidate_.paths)
+      path[kDelay] = std::min(path[kDelay], path.latest_delay);
+
+    const double energy = step_.allFinite() ? match.evaluate(courses(candidate_)) : INFINITY;
+    const double new_cost = energy / noise + prior_cost(candidate_, prior);
+    if (new_cost < cost) {
+      std::swap(model, candidate_);
+      match.accept_trial();
+      linearise(model);
+      energy_ = energy;
+      if (std::exchange(cost, new_cost) - new_cost < tolerance / 4) return;
+      damping = std::max(damping / 10, kLeastDamping);
+    } else {
+      damping = std::max(damping * 20, 1e-4);
+    }
+  }
+}
+
+void PathFit::covariance(ChannelModel& model, const Prior& prior, double noise,
+                         Eigen::MatrixXd& result) {
+  combine(model, prior, noise, kLeastDamping);
+  invert(system_, result);
+  for (int i = 0; i < model.size(); ++i) {
+    if (model.pinned(i)) result(i, i) = 0;
+  }
+}
+
+}  // namespace otfsod

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <Eigen/Core>
+
+#include "estimate/channel_model.h"
+#include "estimate/frame_match.h"
+
+namespace otfsod {
+
+// A Gaussian belief about a ChannelModel's parameters.
+struct Prior {
+  Eigen::VectorXd mean;
+  Eigen::MatrixXd information;
+};
+
+// Inverts a positive definite matrix.
+void invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse);
+
+// Levenberg-Marquardt on the cost  residual energy / noise + the prior's negative log.
+class PathFit {
+ public:
+  PathFit(const FrameShape& shape, int reach) : match(shape, reach) {}
+
+  // Takes the model as it stands: sets the residual, energy() and the normal equations.
+  void evaluate(ChannelModel& model);
+
+  // Improves the model last evaluated, until a step would gain less than `tolerance`.
+  void refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
+              int max_steps);
+
+  // Makes the fit work on `model` alone, leaving the other paths subtracted.
+  void restrict_to(const ChannelModel& model);
+
+  double energy() const { return energy_; }
+  double residual_variance() const { return energy_ / match.observed(); }
+  double prior_cost(ChannelModel& model, const Prior& prior);
+
+  // Of the model last evaluated or refined. Pinned parameters have none.
+  void covariance(ChannelModel& model, const Prior& prior, double noise, Eigen::MatrixXd& result);
+
+  // The variance of a phase step, judged by how rough the frame's common phase is. Noise can make
+  // it negative.
+  double phase_step_variance(const ChannelModel& model, double noise) const;
+
+  const std::vector<Course>& courses(const ChannelModel& model);
+
+  FrameMatch match;
+
+ private:
+  void linearise(const ChannelModel& model);
+  void weigh_parameters(const ChannelModel& model);
+  void linearise_phase_steps(const ChannelModel& model);
+  void combine(ChannelModel& model, const Prior& prior, double noise, double damping);
+
+  double energy_ = 0;
+  std::vector<Course> courses_;
+  std::vector<cfloat> carriers_, weight_overlaps_, model_overlaps_;
+  SplitRows weights_;  // by block, what multiplies an echo or slope in each parameter's derivative
+  std::vector<double> block_energy_, block_phase_error_;
+  ChannelModel candidate_;
+  Eigen::MatrixXd curvature_, system_, shares_, by_block_;
+  Eigen::VectorXd descent_, right_side_, step_, deviation_;
+};
+
+}  // namespace otfsod
