@@ -16,6 +16,8 @@ _MAX_PATHS = 4096
 _COLUMNS = [field.name for field in dataclasses.fields(PhysicalPath)]
 _REQUIRED = _COLUMNS[:2]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+# It would otherwise pass for a comment, and its path would be lost.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])(?=\s*($|[,;\t]))")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -38,9 +40,10 @@ def read_paths(file: FileName) -> list[PhysicalPath]:
 
     separator = next((mark for mark in ";\t," if mark in lines[0][1].strip()), " ")
     rows = [(number, _cells(line, separator)) for number, line in lines]
-    columns = _COLUMNS if header is None else _columns(file, *rows.pop(0))
+    columns = _COLUMNS if header is None else _columns(file, *rows.pop(0), rows)
     width = len(rows[0][1]) if header is None else len(columns)
-    marks = _decimal_marks([cell for _, cells in rows for cell in cells], separator)
+    numbers = [cell for _, cells in rows for cell in cells if _NUMBER.fullmatch(cell)]
+    marks = _decimal_marks(numbers, separator)
     paths = []
     for number, cells in rows:
         try:
@@ -60,12 +63,14 @@ def from_file(grid: Grid, rng: Generator, *, paths: FileName | None = None) -> S
 def _table_lines(file: FileName) -> list[tuple[int, str]]:
     lines = []
     for number, line in numbered_lines(file):
+        if broken := _SPREADSHEET_ERROR.search(line):
+            raise line_error(file, number, f"a cell holds the spreadsheet error {broken[0]}")
         content, _, comment = line.partition("#")
         version = re.match(r"\s*otfsod paths (\d+)", comment, re.IGNORECASE)
         if version and int(version[1]) != _VERSION:
             cause = f"the format's version is {version[1]}, but this otfsod reads {_VERSION}"
             raise line_error(file, number, cause)
-        if content.strip(' \t,;"'):
+        if content.strip(' \t,;"').lower() not in ("", "sep="):
             lines.append((number, content))
     return lines
 
@@ -87,14 +92,20 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _columns(file: FileName, number: int, cells: list[str]) -> list[str]:
-    columns = ["_".join(re.findall(r"[^\W_]+", c.lower().replace("/", " per "))) for c in cells]
-    for cell, column in zip(cells, columns, strict=True):
-        if column not in _COLUMNS:
-            cause = f"a column is named {cell!r}, but must be one of: {', '.join(_COLUMNS)}"
-            raise line_error(file, number, cause)
-        if columns.count(column) > 1:
+def _columns(
+    file: FileName, number: int, names: list[str], rows: list[tuple[int, list[str]]]
+) -> list[str]:
+    """Each column's field, or "" for a column of remarks. One of numbers may be misspelt."""
+    columns: list[str] = []
+    for index, name in enumerate(names):
+        column = "_".join(re.findall(r"[^\W_]+", name.lower().replace("/", " per ")))
+        if column in _COLUMNS and column in columns:
             raise line_error(file, number, f"there are two columns named {column}")
+        cells = (cell for _, row in rows for cell in row[index : index + 1])
+        if column not in _COLUMNS and any(map(_NUMBER.match, cells)):
+            cause = f"a column is named {name!r}, but must be one of: {', '.join(_COLUMNS)}"
+            raise line_error(file, number, cause)
+        columns.append(column if column in _COLUMNS else "")
     for column in _REQUIRED:
         if column not in columns:
             raise line_error(file, number, f"there is no column named {column}")
@@ -110,7 +121,9 @@ def _decimal_marks(cells: list[str], separator: str) -> set[str]:
 
 def _path(cells: list[str], columns: list[str], width: int, marks: set[str]) -> PhysicalPath:
     texts = dict(zip(columns, cells, strict=False))
-    values = {column: _number(column, text, marks) for column, text in texts.items() if text}
+    values = {
+        column: _number(column, text, marks) for column, text in texts.items() if column and text
+    }
     # A row of another length is how a decimal comma or a missing value shows.
     if len(cells) > len(columns) or (columns is _COLUMNS and len(cells) != width):
         raise ValueError(
