@@ -1,0 +1,156 @@
+"""otfsod channel: the emulator on a recording, a pipe or a socket."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+import numpy as np
+
+from otfsod._channels.emulator import Channel
+from otfsod._channels.impairments import Impairments
+from otfsod._channels.level import LevelMeter
+from otfsod._channels.scenarios import scenario
+from otfsod._checks import Samples
+from otfsod._grid import Grid
+from otfsod._io import is_socket, open_sink, open_source
+from otfsod._io.raw import FileSource
+from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Source
+from otfsod_cli.channel_options import impairment_options, scenario_options
+from otfsod_cli.options import (
+    counted,
+    grid_options,
+    json_option,
+    print_json,
+    require_free_stdout,
+    sample_options,
+)
+
+# A stream cannot be read twice, so its level is that of its first frames, or what precedes a pause.
+_MEASURED_FRAMES = 11
+_PAUSE_S = 0.5
+
+
+@click.command("channel")
+@click.argument("iq_in")
+@click.argument("iq_out")
+@click.option(
+    "--snr-db",
+    default=20.0,
+    show_default=True,
+    help="Es/N0 against the measured level of the bursts in IQ_IN; inf for no noise.",
+)
+@click.option("--seed", default=0, show_default=True, help="Picks the channel and the noise.")
+@scenario_options("off-grid")
+@impairment_options
+@sample_options
+@grid_options
+@json_option
+def command(
+    iq_in: str,
+    iq_out: str,
+    snr_db: float,
+    seed: int,
+    scenario_name: str,
+    settings: dict[str, Any],
+    impairments: Impairments,
+    sample_rate: float | None,
+    sample_format: str | None,
+    grid: Grid,
+    as_json: bool,
+) -> None:
+    """Pass IQ_IN through paths, noise and the radios' faults, to IQ_OUT.
+
+    Each is a recording, a ZeroMQ endpoint, or - for a pipe. --format says how IQ_IN is stored,
+    and IQ_OUT too if that is a pipe or a socket.
+    """
+    require_free_stdout(as_json, iq_out)
+    model = scenario(scenario_name, grid, seed, **settings)
+    with open_source(iq_in, sample_rate=sample_rate, sample_format=sample_format) as source:
+        rate = source.sample_rate or 2 * grid.symbol_rate
+        if rate < grid.symbol_rate:
+            raise ValueError(
+                f"the sample rate is {rate:.10g}, but must be at least the symbol rate, "
+                f"{grid.symbol_rate:.10g}; --subcarrier-spacing sets that"
+            )
+        samples_per_symbol = rate / grid.symbol_rate
+        make_channel = functools.partial(
+            Channel,
+            model,
+            grid,
+            snr_db=None if snr_db == math.inf else snr_db,
+            samples_per_symbol=samples_per_symbol,
+            impairments=impairments,
+            seed=seed,
+        )
+        # Bad settings must show before the output is touched, or a stream is waited for.
+        make_channel()
+        power, chunks = _measured(source, grid, samples_per_symbol)
+        if not power:
+            raise ValueError(f"{iq_in} holds no signal, so there is no level to set the noise by")
+        channel = make_channel(signal_power=power)
+        inputs = [*source.files, *(settings[key] for key in ("paths", "tle") if key in settings)]
+        out_format = sample_format if iq_out == "-" or is_socket(iq_out) else None
+        written = 0
+        with open_sink(iq_out, rate, sample_format=out_format, inputs=inputs) as sink:
+            for samples in _through(channel, chunks):
+                sink.write(samples)
+                written += len(samples)
+
+    paths = [path.physical(grid) for path in model.paths()]
+    level_db = 10 * math.log10(power)
+    click.echo(
+        f"Wrote {counted(written, 'sample')} through {counted(len(paths), 'path')} "
+        f"({scenario_name}) at an SNR of {snr_db:g} dB. The bursts came in at {level_db:.1f} dBFS.",
+        err=True,
+    )
+    if as_json:
+        print_json(
+            {
+                "samples": written,
+                "sample_rate": rate,
+                "level_db": level_db,
+                "paths": [dataclasses.asdict(path) for path in paths],
+            }
+        )
+
+
+def _through(channel: Channel, chunks: Iterable[Samples]) -> Iterator[Samples]:
+    yield from map(channel.process, chunks)
+    yield from map(channel.process, _silence(channel.echo_samples))
+    yield channel.flush()
+
+
+def _silence(count: int) -> Iterator[Samples]:
+    for start in range(0, count, CHUNK_SAMPLES):
+        yield np.zeros(min(CHUNK_SAMPLES, count - start), np.complex64)
+
+
+def _measured(
+    source: Source, grid: Grid, samples_per_symbol: float
+) -> tuple[float, Iterable[Samples]]:
+    """The bursts' power, and all of the source's samples."""
+    meter = LevelMeter(samples_per_symbol)
+    if isinstance(source, FileSource):
+        for chunk in source:
+            meter.add(chunk)
+        return meter.power, source
+
+    chunks = iter(source)
+    held: list[Samples] = []
+    leading_zeros = idle = measured = 0
+    for chunk in chunks:
+        if not held and not chunk.any():
+            leading_zeros += len(chunk)
+            continue
+        held.append(chunk)
+        meter.add(chunk)
+        measured += len(chunk)
+        idle = 0 if len(chunk) else idle + 1
+        enough = measured >= _MEASURED_FRAMES * grid.frame_samples * samples_per_symbol
+        if enough or idle * IDLE_S >= _PAUSE_S:
+            break
+    return meter.power, itertools.chain(_silence(leading_zeros), held, chunks)
