@@ -22,9 +22,7 @@ def _aliased_grid(axes: Axes, cells: np.ndarray, grid: Grid) -> None:
     power = np.abs(np.fft.fftshift(cells[: grid.zero_pad + 1], axes=1)) ** 2
     level_db = 10 * np.log10(np.maximum(power / power.max(), 1e-12))
     delays_us = np.arange(len(power)) / grid.symbol_rate * 1e6
-    dopplers_khz = (
-        np.fft.fftshift(np.fft.fftfreq(grid.doppler_bins)) * grid.subcarrier_spacing / 1e3
-    )
+    dopplers_khz = np.fft.fftshift(np.fft.fftfreq(grid.doppler_bins, 1e3 / grid.subcarrier_spacing))
     image = axes.pcolormesh(dopplers_khz, delays_us, level_db, vmin=-_RANGE_DB, shading="nearest")
     axes.figure.colorbar(image, ax=axes, label="dB")
     axes.set(

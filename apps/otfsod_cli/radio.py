@@ -68,7 +68,7 @@ def _open(radio: Endpoint, rate: float, transmit: bool) -> tuple[Any, float]:
     except (RuntimeError, LookupError, ValueError) as error:
         raise ValueError(f"cannot use {radio.address}: {' '.join(str(error).split())}") from None
     # Asked for a frequency out of its range, a radio may quietly take the nearest that it has.
-    if abs(frequency - radio.frequency) > _MAX_TUNING_ERROR_HZ:
+    if abs(frequency - (radio.frequency or 0)) > _MAX_TUNING_ERROR_HZ:
         raise ValueError(
             f"--frequency is {radio.frequency:.10g}, but {radio.address} tuned to {frequency:.10g}"
         )

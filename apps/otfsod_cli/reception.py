@@ -24,11 +24,11 @@ _MAX_THREADS = 4
 
 
 def reception_options(command: Command) -> Command:
-    """Passes `iq`, `grid`, `max_offset` and `swap_iq`, the arguments of a Reception."""
+    """Passes `iq`, `grid`, `max_offset_hz` and `swap_iq`, the arguments of a Reception."""
     command = endpoint_options(grid_options(command))
     click.option("--swap-iq", is_flag=True, help="For samples with I and Q exchanged.")(command)
     return click.option(
-        "--max-offset",
+        "--max-offset-hz",
         default=500e3,
         show_default=True,
         help="The largest carrier offset to search, in Hz, Doppler included.",
@@ -47,12 +47,17 @@ class Reception(ExitStack):
     """
 
     def __init__(
-        self, iq: Endpoint, grid: Grid, max_offset: float, swap_iq: bool, keep_frame: bool = False
+        self,
+        iq: Endpoint,
+        grid: Grid,
+        max_offset_hz: float,
+        swap_iq: bool,
+        keep_frame: bool = False,
     ) -> None:
         super().__init__()
-        self._grid, self._max_offset, self._swap_iq = grid, max_offset, swap_iq
+        self._grid, self._max_offset_hz, self._swap_iq = grid, max_offset_hz, swap_iq
         self.receiver = Receiver(
-            grid, max_offset_hz=max_offset, threads=_threads(), keep_frame=keep_frame
+            grid, max_offset_hz=max_offset_hz, threads=_threads(), keep_frame=keep_frame
         )
         with ExitStack() as stack:
             self.source = stack.enter_context(iq.open_source(modem_rate(grid)))
@@ -114,7 +119,7 @@ class Reception(ExitStack):
                 sample_format=self.source.sample_format,
                 swapped=self._swap_iq,
                 grid=self._grid,
-                max_offset_hz=self._max_offset,
+                max_offset_hz=self._max_offset_hz,
                 counts=self.receiver.counts,
             )
         )

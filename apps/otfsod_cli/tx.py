@@ -26,9 +26,8 @@ _FULL_SCALE = np.float32(0.999999)
 def _resampled(burst: Samples, resampler: Resampler) -> Samples:
     samples = np.concatenate([resampler.process(burst), resampler.flush()])
     # Between samples that were limited to full scale, the signal may pass it.
-    magnitudes = np.abs(samples)
-    over = np.flatnonzero(magnitudes > _FULL_SCALE)
-    samples[over] *= _FULL_SCALE / magnitudes[over]
+    over = np.flatnonzero(samples.real**2 + samples.imag**2 > _FULL_SCALE**2)
+    samples[over] *= _FULL_SCALE / np.abs(samples[over])
     return samples
 
 

@@ -59,7 +59,7 @@ def _swapped(evidence: Evidence) -> str | None:
 
 
 def _wrong_format(evidence: Evidence) -> str | None:
-    if evidence.sample_format not in FORMATS.values():
+    if evidence.sample_format is None or evidence.sample_format not in FORMATS.values():
         return None
     stored = evidence.sample_format.encode(evidence.samples)
     for name, other in FORMATS.items():
@@ -141,7 +141,7 @@ def _cause(evidence: Evidence) -> str:
         )
     return (
         "There is no signal, or it is too weak: check the frequency, gain, cable and sample rate, "
-        f"and that the offset is within {evidence.max_offset_hz / 1e3:g} kHz (--max-offset)."
+        f"and that the offset is within {evidence.max_offset_hz / 1e3:g} kHz (--max-offset-hz)."
     )
 
 

@@ -30,7 +30,7 @@ def carrier(samples: Samples) -> float | None:
     peak = int(power.argmax())
     if power.take(range(peak - 2, peak + 3), mode="wrap").sum() <= power.sum() / 2:
         return None
-    return float(np.fft.fftfreq(_SPECTRUM_BINS)[peak])
+    return float(np.fft.fftfreq(_SPECTRUM_BINS, 1.0)[peak])
 
 
 def _self_similarity(samples: Samples, lags: int) -> NDArray[np.float64]:

@@ -48,8 +48,8 @@ def require_rate_for(grid: Grid, rate: float) -> None:
     if rate < grid.symbol_rate:
         raise ValueError(
             f"the sample rate is {rate:.10g}, but must be at least the symbol rate, "
-            f"{grid.symbol_rate:.10g}. A narrower signal needs a smaller --subcarrier-spacing "
-            f"at both ends, such as {rate / 2 / grid.delay_bins:.10g}"
+            f"{grid.symbol_rate:.10g}. A narrower signal needs a smaller --delay-bins or "
+            "--subcarrier-spacing, the same at both ends"
         )
 
 
