@@ -7,13 +7,15 @@ namespace otfsod {
 namespace {
 
 py::tuple estimate(JointEstimator& estimator, const Array<cfloat>& received,
-                   const Array<cfloat>& period, double max_doppler, double noise_var) {
+                   const Array<cfloat>& period, double max_doppler, double delay_ambiguity,
+                   double noise_var) {
   const FrameShape& shape = estimator.shape();
   require_size(received, shape.samples(), "the frame");
   require_size(period, shape.rows, "the period");
   {
     py::gil_scoped_release release;
-    estimator.estimate(received.data(), period.data(), {max_doppler, 0, shape.zero_pad, noise_var});
+    estimator.estimate(received.data(), period.data(),
+                       {max_doppler, 0, shape.zero_pad, delay_ambiguity, noise_var});
   }
   return py::make_tuple(tuples_from(estimator.paths()), estimator.noise_var());
 }

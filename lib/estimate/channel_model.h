@@ -74,6 +74,11 @@ struct ChannelModel {
   std::vector<double> phase_steps;
 };
 
+// How far apart two paths lie in the aliased Doppler axis, in bins.
+inline double column_distance(const PathModel& a, const PathModel& b, const FrameShape& shape) {
+  return std::abs(std::remainder(a[kDoppler] - b[kDoppler], shape.blocks));
+}
+
 inline double block_time(int n, const FrameShape& shape) { return (n + 0.5) / shape.blocks - 0.5; }
 
 }  // namespace otfsod

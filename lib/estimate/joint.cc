@@ -14,7 +14,6 @@ constexpr double kLeastSteadyPath = 2e-8, kLeastMovingPath = 1e-4;
 
 // Costs are in noise variances. Noise beats log(cells searched) + x in about exp(3 - x) of frames.
 constexpr double kFalseAlarmMargin = 10;
-constexpr double kTolerance = 0.05;
 
 constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 16;
 constexpr int kColumnsSearched = 4;
@@ -41,7 +40,7 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
   for (int round = 0; round < 4; ++round) {
     grow();
     const bool pruned = prune();
-    if (!unlock_cells() && !pruned) break;
+    if (!pair_all_again() && !pruned) break;
   }
   simplify();
 }
@@ -141,15 +140,25 @@ void JointEstimator::add(const PathModel& path) {
     refit_all();
     return;
   }
-  // Paths in other columns barely overlap the new one, and can wait for the polish.
-  const auto near = std::stable_partition(
-      model_.paths.begin(), model_.paths.end(),
-      [&](const PathModel& other) { return column_distance(path, other) > kNeighbourColumns; });
+  ChannelModel group = take_neighbours(path);
+  add_at_best_doppler(group, path);
+  pair_again(group, path);
+  rejoin(group);
+}
+
+// Paths in other columns barely overlap this one, and can wait for the polish.
+ChannelModel JointEstimator::take_neighbours(const PathModel& path) {
+  const auto near =
+      std::stable_partition(model_.paths.begin(), model_.paths.end(), [&](const PathModel& other) {
+        return column_distance(path, other, shape()) > kNeighbourColumns;
+      });
   ChannelModel group{{near, model_.paths.end()}, {}};
   model_.paths.erase(near, model_.paths.end());
   fit_.restrict_to(group);
-  group.paths.push_back(path);
-  refit(group, 2);
+  return group;
+}
+
+void JointEstimator::rejoin(const ChannelModel& group) {
   model_.paths.insert(model_.paths.end(), group.paths.begin(), group.paths.end());
   polished_ = false;
 }
@@ -192,7 +201,7 @@ void JointEstimator::refit(ChannelModel& model, double tolerance) {
 
 void JointEstimator::refit_all() {
   fit_.match.release_all();
-  refit(model_, options_.moving ? 2 : kTolerance);
+  refit(model_, options_.moving ? kLooseTolerance : kTolerance);
   polished_ = true;
 }
 
@@ -245,10 +254,6 @@ double JointEstimator::threshold() const {
   const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
   const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
   return std::max(chance, (options_.moving ? kLeastMovingPath : 0) * shape().samples());
-}
-
-double JointEstimator::column_distance(const PathModel& a, const PathModel& b) const {
-  return std::abs(std::remainder(a[kDoppler] - b[kDoppler], shape().blocks));
 }
 
 std::vector<Path> JointEstimator::paths() const {

@@ -12,8 +12,9 @@ class JointEstimator {
   struct Options {
     double max_doppler = 0;
     int first_delay = 0, last_delay = 0;
-    double noise_var = -1;  // negative: measure it
-    bool moving = false;    // fit drift, Doppler rate, fading and phase noise too
+    double delay_ambiguity = 0;  // the period's tones repeat after this delay; 0 if it has none
+    double noise_var = -1;       // negative: measure it
+    bool moving = false;         // fit drift, Doppler rate, fading and phase noise too
   };
 
   JointEstimator(const FrameShape& shape, int reach) : fit_(shape, reach), search_(shape) {}
@@ -34,14 +35,20 @@ class JointEstimator {
   const FrameShape& shape() const { return fit_.match.shape; }
 
  private:
+  // A fit stops when a step would gain less than this many noise variances.
+  static constexpr double kTolerance = 0.05, kLooseTolerance = 2;
+
   bool load(const cfloat* received, const cfloat* period);
   void grow();
   bool next_candidate(ColumnSearch::Peak& peak);
   PathModel seed(const ColumnSearch::Peak& peak);
   void add(const PathModel& path);
   bool prune();
-  bool unlock_cells();
-  bool try_delay_shifts(size_t first, size_t second);
+  ChannelModel take_neighbours(const PathModel& path);
+  void rejoin(const ChannelModel& group);
+  void add_at_best_doppler(ChannelModel& group, const PathModel& path);
+  bool pair_again(ChannelModel& group, const PathModel& centre);
+  bool pair_all_again();
   void simplify();
 
   void refit(ChannelModel& model, double tolerance);
@@ -51,7 +58,6 @@ class JointEstimator {
   const Prior& prior_for(const ChannelModel& model);
   double noise() const;
   double threshold() const;
-  double column_distance(const PathModel& a, const PathModel& b) const;
 
   PathFit fit_;
   ColumnSearch search_;

@@ -1,4 +1,4 @@
-// The joint estimator's moves that change several parameters at once.
+// The joint estimator's last step: whole numbers, and no fading, wherever they fit as well.
 #include <algorithm>
 
 #include "estimate/joint.h"
@@ -53,7 +53,5 @@ void JointEstimator::simplify() {
   refit_all();
   if (fit_.energy() > allowed) restore(before);
 }
-
-bool JointEstimator::unlock_cells() { return false; }
 
 }  // namespace otfsod
