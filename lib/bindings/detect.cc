@@ -4,10 +4,12 @@
 namespace otfsod {
 namespace {
 
-py::tuple detect(Detector& detector, const Array<cfloat>& received, const py::iterable& given,
+py::tuple detect(Detector& detector, const Array<cfloat>& received,
+                 const std::optional<Array<cfloat>>& period, const py::iterable& given,
                  double noise_var, bool soft, int bits, int max_passes) {
   const FrameShape& shape = detector.shape();
   require_size(received, shape.samples(), "the frame");
+  if (period) require_size(*period, shape.rows, "the period");
   const std::vector<Path> paths = paths_from(given);
   detector.set_constellation(bits, {});
   Array<cfloat> symbols({shape.data_rows(), shape.blocks});
@@ -17,7 +19,7 @@ py::tuple detect(Detector& detector, const Array<cfloat>& received, const py::it
     py::gil_scoped_release release;
     std::vector<Course> courses(paths.size());
     for (size_t p = 0; p < paths.size(); ++p) courses[p].follow(paths[p], shape);
-    passes = detector.detect(received.data(), courses, noise_var,
+    passes = detector.detect(received.data(), period ? period->data() : nullptr, courses, noise_var,
                              soft ? Detector::Method::kSoft : Detector::Method::kMrc, max_passes);
     detector.copy_symbols(symbols.mutable_data());
     detector.write_llrs(llrs.mutable_data());

@@ -33,9 +33,11 @@ void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
   for (const int m : qpsk_rows) state_.row_bits.at(m) = 2;
 }
 
-int Detector::detect(const cfloat* received, const std::vector<Course>& courses, double noise_var,
-                     Method method, int max_passes) {
+int Detector::detect(const cfloat* received, const cfloat* period,
+                     const std::vector<Course>& courses, double noise_var, Method method,
+                     int max_passes) {
   state_.rake.start(received, courses, noise_var);
+  if (period) state_.rake.subtract_tail(period);
   state_.coupling.measure(state_.rake);
   forget();
   return method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
@@ -86,9 +88,9 @@ float Detector::doubt() const {
   return std::accumulate(state_.doubt.begin(), state_.doubt.end(), 0.0f) / shape().data_rows();
 }
 
-void Detector::copy_rows(const Buffer<cfloat>& rows, cfloat* out) const {
+void Detector::copy_symbols(cfloat* out) const {
   for (int m = 0; m < shape().data_rows(); ++m) {
-    out = std::copy_n(&rows[size_t(m) * state_.rake.width], shape().blocks, out);
+    out = std::copy_n(&state_.all_symbols[size_t(m) * state_.rake.width], shape().blocks, out);
   }
 }
 

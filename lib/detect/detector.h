@@ -46,15 +46,15 @@ class Detector {
   // Sets the bits per symbol: 2, 4 or 6, except in `qpsk_rows`.
   void set_constellation(int bits, const std::vector<int>& qpsk_rows);
 
-  // Returns the number of passes made.
-  int detect(const cfloat* received, const std::vector<Course>& courses, double noise_var,
-             Method method, int max_passes);
+  // `period` is that of a training frame just before, or null. Returns the number of passes.
+  int detect(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
+             double noise_var, Method method, int max_passes);
 
   // Results, one row of N after another for each data row.
-  void copy_symbols(cfloat* out) const { copy_rows(state_.all_symbols, out); }
-  void copy_means(cfloat* out) const { copy_rows(state_.all_means, out); }
+  void copy_symbols(cfloat* out) const;
+  // The nearest points, then up to kMaxLanes zeros. Returns the mean square distance to them.
+  float copy_decisions(cfloat* out) const;
   void write_llrs(float* out) const;  // log(P(0) / P(1)), bits() to a symbol
-  const std::vector<float>& symbol_var() const { return state_.symbol_var; }
 
   // The mean variance left in the means: 0 when every symbol is certain, 1 when none is known.
   float doubt() const;
@@ -67,7 +67,6 @@ class Detector {
   int run_mrc(int max_passes);
   int run_soft(int max_passes);
   bool needs_feedback() const;
-  void copy_rows(const Buffer<cfloat>& rows, cfloat* out) const;
 
   Detection state_;
   int bits_ = 2;

@@ -25,16 +25,12 @@ void equalise_by_sample(Detection& state, int m) {
 // Moves the symbols part of the way to their nearest points, and the means on to the symbols.
 void damp_toward_decisions(Detection& state, int m) {
   const Qam qam(state.row_bits[m]);
-  const Vec outermost = splat(qam.levels - 1.0f);
   float *symbols = state.symbols(m), *change = floats(state.change_row);
   const float *means = state.means(m), *mask = state.doppler_mask.data();
   Vec miss = splat(0.0f);
   for (int i = 0, end = 2 * state.rake.width; i < end; i += kLanes) {
     const Vec symbol = load(symbols + i);
-    const Vec cell = hn::Floor(hn::Mul(symbol, splat(0.5f / qam.unit)));
-    const Vec odd = hn::MulAdd(cell, splat(2.0f), splat(1.0f));
-    const Vec level = hn::Min(hn::Max(odd, hn::Neg(outermost)), outermost);
-    const Vec error = hn::Mul(hn::MulSub(level, splat(qam.unit), symbol), load(mask + i));
+    const Vec error = hn::Mul(hn::Sub(nearest_level(symbol, qam), symbol), load(mask + i));
     const Vec damped = hn::MulAdd(splat(kDamping), error, symbol);
     store(hn::Sub(damped, load(means + i)), change + i);
     store(damped, symbols + i);

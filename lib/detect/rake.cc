@@ -163,6 +163,20 @@ void Rake::load(const cfloat* received, float scale) {
   }
 }
 
+void Rake::subtract_tail(const cfloat* period) {
+  for (const Finger& finger : fingers) {
+    const cdouble step = phasor(-finger.doppler / shape.samples());
+    for (int t = finger.first_tap; t < finger.end_tap; ++t) {
+      cdouble weight(values(taps[t])[0], values(taps[t])[width]);
+      for (int ago = 1; ago <= taps[t].offset; ++ago) {
+        const cfloat echo = cfloat(weight *= step) * period[shape.rows - ago];
+        row(taps[t].offset - ago)[0] -= echo.real();
+        row(taps[t].offset - ago)[plane] -= echo.imag();
+      }
+    }
+  }
+}
+
 void Rake::trim(int m) {
   for (int early = m + first_offset; early < 0; ++early) row(early)[0] = row(early)[plane] = 0;
   for (int late = shape.rows; late <= m + last_offset; ++late) {

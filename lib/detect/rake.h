@@ -34,6 +34,9 @@ struct Rake {
   const cfloat* turns(int m) const { return row_turns.data() + size_t(m) * fingers.size(); }
   int span() const { return last_offset - first_offset + 1; }
 
+  // Takes out the echoes of a training frame that ended as this frame began.
+  void subtract_tail(const cfloat* period);
+
   // Clears what subtracting row m wrote outside the frame, where nothing was observed.
   void trim(int m);
 

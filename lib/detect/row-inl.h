@@ -42,6 +42,13 @@ HWY_INLINE void commit_change(Detection& state, int m) {
   subtract(state.rake, m, split);
 }
 
+HWY_INLINE Vec nearest_level(Vec value, const Qam& qam) {
+  const Vec outermost = splat(qam.levels - 1.0f);
+  const Vec cell = hn::Floor(hn::Mul(value, splat(0.5f / qam.unit)));
+  const Vec odd = hn::MulAdd(cell, splat(2.0f), splat(1.0f));
+  return hn::Mul(hn::Min(hn::Max(odd, hn::Neg(outermost)), outermost), splat(qam.unit));
+}
+
 // Stands in for tanh(x / kSoftSlope). It reaches 1, so that sure symbols stop moving.
 constexpr float kSoftSlope = 0.7f;
 HWY_INLINE Vec soft_sign(Vec x) { return hn::Min(hn::Max(x, splat(-1.0f)), splat(1.0f)); }

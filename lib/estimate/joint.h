@@ -30,6 +30,7 @@ class JointEstimator {
   const ChannelModel& model() const { return model_; }
   const Eigen::MatrixXd& covariance();
   double scale() const { return received_scale_ / period_scale_; }
+
   double phase_step_variance() const { return phase_step_variance_; }
 
   const FrameShape& shape() const { return fit_.match.shape; }

@@ -158,11 +158,11 @@ double PathFit::prior_cost(ChannelModel& model, const Prior& prior) {
   return deviation_.dot(step_) / 2;
 }
 
-void PathFit::combine(ChannelModel& model, const Prior& prior, double noise, double damping) {
-  prior_cost(model, prior);
+double PathFit::combine(ChannelModel& model, const Prior& prior, double noise, double damping) {
+  const double cost = prior_cost(model, prior);
   right_side_ = descent_ / noise - step_;
   system_ = curvature_ / noise;
-  system_.diagonal() *= 1 + damping;
+  system_.diagonal() *= 1 + std::max(damping, kLeastDamping);
   system_ += prior.information;
   for (int i = 0; i < model.size(); ++i) {
     if (!model.pinned(i)) continue;
@@ -171,26 +171,41 @@ void PathFit::combine(ChannelModel& model, const Prior& prior, double noise, dou
     system_(i, i) = 1;
     right_side_[i] = 0;
   }
+  return cost;
+}
+
+double PathFit::plan_step(ChannelModel& model, const Prior& prior, double noise, double damping) {
+  const double cost = combine(model, prior, noise, damping);
+  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(system_);
+  step_ = factor.solve(right_side_);
+  if (factor.info() == Eigen::Success && step_.allFinite())
+    return cost - step_.dot(right_side_) / 2;
+  step_.setZero();
+  return NAN;
+}
+
+double PathFit::energy_saved_by_step() const {
+  return step_.dot(descent_ - curvature_.lazyProduct(step_) / 2);
+}
+
+void PathFit::take_step(ChannelModel& model) const {
+  for (int i = 0; i < model.size(); ++i) {
+    const int parameter = i < model.path_parameters() ? i % model.per_path() : kGainRe;
+    const double limit = parameter == kDelay || parameter == kDoppler ? kLongestStep : INFINITY;
+    model[i] += std::clamp(step_[i], -limit, limit);
+  }
+  for (PathModel& path : model.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
 }
 
 void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
                      int max_steps) {
-  double damping = kLeastDamping, cost = energy_ / noise + prior_cost(model, prior);
+  double damping = 0, cost = energy_ / noise + prior_cost(model, prior);
   for (int attempt = 0; attempt < max_steps; ++attempt) {
-    combine(model, prior, noise, damping);
-    step_ = Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(system_).solve(right_side_);
-    if (step_.dot(right_side_) / 2 < tolerance && step_.dot(right_side_) >= 0) return;
-
+    const double hoped = energy_ / noise + plan_step(model, prior, noise, damping);
+    if (cost - hoped < tolerance) return;
     candidate_ = model;
-    for (int i = 0; i < model.size(); ++i) {
-      const int parameter = i < model.path_parameters() ? i % model.per_path() : kGainRe;
-      const double limit = parameter == kDelay || parameter == kDoppler ? kLongestStep : INFINITY;
-      candidate_[i] += std::clamp(step_[i], -limit, limit);
-    }
-    for (PathModel& path : candidate_.paths)
-      path[kDelay] = std::min(path[kDelay], path.latest_delay);
-
-    const double energy = step_.allFinite() ? match.evaluate(courses(candidate_)) : INFINITY;
+    take_step(candidate_);
+    const double energy = std::isnan(hoped) ? INFINITY : match.evaluate(courses(candidate_));
     const double new_cost = energy / noise + prior_cost(candidate_, prior);
     if (new_cost < cost) {
       std::swap(model, candidate_);
@@ -198,7 +213,7 @@ void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, doub
       linearise(model);
       energy_ = energy;
       if (std::exchange(cost, new_cost) - new_cost < tolerance / 4) return;
-      damping = std::max(damping / 10, kLeastDamping);
+      damping /= 10;
     } else {
       damping = std::max(damping * 20, 1e-4);
     }
@@ -207,7 +222,7 @@ void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, doub
 
 void PathFit::covariance(ChannelModel& model, const Prior& prior, double noise,
                          Eigen::MatrixXd& result) {
-  combine(model, prior, noise, kLeastDamping);
+  combine(model, prior, noise, 0);
   invert(system_, result);
   for (int i = 0; i < model.size(); ++i) {
     if (model.pinned(i)) result(i, i) = 0;

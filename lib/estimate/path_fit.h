@@ -28,12 +28,16 @@ class PathFit {
   void refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
               int max_steps);
 
+  // Plans one Gauss-Newton step, and returns how far it would take the cost from energy() / noise.
+  double plan_step(ChannelModel& model, const Prior& prior, double noise, double damping = 0);
+  double energy_saved_by_step() const;
+  void take_step(ChannelModel& model) const;
+
   // Makes the fit work on `model` alone, leaving the other paths subtracted.
   void restrict_to(const ChannelModel& model);
 
   double energy() const { return energy_; }
   double residual_variance() const { return energy_ / match.observed(); }
-  double prior_cost(ChannelModel& model, const Prior& prior);
 
   // Of the model last evaluated or refined. Pinned parameters have none.
   void covariance(ChannelModel& model, const Prior& prior, double noise, Eigen::MatrixXd& result);
@@ -47,10 +51,11 @@ class PathFit {
   FrameMatch match;
 
  private:
+  double prior_cost(ChannelModel& model, const Prior& prior);
   void linearise(const ChannelModel& model);
   void weigh_parameters(const ChannelModel& model);
   void linearise_phase_steps(const ChannelModel& model);
-  void combine(ChannelModel& model, const Prior& prior, double noise, double damping);
+  double combine(ChannelModel& model, const Prior& prior, double noise, double damping);
 
   double energy_ = 0;
   std::vector<Course> courses_;

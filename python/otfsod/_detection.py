@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from otfsod import _core
-from otfsod._channels.emulator import propagate
 from otfsod._checks import Samples, finite_frame, one_of, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._kernels import kernel
@@ -61,19 +60,10 @@ def detect(
     passes = whole_number("iterations", passes, 1, 10_000)
     paths = list(paths)
     require_within_zero_pad(paths, grid)
-    if preceded_by is not None:
-        frame = _without_tail(frame, paths, grid, preceded_by)
+    if preceded_by is not None and preceded_by.grid != grid:
+        raise ValueError(f"the training frame is for {preceded_by.grid}, but the data for {grid}")
+    period = None if preceded_by is None else preceded_by.period
     detector = kernel(_core.Detector, grid.delay_bins, grid.doppler_bins, grid.zero_pad)
-    return Detection(*detector.detect(frame, paths, noise_var, method == "soft", bits, passes))
-
-
-def _without_tail(frame: Samples, paths: list[Path], grid: Grid, training: Training) -> Samples:
-    if training.grid != grid:
-        raise ValueError(f"the training frame is for {training.grid}, but the data for {grid}")
-    length = min(grid.delay_bins, grid.zero_pad + 16)
-    sent = np.zeros(2 * length, np.complex64)
-    sent[:length] = training.period[-length:]
-    earlier = [path.advanced(-length / grid.frame_samples, grid) for path in paths]
-    frame = frame.copy()
-    frame[:length] -= propagate(sent, earlier, grid)[length:]
-    return frame
+    return Detection(
+        *detector.detect(frame, period, paths, noise_var, method == "soft", bits, passes)
+    )

@@ -1,11 +1,11 @@
-// Bit likelihoods of Gray-coded QAM in Gaussian noise.
+// What the equalised symbols say: bit likelihoods in Gaussian noise, and the nearest points.
 #include "detect/detector.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detect/llr.cc"
+#define HWY_TARGET_INCLUDE "detect/demap.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "detect/row-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -59,6 +59,19 @@ void llrs_of_row(const float* values, int count, float variance, int bits, int s
   }
 }
 
+// Writes whole vectors, so it may run past `count` values. Returns the squared distance.
+float slice_row(const float* values, const float* mask, int count, int bits, float* out) {
+  const Qam qam(bits);
+  Vec miss = splat(0.0f);
+  for (int i = 0; i < count; i += kLanes) {
+    const Vec level = hn::Mul(nearest_level(load(values + i), qam), load(mask + i));
+    const Vec error = hn::Sub(level, load(values + i));
+    miss = hn::MulAdd(error, error, miss);
+    store(level, out + i);
+  }
+  return total(miss);
+}
+
 }  // namespace otfsod::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -66,6 +79,19 @@ HWY_AFTER_NAMESPACE();
 namespace otfsod {
 
 HWY_EXPORT(llrs_of_row);
+HWY_EXPORT(slice_row);
+
+float Detector::copy_decisions(cfloat* out) const {
+  const int blocks = shape().blocks;
+  double miss = 0;
+  for (int m = 0; m < shape().data_rows(); ++m, out += blocks) {
+    const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
+    miss += HWY_DYNAMIC_DISPATCH(slice_row)(reinterpret_cast<const float*>(symbols),
+                                            state_.doppler_mask.data(), 2 * blocks,
+                                            state_.row_bits[m], reinterpret_cast<float*>(out));
+  }
+  return miss / (shape().data_rows() * blocks);
+}
 
 void Detector::write_llrs(float* out) const {
   const int blocks = shape().blocks;

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "detect/detector.h"
+#include "estimate/tracker.h"
+
+namespace otfsod {
+
+// One burst at the symbol rate: estimates from its training frame, then detects and tracks.
+class Demodulator {
+ public:
+  explicit Demodulator(const FrameShape& shape);
+
+  // Looks for paths with delays of 0 to twice the zero pad, since the one that the frame was timed
+  // on, at the zero pad, may be the first or the last.
+  void survey(const cfloat* received, const cfloat* period, double max_doppler,
+              double delay_ambiguity);
+
+  // Fits the surveyed paths again, to the frame sampled so that `reference` is taken off each.
+  void train(const cfloat* received, const Path& reference);
+
+  // Moves on to the next data frame.
+  void load(const cfloat* received);
+  void detect(int bits, const std::vector<int>& qpsk_rows);
+
+  // Learns from the last detection. Returns whether the frame should be detected again.
+  bool track();
+
+  // As in the training frame, but with the rates and drifts known now.
+  std::vector<Path> paths() const;
+  double training_noise() const { return estimator_.noise_var(); }
+  double error_power() const { return error_power_; }
+  const Detector& detector() const { return detector_; }
+
+ private:
+  JointEstimator estimator_;
+  JointEstimator::Options options_;
+  Tracker tracker_;
+  Detector detector_;
+  Zak zak_;
+  Buffer<cfloat> period_, received_, decisions_, decided_;
+  int frames_ = 0;  // data frames loaded
+  double noise_ = 0, error_power_ = 0;
+};
+
+}  // namespace otfsod

@@ -1,0 +1,192 @@
+#include "receive/matched_filter.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "common/raised_cosine.h"
+#include "common/vector_ops.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "receive/matched_filter.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+void copy_finite_values(const float* values, size_t count, float* out) {
+  size_t i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    const Vec value = load(values + i);
+    store(hn::IfThenElseZero(hn::Lt(hn::Abs(value), splat(INFINITY)), value), out + i);
+  }
+  for (; i < count; ++i) out[i] = std::isfinite(values[i]) ? values[i] : 0;
+}
+
+// The sums of z, z^2 and |z|^2 for z = scale * (sample - dc), over whole runs of samples.
+void sum_moments(const cfloat* samples, size_t count, const Correction& so_far, cdouble* sums) {
+  constexpr size_t kRun = 64;
+  for (size_t first = 0; first + kRun <= count; first += kRun) {
+    CVec sum = splat(cfloat()), square = sum;
+    Vec power = sum.re;
+    for (size_t i = first; i < first + kRun; i += kLanes) {
+      const CVec z = mul(splat(so_far.scale), sub(load(samples + i), splat(so_far.dc)));
+      sum = add(sum, z);
+      square = mul_add(z, z, square);
+      power = norm_add(z, power);
+    }
+    sums[0] += cdouble(total(sum));
+    sums[1] += cdouble(total(square));
+    sums[2] += total(power);
+  }
+}
+
+// Corrects and turns `count` symbols' worth of samples, and deals them out by phase: each phase
+// gets `stride` real parts and then `stride` imaginary ones.
+void deal(const cfloat* samples, int count, int phases, const Correction& correction, cfloat turn,
+          const float* oscillator, float* HWY_RESTRICT planes, int stride) {
+  const CVec dc = splat(correction.dc), image = splat(correction.image);
+  const CVec start = splat(turn * correction.scale);
+  const auto put = [&](CVec x, int phase, int i) HWY_ATTR {
+    x = sub(x, dc);
+    const float* turns = oscillator + 2 * phase * stride + i;
+    float* out = planes + 2 * phase * stride + i;
+    store(mul(mul(start, conj_mul_add(x, image, x)), load(turns, turns + stride)), out,
+          out + stride);
+  };
+  for (int i = 0; i < count; i += kLanes) {
+    if (phases == 2) {
+      CVec even, odd;
+      hn::LoadInterleaved4(kFloats, reinterpret_cast<const float*>(samples + 2 * i), even.re,
+                           even.im, odd.re, odd.im);
+      put(even, 0, i);
+      put(odd, 1, i);
+      continue;
+    }
+    for (int phase = 0; phase < phases; ++phase) {
+      cfloat picked[kLanes];
+      for (int lane = 0; lane < kLanes; ++lane) picked[lane] = samples[(i + lane) * phases + phase];
+      put(load(picked), phase, i);
+    }
+  }
+}
+
+// out[q] = sum of taps[t] * sample (first + q * phases + t), for `count` symbols rounded up.
+void filter(const float* planes, int stride, int phases, int first, const float* taps,
+            int tap_count, cfloat* out, int count) {
+  constexpr int kCount = 4;
+  for (int q = 0; q < count; q += kCount * kLanes) {
+    CVec sums[kCount];
+    for (CVec& sum : sums) sum = splat(cfloat());
+    for (int lead = 0; lead < phases; ++lead) {
+      const float* re = planes + (first + lead) % phases * 2 * stride + (first + lead) / phases + q;
+      for (int t = lead; t < tap_count; t += phases, ++re) {
+        const Vec tap = splat(taps[t]);
+        for (int i = 0; i < kCount; ++i) {
+          sums[i] = mul_add(tap, load(re + i * kLanes, re + stride + i * kLanes), sums[i]);
+        }
+      }
+    }
+    for (int i = 0; i < kCount; ++i) store(sums[i], out + q + i * kLanes);
+  }
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+namespace {
+
+HWY_EXPORT(copy_finite_values);
+HWY_EXPORT(sum_moments);
+HWY_EXPORT(deal);
+HWY_EXPORT(filter);
+
+constexpr int kRootReach = 8;  // symbols; what is cut off is 50 dB down
+constexpr int kPositionsPerSample = 256;
+
+// Symbols that share one set of taps: 100 ppm of clock error moves them by 0.003 either way.
+constexpr int kRun = 64;
+constexpr int kBatch = 8 * kRun;  // symbols dealt out at a time
+constexpr int kStride = kBatch + 2 * kPulseReach + 3 * kMaxLanes;
+constexpr double kGreatestClockError = 2e-3;
+
+}  // namespace
+
+void copy_finite(const cfloat* samples, size_t count, cfloat* out) {
+  HWY_DYNAMIC_DISPATCH(copy_finite_values)
+  (reinterpret_cast<const float*>(samples), 2 * count, reinterpret_cast<float*>(out));
+}
+
+Correction Correction::measure(const cfloat* samples, size_t count) {
+  Correction result;
+  count -= count % 64;
+  const double energy = energy_of(samples, count);
+  if (!(energy > 1e-70)) return result;
+  result.scale = float(std::sqrt(count / energy));
+  cdouble sums[3] = {};
+  HWY_DYNAMIC_DISPATCH(sum_moments)(samples, count, result, sums);
+  const cdouble mean = sums[0] / double(count), square = sums[1] / double(count) - mean * mean;
+  const double power = sums[2].real() / count - std::norm(mean);
+  if (!(power > 1e-6)) return result;
+  result.dc = cfloat(mean / double(result.scale));
+  result.image =
+      cfloat(-square / (power + std::sqrt(std::max(0.0, power * power - std::norm(square)))));
+  result.scale /= float(std::sqrt(power));
+  return result;
+}
+
+MatchedFilter::MatchedFilter(int samples_per_symbol)
+    : phases_(samples_per_symbol),
+      reach_(phases_ > 1 ? kRootReach : kPulseReach),
+      oscillator_(2 * phases_ * kStride),
+      planes_(2 * phases_ * kStride) {
+  for (int position = 0; position < kPositionsPerSample; ++position) {
+    for (int t = 1 - reach_ * phases_; t <= reach_ * phases_; ++t) {
+      const double time = (t - double(position) / kPositionsPerSample) / phases_;
+      taps_.push_back(phases_ > 1 ? root_raised_cosine(time) / phases_ : raised_cosine(time));
+    }
+  }
+}
+
+void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling& sampling,
+                            const Correction& correction, cfloat* symbols, size_t symbol_count) {
+  if (!(std::abs(sampling.step / phases_ - 1) < kGreatestClockError &&
+        sampling.position >= margin() &&
+        sampling.position + symbol_count * sampling.step + margin() <= count)) {
+    throw std::invalid_argument("the symbols lie outside the samples");
+  }
+  const cdouble step = phasor(-sampling.frequency);
+  cdouble turn = 1;
+  for (int i = 0; i < phases_ * kStride; ++i, turn *= step) {
+    float* place = oscillator_.data() + i % phases_ * 2 * kStride + i / phases_;
+    place[0] = turn.real();
+    place[kStride] = turn.imag();
+  }
+
+  const int tap_count = 2 * reach_ * phases_;
+  for (size_t batch = 0; batch < symbol_count; batch += kBatch) {
+    const int length = std::min<size_t>(kBatch, symbol_count - batch);
+    const double position = sampling.position + batch * sampling.step;
+    const size_t origin = size_t(position) - (reach_ + 2) * phases_;
+    const cfloat start(phasor(-std::fmod(sampling.turns + origin * sampling.frequency, 1)));
+    HWY_DYNAMIC_DISPATCH(deal)
+    (samples + origin, length + 2 * reach_ + 5, phases_, correction, start, oscillator_.data(),
+     planes_.data(), kStride);
+    for (int q = 0; q < length; q += kRun) {
+      const double slip = (sampling.step - phases_) * (kRun - 1) / 2;
+      const long place =
+          std::lround((position - origin + q * sampling.step + slip) * kPositionsPerSample);
+      cfloat run[kRun];
+      HWY_DYNAMIC_DISPATCH(filter)
+      (planes_.data(), kStride, phases_, place / kPositionsPerSample + 1 - reach_ * phases_,
+       &taps_[place % kPositionsPerSample * tap_count], tap_count, run, kRun);
+      std::copy_n(run, std::min(kRun, length - q), symbols + batch + q);
+    }
+  }
+}
+
+}  // namespace otfsod
+#endif

@@ -1,0 +1,170 @@
+"""Decoding one burst, a frame at a time as its samples come."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._framing.header import Header, UnsupportedFormat
+from otfsod._framing.packets import Packet, PacketParser
+from otfsod._receiver.acquisition import Arrival
+from otfsod._receiver.describe import aliased_response, describe_channel
+from otfsod._receiver.history import History
+from otfsod._receiver.lock import Lock
+from otfsod._receiver.report import BurstReport
+from otfsod._waveform.qam import CONSTELLATIONS
+
+# On a fading channel each detection improves the paths, and the paths the next detection.
+_MAX_DETECTIONS = 6
+
+# A training frame's first or last block can vanish in a fade, leaving its start a block out.
+_BLOCK_SHIFTS = (0, 1, -1)
+
+_FRAMES_TRIED_FOR_A_HEADER = 2
+
+# Symbols after a frame's end that its matched filter uses.
+_FILTER_TAIL = 8
+
+Llrs = NDArray[np.float32]
+
+
+@dataclass
+class Shared:
+    """What the bursts of one stream have in common."""
+
+    history: History
+    format: FrameFormat
+    sample_rate: float
+    keep_frame: bool
+    constellation: str = "qpsk"  # the first guess at a burst's
+    ended: bool = False
+
+
+class BurstDecoder:
+    """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`."""
+
+    def __init__(self, shared: Shared, lock: Lock, arrival: Arrival) -> None:
+        self.lock = lock
+        self.events: deque[Packet | BurstReport] = deque()
+        self.done = False
+        self.header: Header | None = None
+        self.unsupported: str | None = None
+        self._shared = shared
+        self._constellation = shared.constellation
+        self._margin = 4 * lock.grid.delay_bins
+        self.oldest_needed = arrival.sampling.position(-self._margin)
+        self._wanted = 0.0
+        self._steps = self._decode(arrival)
+
+    @property
+    def ready(self) -> bool:
+        return not self.done and (self._shared.ended or self._wanted <= self._shared.history.end)
+
+    def advance(self) -> None:
+        try:
+            while self.ready:
+                self._wanted = next(self._steps)
+        except StopIteration:
+            self.done = True
+        except UnsupportedFormat as error:
+            self.unsupported, self.done = str(error), True
+
+    def _decode(self, arrival: Arrival) -> Iterator[float]:
+        """Yields the stream position that it must wait for."""
+        grid, rough = self.lock.grid, arrival.sampling
+        for shift in _BLOCK_SHIFTS:
+            sampling = replace(rough, start=rough.position(shift * grid.delay_bins))
+            yield sampling.position(2 * grid.frame_samples)
+            training = self.lock.acquire(self._shared.history, replace(arrival, sampling=sampling))
+            if training is None:
+                return
+            yield from self._decode_frames(arrival, training)
+            if self.header is not None:
+                return
+
+    def _decode_frames(self, arrival: Arrival, training: Samples) -> Iterator[float]:
+        shared, demodulator = self._shared, self.lock.demodulator
+        parser = PacketParser()
+        errors: list[float] = []
+        symbols = None
+        index = skipped = packets = 0
+        frames = _FRAMES_TRIED_FOR_A_HEADER
+        while index < frames:
+            index += 1
+            found = yield from self._read_frame(index, frames if self.header else None)
+            if found is None:
+                skipped += 1
+                continue
+            header, llrs = found
+            self.header, frames = header, index + header.frames_left
+            self.oldest_needed = self.lock.sampling.position(
+                index * self.lock.grid.frame_samples - self._margin
+            )
+            parser.skip(skipped * shared.format.capacity(header.constellation, header.code))
+            skipped = 0
+            complete = parser.feed(shared.format.decode_payload(llrs, header))
+            packets += len(complete)
+            self.events.extend(complete)
+            errors.append(demodulator.error_power)
+            if shared.keep_frame and symbols is None:
+                symbols = demodulator.symbols()
+        if self.header is None:
+            return
+
+        complete = parser.finish()
+        self.events.extend(complete)
+        report = BurstReport(
+            **describe_channel(self.lock, arrival.training, training, shared.sample_rate),
+            constellation=self.header.constellation,
+            code=self.header.code,
+            evm_db=10 * math.log10(max(sum(errors) / len(errors), 1e-20)),
+            frames=frames,
+            frames_lost=frames - len(errors),
+            packets=packets + len(complete),
+            packets_damaged=parser.damaged,
+            symbols=symbols,
+        )
+        if shared.keep_frame:
+            report = replace(report, delay_doppler=aliased_response(training, arrival.training))
+        self.events.append(report)
+
+    def _read_frame(
+        self, index: int, frames: int | None
+    ) -> Generator[float, None, tuple[Header, Llrs] | None]:
+        """Data frame `index` of `frames`, if its header can be read and belongs there."""
+        history, length = self._shared.history, self.lock.grid.frame_samples
+        yield self.lock.sampling.position((index + 1) * length + _FILTER_TAIL)
+        if self.lock.sampling.position((index + 0.5) * length) > history.end:
+            return None
+        demodulator = self.lock.demodulator
+        demodulator.load(self.lock.frame(history, index))
+        header, llrs = self._find_header()
+        if header is None or frames not in (None, index + header.frames_left):
+            return None
+        if header.constellation != self._constellation:
+            self._constellation = header.constellation
+            llrs = self._detect(self._constellation)
+        for _ in range(_MAX_DETECTIONS - 1):
+            if not demodulator.track():
+                break
+            llrs = self._detect(self._constellation)
+        return header, llrs
+
+    def _find_header(self) -> tuple[Header | None, Llrs]:
+        """The header shows even under the wrong constellation, best of all under QPSK."""
+        llrs = self._detect(self._constellation)
+        header = self._shared.format.decode_header(llrs)
+        if header is None and self._constellation != "qpsk" and self.header is None:
+            self._constellation = "qpsk"
+            return self._find_header()
+        return header, llrs
+
+    def _detect(self, constellation: str) -> Llrs:
+        return self.lock.demodulator.detect(
+            CONSTELLATIONS[constellation], self._shared.format.header_rows
+        )

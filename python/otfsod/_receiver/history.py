@@ -1,0 +1,57 @@
+"""The recent past of a sample stream, addressed by sample number."""
+
+import numpy as np
+
+from otfsod import _core
+from otfsod._checks import Samples
+
+_PAGE = 1 << 16
+
+
+class History:
+    """One thread appends and forgets; others may read what it still holds."""
+
+    def __init__(self) -> None:
+        self.end = 0
+        self._pages: dict[int, Samples] = {}
+        self._spare: list[Samples] = []
+
+    def append(self, samples: Samples) -> None:
+        """Keeps a copy, with zeros for values that are not finite."""
+        while samples.size:
+            number, offset = divmod(self.end, _PAGE)
+            if number not in self._pages:
+                self._pages[number] = self._new_page(blank=offset > 0)
+            part, samples = samples[: _PAGE - offset], samples[_PAGE - offset :]
+            _core.copy_finite(part, self._pages[number][offset : offset + part.size])
+            self.end += part.size
+
+    def read(self, start: int, out: Samples) -> Samples:
+        """Fills `out` from sample `start` on, with zeros for samples not held."""
+        stop = max(start, min(start + out.size, self.end))
+        position = start
+        while position < stop:
+            number, offset = divmod(position, _PAGE)
+            count = min(_PAGE - offset, stop - position)
+            page = self._pages.get(number)
+            part = 0 if page is None else page[offset : offset + count]
+            out[position - start : position - start + count] = part
+            position += count
+        out[stop - start :] = 0
+        return out
+
+    def forget_before(self, position: int) -> None:
+        for number in list(self._pages):
+            if (number + 1) * _PAGE > position:
+                break
+            self._spare.append(self._pages.pop(number))
+
+    def forget_all(self) -> None:
+        self.forget_before(self.end + _PAGE)
+
+    def _new_page(self, blank: bool) -> Samples:
+        # Fresh memory costs a page fault for every 512 samples.
+        page = self._spare.pop() if self._spare else np.empty(_PAGE, np.complex64)
+        if blank:
+            page[:] = 0
+        return page

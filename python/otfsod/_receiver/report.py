@@ -1,0 +1,58 @@
+"""What the receiver tells of each burst, and of the stream so far."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from otfsod._checks import Samples
+from otfsod._path import PhysicalPath
+
+REPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class BurstReport:
+    """One burst, after its packets.
+
+    `start_sample` and `time_s` are where its training frame begins in the stream. `paths` are as
+    they were then, strongest first: delays count from the earliest, Dopplers and drifts include
+    the radios' own errors, and powers add up to 0 dB. `snr_db` is the data's Es/N0, and `evm_db`
+    the equalised symbols' distance from the nearest points.
+
+    With `keep_frame`, `symbols` is the first data frame as equalised, and `delay_doppler` the
+    (M, N) response to the training frame, in which Dopplers are aliased.
+    """
+
+    start_sample: int
+    time_s: float
+    training: str
+    constellation: str
+    code: str
+    paths: list[PhysicalPath]
+    snr_db: float
+    evm_db: float
+    frames: int
+    frames_lost: int
+    packets: int
+    packets_damaged: int
+    symbols: Samples | None = field(default=None, repr=False, compare=False)
+    delay_doppler: Samples | None = field(default=None, repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for JSON: with a format `version`, and without the arrays."""
+        plain = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
+        return {"version": REPORT_VERSION, **plain, "paths": [asdict(p) for p in self.paths]}
+
+
+@dataclass
+class Counts:
+    """`trainings` were found; of those, `bursts` had a readable header and `bad_headers` none.
+
+    `unsupported` describes the latest header that came from a later version of the air format.
+    """
+
+    samples: int = 0
+    trainings: int = 0
+    bursts: int = 0
+    bad_headers: int = 0
+    packets: int = 0
+    unsupported: str | None = None
