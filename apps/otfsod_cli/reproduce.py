@@ -9,8 +9,8 @@ from otfsod._simulation.tally import Stop
 from otfsod._simulation.workers import open_workers
 from otfsod_cli.sweep_runner import run_sweep, worker_options
 
-_TRIALS = {"nmse": 1000, "ber": 500}
-_QUICK_TRIALS = {"nmse": 100, "ber": 50}
+_TRIALS = {"nmse": 1000, "ber": 300}
+_QUICK_TRIALS = {"nmse": 100, "ber": 30}
 
 
 @click.command("reproduce")

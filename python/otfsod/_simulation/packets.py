@@ -10,15 +10,17 @@ from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header, UnsupportedFormat
 from otfsod._framing.packets import PACKET_OVERHEAD, Packet
 from otfsod._path import Path
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
 from otfsod._simulation.settings import Settings
 from otfsod._simulation.tally import Outcome
 from otfsod._transmitter import Transmitter
 from otfsod._waveform.zak import idzt
 
 
-def through_receiver(
+def send_burst(
     settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
-) -> Outcome:
+) -> tuple[Outcome, list[BurstReport]]:
     """The receiver is told nothing, and the burst starts at a random sample, amid noise."""
     grid = settings.grid
     transmitter = Transmitter(
@@ -40,15 +42,14 @@ def through_receiver(
         impairments=settings.impairments,
         seed=noise_seed,
     )
-    from otfsod._receiver.receiver import Receiver
-
     receiver = Receiver(grid)
     heard = []
     for chunk in (silence, *bursts, *transmitter.flush(), silence[: grid.frame_samples]):
         heard += receiver.process(channel.process(chunk))
     heard += receiver.process(channel.flush()) + receiver.flush()
     lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
-    return Outcome(lost / len(sent), lost, len(sent))
+    reports = [item for item in heard if isinstance(item, BurstReport)]
+    return Outcome(lost / len(sent), lost, len(sent)), reports
 
 
 class CodedBurst:

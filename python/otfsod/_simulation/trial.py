@@ -51,14 +51,14 @@ class Trial:
 
     def measure(self, settings: Settings) -> Outcome:
         """`settings` must be resolved."""
-        paths = self._paths(settings)
+        paths = self.paths(settings)
         if settings.estimator not in (TRUE, BOUND, RECEIVER):
             require_visible(paths, _training(settings))
         if settings.metric == "nmse":
             return self._nmse(settings, paths)
         if settings.estimator == RECEIVER:
             seed = int(self._random(settings, _NOISE).integers(1 << 63))
-            return packets.through_receiver(settings, paths, self._random(settings, _DATA), seed)
+            return packets.send_burst(settings, paths, self._random(settings, _DATA), seed)[0]
         require_within_zero_pad(paths, settings.grid)
         return (
             self._ber(settings, paths) if settings.metric == "ber" else self._per(settings, paths)
@@ -131,7 +131,8 @@ class Trial:
             ],
         )
 
-    def _paths(self, settings: Settings) -> Sequence[Path]:
+    def paths(self, settings: Settings) -> Sequence[Path]:
+        """The true channel. In a satellite pass, that of a random time unless one is set."""
         grid, name, options = settings.grid, settings.scenario, settings.scenario_options
 
         def draw() -> Sequence[Path]:
