@@ -1,52 +1,58 @@
-"""How often the two-stage estimator fails, and why. Usage: two_stage.py [CHANNELS]"""
+"""How often the two-stage estimator fails, why, and what that does to the bit error rate.
+
+Usage: two_stage.py [CHANNELS]
+"""
 
 import itertools
 import sys
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from otfsod import CosineTraining, Grid, Path, estimate, nmse, propagate, scenario
-from otfsod._simulation.trial import FAILED_NMSE
+from otfsod import Path
+from otfsod._simulation.settings import TRUE, Settings
+from otfsod._simulation.trial import FAILED_NMSE, Trial
 
-GRID = Grid()
-# Scenario, its options, cosine SNR in dB, and the paper's thresholds for it.
+A = Settings("nmse", estimator="two-stage", detector="mrc", snr_db=20)
+B = A.varied(scenario="b", alpha=3, gamma=50)
 CASES = {
-    "A": ("a", {}, 12, {"alpha": 2.5, "gamma": 300}),
-    "A, equal magnitudes": ("a", {"equal_magnitudes": True}, 12, {"alpha": 2.5, "gamma": 300}),
-    "B": ("b", {}, 7, {"alpha": 3, "gamma": 50}),
+    "A, SNRc 12 dB": A,
+    "A, SNRc 12 dB, equal magnitudes": A.varied(equal_magnitudes=True),
+    "B, SNRc 2 dB": B.varied(cosine_snr_db=2),
+    "B, SNRc 7 dB": B.varied(cosine_snr_db=7),
 }
 
 
-def cause(paths: list[Path]) -> str:
+def collision(paths: Sequence[Path]) -> str:
     """The hardest thing that the channel asks of the pairing."""
-    kinds = {
-        "one Doppler" if a.doppler == b.doppler else "one cell" if a.delay == b.delay else "one column"
-        for a, b in itertools.combinations(paths, 2)
-        if (a.doppler - b.doppler) % GRID.doppler_bins == 0
-    }
-    return min(kinds, key=["one cell", "one column", "one Doppler"].index, default="no collision")
+    pairs = itertools.combinations(paths, 2)
+    in_column = [(a, b) for a, b in pairs if (a.doppler - b.doppler) % A.grid.doppler_bins == 0]
+    aliases = [(a, b) for a, b in in_column if a.doppler != b.doppler]
+    if aliases:
+        return "one cell" if any(a.delay == b.delay for a, b in aliases) else "one column"
+    return "one Doppler" if in_column else "no collision"
 
 
-def main(channels: int = 2000) -> None:
-    for title, (name, options, cosine_snr_db, thresholds) in CASES.items():
-        training = CosineTraining.from_snr(GRID, cosine_snr_db, delta_snr_db=28)
-        errors = np.zeros(channels)
-        causes = []
-        for seed in range(channels):
-            paths = scenario(name, GRID, seed, **options).paths()
-            noise = np.random.default_rng([1, seed]).normal(0, 0.5**0.5, 2 * GRID.frame_samples)
-            received = propagate(training.samples, paths, GRID) + noise.view(complex)
-            found = estimate(received, training, "two-stage", **thresholds)
-            errors[seed] = nmse(found.paths, paths, GRID)
-            causes.append(cause(paths))
-        failed = errors > FAILED_NMSE
+def main(channels: int = 1000) -> None:
+    for title, case in CASES.items():
+        link = case.varied(metric="ber")
+        points = [point.resolved() for point in (case, link, link.varied(estimator=TRUE))]
+        rows, kinds = [], []
+        for trial in map(Trial, range(channels)):
+            rows.append([trial.measure(point).value for point in points])
+            kinds.append(collision(trial.paths(case)))
+        error, ber, true_ber = np.transpose(rows)
+        failed = error > FAILED_NMSE
         print(
-            f"{title}: mean {errors.mean():.1e}, median {np.median(errors):.1e}, failed "
-            f"{failed.mean():.2%}, mean of the rest {errors[~failed].mean():.1e}"
+            f"{title}: {failed.mean():.1%} failed\n"
+            f"  NMSE: median {np.median(error):.1e}, mean {error.mean():.1e}, "
+            f"without failures {error[~failed].mean():.1e}\n"
+            f"  BER at {case.snr_db} dB: {ber.mean():.1e}, without failures "
+            f"{ber[~failed].mean():.1e}, true channel {true_ber.mean():.1e}"
         )
-        failures = Counter(itertools.compress(causes, failed))
-        for kind, count in Counter(causes).most_common():
+        failures = Counter(itertools.compress(kinds, failed))
+        for kind, count in Counter(kinds).most_common():
             print(f"  {kind}: {failures[kind]} of {count} channels failed")
 
 
