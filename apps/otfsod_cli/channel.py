@@ -18,6 +18,7 @@ from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._io import is_socket, open_sink, open_source
 from otfsod._io.raw import FileSource
+from otfsod._io.resampler import modem_rate, require_rate_for
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Source
 from otfsod_cli.channel_options import impairment_options, scenario_options
 from otfsod_cli.options import (
@@ -70,12 +71,8 @@ def command(
     require_free_stdout(as_json, iq_out)
     model = scenario(scenario_name, grid, seed, **settings)
     with open_source(iq_in, sample_rate=sample_rate, sample_format=sample_format) as source:
-        rate = source.sample_rate or 2 * grid.symbol_rate
-        if rate < grid.symbol_rate:
-            raise ValueError(
-                f"the sample rate is {rate:.10g}, but must be at least the symbol rate, "
-                f"{grid.symbol_rate:.10g}; --subcarrier-spacing sets that"
-            )
+        rate = source.sample_rate or modem_rate(grid)
+        require_rate_for(grid, rate)
         samples_per_symbol = rate / grid.symbol_rate
         make_channel = functools.partial(
             Channel,
