@@ -19,9 +19,9 @@ class RepeatedSource(Block):
     """The first `count` items of `pattern` repeated. GNU Radio's vector source is far slower."""
 
     def __init__(self, pattern: NDArray, count: int) -> None:
-        queue: BoundedQueue[Piece] = BoundedQueue(count)
+        queue: BoundedQueue[list[Piece]] = BoundedQueue(count)
         for start in range(0, count, len(pattern)):
-            queue.put((pattern[: count - start], []), 0)
+            queue.put([(pattern[: count - start], [])], 0)
         queue.end()
         outlet = Outlet("repeated_source", pattern.dtype, queue)
         super().__init__("repeated_source", [], [pattern.itemsize], [outlet])

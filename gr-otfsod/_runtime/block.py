@@ -19,9 +19,14 @@ class Block(gr.hier_block2):
     def __init__(
         self, name: str, reads: Sequence[int], writes: Sequence[int], workers: Sequence[Worker]
     ) -> None:
-        super().__init__(name, _signature(reads), _signature(writes))
+        # GNU Radio gives a dead block's name to the next of its kind, which must not be a worker.
+        super().__init__(f"otfsod_{name}", _signature(reads), _signature(writes))
         self._workers = workers
         _keep(self.symbol_name(), workers)
+        for worker in workers:
+            for port in worker.ports:
+                self.message_port_register_hier_out(port)
+                self.msg_connect(worker, port, self, port)
 
     @property
     def error(self) -> Exception | None:
@@ -39,9 +44,6 @@ class StreamBlock(Block):
         self.connect(self, stage)
         for index, outlet in enumerate(stage.outlets):
             self.connect(outlet, blocks.null_sink(writes[index]) if silent else (self, index))
-        for port in stage.ports:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(stage.outlets[0], port, self, port)
 
 
 def run(flowgraph: gr.top_block) -> None:
@@ -71,11 +73,11 @@ def _signature(sizes: Sequence[int]) -> gr.io_signature:
 
 def _keep(name: str, workers: Sequence[Worker]) -> None:
     # The new block surely exists. If the test denied that, it could not be trusted with the rest.
-    if _exists(name):
-        for old, its_workers in list(_kept.items()):
-            if not _exists(old) and not any(worker.running for worker in its_workers):
-                _kept.pop(old, None)
-    _kept[name] = workers
+    trusted = _exists(name)
+    for old, its_workers in list(_kept.items()):
+        if trusted and its_workers and (old == name or not _exists(old)):
+            _kept[old] = [worker for worker in its_workers if worker.running]
+    _kept[name] = [*_kept.get(name, ()), *workers]
 
 
 def _exists(name: str) -> bool:

@@ -22,10 +22,9 @@ class FrameStage(Stage):
         length: int,
         reads: DTypeLike,
         writes: Sequence[DTypeLike],
-        ports: Sequence[str] = (),
         key: str = "",
     ) -> None:
-        super().__init__(name, reads, writes, ports)
+        super().__init__(name, reads, writes)
         self._key = key
         self._partial = np.empty(length, reads)
         self._filled = 0

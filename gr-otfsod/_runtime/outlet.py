@@ -4,7 +4,6 @@ import collections
 from collections.abc import Sequence
 from typing import Any
 
-import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
@@ -15,10 +14,12 @@ Piece = tuple[NDArray, Sequence[Tag]]
 
 
 class Outlet(Worker):
-    """Writes out the pieces in `queue`. A subclass may queue something else and override `pull`."""
+    """Writes out the lists of pieces in `queue`, or whatever a subclass's `pull` makes of it."""
 
-    def __init__(self, name: str, dtype: DTypeLike, queue: BoundedQueue[Any]) -> None:
-        super().__init__(name, writes=dtype)
+    def __init__(
+        self, name: str, dtype: DTypeLike, queue: BoundedQueue[Any], ports: Sequence[str] = ()
+    ) -> None:
+        super().__init__(name, writes=dtype, ports=ports)
         self.queue = queue
         self._pending: collections.deque[Piece] = collections.deque()
         # The wait for data happens in `pull`; the scheduler's own would only add delay.
@@ -26,8 +27,7 @@ class Outlet(Worker):
 
     def pull(self, timeout_s: float) -> list[Piece]:
         """The next pieces, or none if there are none in time."""
-        piece = self.queue.get(timeout_s)
-        return [piece] if piece else []
+        return self.queue.get(timeout_s) or []
 
     def step(self, items: NDArray) -> int:
         filled = 0
@@ -49,8 +49,7 @@ class Outlet(Worker):
         room[:count] = items[:count]
         for tag in tags:
             if tag.offset < count:
-                offset = self.nitems_written(0) + position + tag.offset
-                self.add_item_tag(0, offset, pmt.intern(tag.key), tag.value)
+                self.write_tag(tag, position)
         if count < len(items):
             later = [tag._replace(offset=tag.offset - count) for tag in tags if tag.offset >= count]
             self._pending.appendleft((items[count:], later))

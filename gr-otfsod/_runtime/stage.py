@@ -3,11 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
-from .outlet import Outlet
+from .outlet import Outlet, Piece
 from .queue import BoundedQueue
 from .worker import BATCH_ITEMS, PATIENCE_S, Tag, Worker
 
@@ -23,10 +22,11 @@ class Stage(Worker):
         self, name: str, reads: DTypeLike, writes: Sequence[DTypeLike], ports: Sequence[str] = ()
     ) -> None:
         super().__init__(name, reads=reads)
-        self.outlets = [Outlet(f"{name}_out", dtype, BoundedQueue(BATCH_ITEMS)) for dtype in writes]
-        self.ports = ports
-        for port in ports:
-            self.outlets[0].message_port_register_out(pmt.intern(port))
+        self.outlets = [
+            Outlet(f"{name}_out", dtype, BoundedQueue(BATCH_ITEMS), () if index else ports)
+            for index, dtype in enumerate(writes)
+        ]
+        self._emitted: list[list[Piece]] = [[] for _ in writes]
 
     def process(self, items: NDArray, tags: list[Tag]) -> None:
         """Takes the next items, which are valid only during the call, and their tags in order."""
@@ -38,23 +38,15 @@ class Stage(Worker):
     def emit(self, items: NDArray, tags: Sequence[Tag] = (), output: int = 0) -> None:
         """Queues `items`, which must not change afterwards."""
         if len(items):
-            self.outlets[output].queue.put((items, tags), len(items))
+            self._emitted[output].append((items, tags))
 
     def publish(self, port: str, make_message: Callable[[], Any]) -> None:
-        """Sends `make_message()`, a PMT or plain Python data, if anything is listening."""
-        outlet, name = self.outlets[0], pmt.intern(port)
-        if not pmt.is_null(outlet.message_subscribers(name)):
-            message = make_message()
-            is_pmt = isinstance(message, pmt.pmt_base)
-            outlet.message_port_pub(name, message if is_pmt else pmt.to_pmt(message))
+        self.outlets[0].publish(port, make_message)
 
     def start(self) -> bool:
         for outlet in self.outlets:
             outlet.queue.reopen()
         return super().start()
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
 
     def step(self, items: NDArray) -> int:
         queues = [outlet.queue for outlet in self.outlets]
@@ -62,10 +54,9 @@ class Stage(Worker):
             return int(gr.WORK_DONE)
         if all(queue.wait_for_room(PATIENCE_S) for queue in queues):
             # Half the buffer is left to the block upstream, so that both can work at once.
-            items, first = items[:BATCH_ITEMS], self.nitems_read(0)
-            found = self.get_tags_in_window(0, 0, len(items))
-            tags = [Tag(tag.offset - first, str(tag.key), tag.value) for tag in found]
-            self.process(items, sorted(tags, key=lambda tag: tag.offset))
+            items = items[:BATCH_ITEMS]
+            self.process(items, self.read_tags(len(items)))
+            self._hand_over()
             self.consume_each(len(items))
         return 0
 
@@ -75,5 +66,13 @@ class Stage(Worker):
                 self.flush()
         except Exception as error:
             self.fail(error)
+        self._hand_over()
         for outlet in self.outlets:
             outlet.queue.end()
+
+    def _hand_over(self) -> None:
+        # All at once, so that each outlet is woken once for a batch and not for every frame.
+        for outlet, pieces in zip(self.outlets, self._emitted, strict=True):
+            if pieces:
+                outlet.queue.put(list(pieces), sum(len(items) for items, _ in pieces))
+                pieces.clear()

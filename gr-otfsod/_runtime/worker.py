@@ -2,7 +2,8 @@
 
 import ctypes
 import logging
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -12,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 # No call waits longer than this, so that the scheduler can stop a block's thread.
 PATIENCE_S = 0.05
 # Buffers hold twice this. A call into Python costs as much as processing thousands of samples.
-BATCH_ITEMS = 1 << 17
+BATCH_ITEMS = 1 << 18
 
 log = logging.getLogger("gnuradio.otfsod")
 
@@ -26,19 +27,28 @@ class Tag(NamedTuple):
 
 
 class Worker(gr.basic_block):
-    """A block with at most one stream port. An exception in `step` ends the stream and is kept."""
+    """Has at most one stream port each way. An exception in `step` ends the stream and is kept."""
 
-    def __init__(self, name: str, reads: DTypeLike = None, writes: DTypeLike = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        reads: DTypeLike = None,
+        writes: DTypeLike = None,
+        ports: Sequence[str] = (),
+    ) -> None:
         signatures = (None if dtype is None else [np.dtype(dtype)] for dtype in (reads, writes))
         super().__init__(name, *signatures)
         self.error: Exception | None = None
         self.running = False
+        self.ports = ports
+        for port in ports:
+            self.message_port_register_out(pmt.intern(port))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # Buffers are sized from the multiple before `start`, which lifts it to keep the tail.
         self.set_output_multiple(BATCH_ITEMS)
 
-    def step(self, items: NDArray) -> int:
-        """Reads or fills `items`, and returns what `general_work` should."""
+    def step(self, *buffers: Any) -> int:
+        """Takes the input and output arrays that it has, and returns what `general_work` should."""
         raise NotImplementedError
 
     def has_ended(self) -> bool:
@@ -46,6 +56,28 @@ class Worker(gr.basic_block):
 
     def finish(self) -> None:
         """Called when the stream has ended, but not when the flowgraph is stopped or locked."""
+
+    def read_tags(self, count: int) -> list[Tag]:
+        """The tags on the next `count` input items, in order."""
+        first, found = self.nitems_read(0), self.get_tags_in_window(0, 0, count)
+        tags = [Tag(tag.offset - first, str(tag.key), tag.value) for tag in found]
+        return sorted(tags, key=lambda tag: tag.offset)
+
+    def write_tag(self, tag: Tag, position: int = 0) -> None:
+        """Tags an array that stands `position` items into this call's output."""
+        offset = self.nitems_written(0) + position + tag.offset
+        self.add_item_tag(0, offset, pmt.intern(tag.key), tag.value)
+
+    def publish(self, port: str, make_message: Callable[[], Any]) -> None:
+        """Sends `make_message()`, a PMT or plain Python data, if anything is listening."""
+        name = pmt.intern(port)
+        if not pmt.is_null(self.message_subscribers(name)):
+            message = make_message()
+            is_pmt = isinstance(message, pmt.pmt_base)
+            self.message_port_pub(name, message if is_pmt else pmt.to_pmt(message))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
 
     def start(self) -> bool:
         self.set_output_multiple(1)
@@ -56,7 +88,7 @@ class Worker(gr.basic_block):
 
     def general_work(self, inputs: list[NDArray], outputs: list[NDArray]) -> int:
         try:
-            return self.step((inputs or outputs)[0])
+            return self.step(*inputs, *outputs)
         except Exception as error:
             self.fail(error)
             return int(gr.WORK_DONE)

@@ -1,0 +1,130 @@
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, channels, gr, otfsod, pdu
+
+from blocks.harness import (
+    Sender,
+    Stutter,
+    chain,
+    messages,
+    payloads,
+    run,
+    source,
+    store,
+    wait_until,
+)
+from otfsod import Grid, Impairments, Transmitter
+
+GRID = Grid(256, 32, 32)
+RATE = 2 * GRID.symbol_rate
+
+
+def bursts(count):
+    modem = Transmitter(GRID)
+    return [(modem.send(bytes([n]) * 1000) + modem.flush())[0] for n in range(count)]
+
+
+def receive(samples, *before, tags=()):
+    receiver = otfsod.receiver(GRID)
+    flowgraph = chain(source(samples, tags), *before, receiver)
+    kept = [store(flowgraph, receiver, port) for port in ("packets", "reports", "gaps")]
+    run(flowgraph)
+    return receiver, *kept
+
+
+def rx_time(offset, seconds, fraction):
+    return offset, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+def send_file(data, grid, *link):
+    """A file, cut into PDUs by stock blocks, through `link`."""
+    cutter = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
+    transmitter, receiver = otfsod.transmitter(grid), otfsod.receiver(grid)
+    flowgraph = chain(transmitter, *link, receiver)
+    tagger = blocks.stream_to_tagged_stream(1, 1, 1000, "length")
+    flowgraph.connect(source(np.frombuffer(data, np.uint8)), tagger, cutter)
+    flowgraph.msg_connect(cutter, "pdus", transmitter, "packets")
+    packets = store(flowgraph, receiver, "packets")
+    run(flowgraph)
+    return b"".join(payloads(packets))
+
+
+def test_a_file_arrives_whole_through_the_stock_channel_model():
+    data = np.random.default_rng(0).bytes(1_000_000)
+    channel = channels.channel_model(
+        noise_voltage=0.25 * (2 / 10**1.5) ** 0.5,
+        frequency_offset=0.02,
+        epsilon=1 + 20e-6,
+        taps=[0.8, 0, 0, 0.5j, 0, 0, 0, 0, -0.3],
+        noise_seed=1,
+    )
+    assert send_file(data, Grid(), channel) == data
+
+
+def test_a_file_arrives_whole_through_every_impairment():
+    data = np.random.default_rng(1).bytes(100_000)
+    settings = {"signal_power": 0.0625, "samples_per_symbol": 2, "impairments": Impairments.harsh()}
+    assert send_file(data, Grid(), otfsod.channel_model("drifting", snr_db=12, **settings)) == data
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_packets_and_reports_do_not_depend_on_how_the_stream_is_cut(seed):
+    sent = bursts(3)
+    _, packets, reports, gaps = receive(np.concatenate(sent), Stutter(seed, 4000))
+    assert payloads(packets) == [bytes([n]) * 1000 for n in range(3)]
+    sequences = [pmt.to_python(pmt.car(packets.get_message(n))) for n in range(3)]
+    assert sequences == [{"sequence": n} for n in range(3)]
+    starts = [report["start_sample"] for report in messages(reports)]
+    assert starts == pytest.approx([n * len(sent[0]) for n in range(3)], abs=64)
+    assert all(report["packets"] == 1 and report["paths"] for report in messages(reports))
+    assert gaps.num_messages() == 0
+
+
+@pytest.mark.parametrize("length", [0, 1, 20_000, 40_000])
+def test_a_truncated_stream_ends_without_packets(length):
+    assert receive(bursts(1)[0][:length])[1].num_messages() == 0
+
+
+def test_an_overflow_costs_only_its_burst_and_is_reported():
+    sent = bursts(3)
+    length, lost, epoch = len(sent[0]), 9001, 1_800_000_000
+    cut = length + length // 2
+    stream = np.delete(np.concatenate(sent), slice(cut, cut + lost))
+    tags = [
+        rx_time(0, epoch, 0.5),
+        # As after a retune: a new tag, but no jump.
+        rx_time(length // 2, epoch, 0.5 + length // 2 / RATE),
+        rx_time(cut, epoch, 0.5 + (cut + lost) / RATE),
+    ]
+    receiver, packets, reports, gaps = receive(stream, tags=tags)
+    assert payloads(packets) == [bytes([0]) * 1000, bytes([2]) * 1000]
+    assert messages(gaps) == [{"sample": cut, "jump_s": pytest.approx(lost / RATE)}]
+    assert receiver.samples_lost == lost
+    first, last = (report["rx_time"] for report in messages(reports) if report["packets"])
+    assert first[0] == last[0] == epoch
+    assert (last[1] - first[1]) * RATE == pytest.approx(2 * length, abs=2)
+
+
+def test_a_radio_at_the_wrong_rate_is_named(caplog):
+    receive(np.zeros(10, np.complex64), tags=[(0, "rx_rate", pmt.from_double(8e6))])
+    assert "runs at 8000000 S/s, but the grid needs 7680000" in caplog.text
+
+
+def test_a_lone_packet_crosses_a_live_link_and_its_symbols_are_shown():
+    sender, symbols = Sender(), blocks.vector_sink_c()
+    transmitter = otfsod.transmitter(GRID, continuous=True)
+    channel = otfsod.channel_model("awgn", GRID, signal_power=0.0625, samples_per_symbol=2)
+    receiver = otfsod.receiver(GRID, symbols=True)
+    flowgraph = chain(transmitter, channel, receiver, symbols)
+    flowgraph.msg_connect(sender, "pdus", transmitter, "packets")
+    packets = store(flowgraph, receiver, "packets")
+    flowgraph.start()
+    try:
+        sender.send(b"alone")
+        wait_until(lambda: packets.num_messages() and len(symbols.data()))
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    assert payloads(packets) == [b"alone"]
+    assert np.median(np.abs(symbols.data())) == pytest.approx(1, abs=0.1)
