@@ -5,10 +5,10 @@ import os
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from otfsod._receiver.report import BurstReport
 
 from otfsod._checks import one_of
 from otfsod._grid import Grid
+from otfsod._receiver.report import BurstReport
 
 _RANGE_DB = 35
 _MAX_SYMBOLS = 8000

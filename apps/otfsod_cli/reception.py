@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
-from otfsod._receiver.receiver import Receiver
-from otfsod._receiver.report import BurstReport
 
 from otfsod._diagnosis.excerpt import Excerpt
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
 from otfsod._io.resampler import modem_rate, modem_resampler
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
 from otfsod_cli.endpoint import Endpoint, endpoint_options
 from otfsod_cli.options import Command, grid_options
 

@@ -177,7 +177,7 @@ def test_an_edited_path_file_is_not_resumed():
         ("nmse --estimator true", "must be one of"),
         ("-o out.png", "must end in .csv"),
         ("nmse -o missing/out.csv", "missing/out.csv: No such file"),
-        ("--scheduler tcp://127.0.0.1:1", "not both"),
+        ("--scheduler inproc://unused", "not both"),
     ],
 )
 def test_unusable_settings_are_named_and_leave_no_file(line, message):

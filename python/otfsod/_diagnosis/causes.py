@@ -1,8 +1,8 @@
 """The likely cause when nothing decodes. A guess that can be tried on the samples is tried."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from otfsod._io.formats import FORMATS, SampleFormat
 from otfsod._io.resampler import modem_rate, modem_resampler
 from otfsod._io.stream import CHUNK_SAMPLES
 from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport, Counts
 
 _CLIPPED_SHARE = 0.02
-_RATE_TOLERANCE = 2e-4
+# What the receiver follows by itself.
+_CLOCK_ERROR = 50e-6
 _MAX_SAMPLES_PER_SYMBOL = 32
 # Larger than any converter's count, so not a level but bytes of another format.
 _ABSURD_LEVEL = 1e12
@@ -32,17 +34,21 @@ class Evidence:
     swapped: bool
     grid: Grid
     max_offset_hz: float
-    counts: Any
+    counts: Counts
 
-    def has_bursts(self, samples: Samples, sample_rate: float | None = None) -> bool:
-        """Whether a fresh receiver reads a sound header in `samples`."""
+    def first_burst(self, samples: Samples, sample_rate: float | None = None) -> BurstReport | None:
+        """What a fresh receiver makes of `samples`."""
         grid, samples = self.grid, samples.conj() if self.swapped else samples
         receiver = Receiver(grid, max_offset_hz=self.max_offset_hz)
         resampler = modem_resampler(sample_rate or self.sample_rate, modem_rate(grid), grid)
-        for start in range(0, len(samples), CHUNK_SAMPLES):
-            if receiver.process(resampler.process(samples[start : start + CHUNK_SAMPLES])):
-                return True
-        return bool(receiver.flush())
+
+        def results() -> Iterator[object]:
+            for start in range(0, len(samples), CHUNK_SAMPLES):
+                chunk = samples[start : start + CHUNK_SAMPLES]
+                yield from receiver.process(resampler.process(chunk))
+            yield from receiver.flush()
+
+        return next((result for result in results() if isinstance(result, BurstReport)), None)
 
 
 def _finite(samples: Samples) -> Samples:
@@ -51,7 +57,7 @@ def _finite(samples: Samples) -> Samples:
 
 
 def _swapped(evidence: Evidence) -> str | None:
-    if not evidence.has_bursts(evidence.samples.conj()):
+    if not evidence.first_burst(evidence.samples.conj()):
         return None
     if evidence.swapped:
         return "I and Q are not swapped: it decodes without --swap-iq."
@@ -62,11 +68,17 @@ def _wrong_format(evidence: Evidence) -> str | None:
     if evidence.sample_format is None or evidence.sample_format not in FORMATS.values():
         return None
     stored = evidence.sample_format.encode(evidence.samples)
+    # Read as each other, cs8 and cu8 still show their bursts, so the best reading is wanted.
+    snr_db = {}
     for name, other in FORMATS.items():
-        whole = stored[: len(stored) - len(stored) % other.size]
-        if other != evidence.sample_format and evidence.has_bursts(other.decode(whole)):
-            return f"The sample format is wrong: it decodes with --format {name}."
-    return None
+        if burst := evidence.first_burst(
+            other.decode(stored[: len(stored) // other.size * other.size])
+        ):
+            snr_db[name] = burst.snr_db
+    best = max(snr_db, key=snr_db.__getitem__, default=None)
+    if best is None or FORMATS[best] == evidence.sample_format:
+        return None
+    return f"The sample format is wrong: it decodes with --format {best}."
 
 
 def _wrong_rate(evidence: Evidence) -> str | None:
@@ -75,11 +87,12 @@ def _wrong_rate(evidence: Evidence) -> str | None:
     if length is None:
         return None
     measured = length * grid.subcarrier_spacing
-    if math.isclose(measured, evidence.sample_rate, rel_tol=_RATE_TOLERANCE):
+    if math.isclose(measured, evidence.sample_rate, rel_tol=2 * _CLOCK_ERROR):
         return None
-    for rate in dict.fromkeys(float(f"{measured:.{digits}g}") for digits in (4, 6)):
-        if rate >= grid.symbol_rate and evidence.has_bursts(samples, rate):
-            return f"The sample rate is wrong: it decodes with --sample-rate {rate / 1e6:g}e6."
+    roundings = (float(f"{measured:.{digits}g}") for digits in range(1, 7))
+    rate = next(rate for rate in roundings if math.isclose(rate, measured, rel_tol=_CLOCK_ERROR))
+    if rate >= grid.symbol_rate and evidence.first_burst(samples, rate):
+        return f"The sample rate is wrong: it decodes with --sample-rate {rate / 1e6:g}e6."
     return (
         f"The signal repeats every {length:.1f} samples, but this grid's blocks are "
         f"{evidence.sample_rate / grid.subcarrier_spacing:.1f} long at this rate. The sample rate "
@@ -118,13 +131,11 @@ def _cause(evidence: Evidence) -> str:
         return (
             f"The transmitter's air format is not one that this otfsod reads: {counts.unsupported}."
         )
-    if not evidence.samples.any():
+    if not evidence.samples.view(np.uint8).any():
         return "There is no signal: every sample is zero."
+    unheard = () if counts.bursts else (_not_numbers, _carrier, _wrong_rate, _swapped)
     with np.errstate(all="ignore"):
-        mistakes = (
-            () if counts.bursts else (_swapped, _wrong_format, _not_numbers, _carrier, _wrong_rate)
-        )
-        for check in (*mistakes, _clipping):
+        for check in (_wrong_format, *unheard, _clipping):
             if cause := check(evidence):
                 return cause
     if evidence.duration_s < 2 * grid.frame_duration:

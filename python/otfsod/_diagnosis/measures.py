@@ -8,6 +8,7 @@ from otfsod._checks import Samples
 _SPECTRUM_BINS = 1024
 # A level below this is a few steps of an 8-bit converter, where noise too piles up at its peak.
 _LEAST_CLIPPING_LEVEL = 0.05
+_LEAST_SAMPLES = 1000
 _SEGMENT = 1 << 18
 _TONE_LIMIT = 30
 # Times the median: far more than noise reaches.
@@ -17,6 +18,8 @@ _MULTIPLES = 16
 
 def clipped_share(samples: Samples) -> float:
     """The share of I and Q values at the largest level that there is."""
+    if len(samples) < _LEAST_SAMPLES:
+        return 0.0
     levels = np.abs(samples.view(np.float32))
     peak = levels.max()
     return float(np.mean(levels >= 0.99 * peak)) if peak > _LEAST_CLIPPING_LEVEL else 0.0
@@ -49,7 +52,7 @@ def block_length(samples: Samples, shortest: int, longest: int) -> float | None:
     signal that cannot be decoded.
     """
     similarity = _self_similarity(samples, _SEGMENT // 2)
-    searched = similarity[shortest:longest]
+    searched = similarity[shortest : min(longest, len(samples) // _MULTIPLES)]
     if not len(searched) or searched.max() <= _LEAST_PEAK * np.median(searched):
         return None
     # Every multiple of the period is a peak, but paths of unlike Doppler may cancel in some.
