@@ -22,7 +22,8 @@ constexpr double kNeighbourColumns = 2.5;
 
 // Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
 // close paths from growing huge opposite gains, and weak ones from wandering.
-constexpr double kSpreads[kParameters] = {3, 3, 1e4, 1e4, 0.15, 0.7, 0.3, 0.3, 0.3, 0.3};
+constexpr double kSpreads[kParameters] = {3, 3, 1e4, 1e4, 0.05, 0.7, 0.5, 0.5, 0.5, 0.5};
+constexpr double kFadingSpreads[kParameters] = {3, 3, 0.02, 1e4, 0.01, 0.7, 0.5, 0.5, 0.5, 0.5};
 
 }  // namespace
 
@@ -32,6 +33,7 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
   model_.paths = guess;
   model_.phase_steps.assign(options.moving ? std::min(kPhaseSteps, shape().blocks) : 0, 0);
   phase_step_variance_ = 0;
+  fades_ = false;
   if (!load(received, period)) model_.paths.clear();
   fit_gains(model_);
   refit_all();
@@ -42,7 +44,8 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
     const bool pruned = prune();
     if (!pair_all_again() && !pruned) break;
   }
-  simplify();
+  if (model_.paths.empty()) return;
+  options.moving ? decide_on_fading() : round_where_possible();
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -215,7 +218,7 @@ void JointEstimator::restore(const ChannelModel& model) {
 // Least squares on the gains alone.
 void JointEstimator::fit_gains(ChannelModel& model) {
   if (model.paths.empty()) return;
-  for (PathModel& path : model.paths) path.pinned.set().reset(kGainRe).reset(kGainIm);
+  for (PathModel& path : model.paths) path.pinned.set(kDoppler).set(kDelay).set(kRate).set(kDrift);
   fit_.evaluate(model);
   fit_.refine(model, prior_for(model), noise(), 1, 2);
   for (PathModel& path : model.paths) path.pinned.reset();
@@ -230,7 +233,7 @@ const Prior& JointEstimator::prior_for(const ChannelModel& model) {
     if (parameter == kDoppler || parameter == kDelay) {
       prior_.mean[i] = model.paths[i / per_path][parameter];
     }
-    prior_.information(i, i) = std::pow(kSpreads[parameter], -2);
+    prior_.information(i, i) = std::pow((fades_ ? kFadingSpreads : kSpreads)[parameter], -2);
   }
   prior_.information.diagonal()
       .tail(model.phase_steps.size())

@@ -50,7 +50,8 @@ class JointEstimator {
   void add_at_best_doppler(ChannelModel& group, const PathModel& path);
   bool pair_again(ChannelModel& group, const PathModel& centre);
   bool pair_all_again();
-  void simplify();
+  void round_where_possible();
+  void decide_on_fading();
 
   void refit(ChannelModel& model, double tolerance);
   void refit_all();
@@ -68,6 +69,7 @@ class JointEstimator {
   Eigen::MatrixXd covariance_;
   Buffer<cfloat> period_;
   double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
+  bool fades_ = false;
   bool polished_ = false;  // all paths have been refined together since the last change
 };
 

@@ -10,17 +10,13 @@ namespace {
 // once in 15,000 times.
 constexpr double kSimplicityBonus = 8;
 
-// The value that a parameter would be simplest at, or NaN.
-double simple_value(const PathModel& path, int parameter, bool moving) {
-  if (moving) return parameter >= kFadeRe ? 0 : NAN;
-  return parameter == kDelay || parameter == kDoppler ? std::round(path[parameter]) + 0.0 : NAN;
-}
+// Fading paths this close in Doppler, in bins, are taken to be one cluster.
+constexpr double kClusterRadius = 0.7;
 
 }  // namespace
 
-// Pins parameters to their simple values, the cheapest first, moving the others to make up.
-void JointEstimator::simplify() {
-  if (model_.paths.empty()) return;
+// Pins delays and Dopplers to whole numbers, the cheapest first, moving the others to make up.
+void JointEstimator::round_where_possible() {
   const ChannelModel before = model_;
   const int per_path = model_.per_path();
   double allowed = fit_.energy() + kSimplicityBonus * noise();
@@ -31,7 +27,8 @@ void JointEstimator::simplify() {
     double least_cost = kSimplicityBonus, target = 0;
     for (int i = 0; i < model_.path_parameters(); ++i) {
       if (model_.pinned(i) || !(covariance_(i, i) > 0)) continue;
-      const double value = simple_value(model_.paths[i / per_path], i % per_path, options_.moving);
+      if (i % per_path != kDelay && i % per_path != kDoppler) continue;
+      const double value = std::round(model_[i]) + 0.0;
       const double cost = std::pow(value - model_[i], 2) / (2 * covariance_(i, i));
       if (cost < least_cost) std::tie(cheapest, least_cost, target) = std::tuple(i, cost, value);
     }
@@ -52,6 +49,40 @@ void JointEstimator::simplify() {
   for (PathModel& path : model_.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
   refit_all();
   if (fit_.energy() > allowed) restore(before);
+}
+
+// Steady paths can be foretold far better than fading ones, so they are assumed if they fit.
+void JointEstimator::decide_on_fading() {
+  const ChannelModel fading = model_;
+  const double pins = (kParameters - kFadeRe) * model_.paths.size();
+  const double allowed = fit_.energy() + (pins + kSimplicityBonus) * noise() + threshold();
+  for (PathModel& path : model_.paths) {
+    for (int parameter = kFadeRe; parameter < kParameters; ++parameter) {
+      path[parameter] = 0;
+      path.pinned.set(parameter);
+    }
+  }
+  refit_all();
+  if (fit_.energy() < allowed) return;
+
+  // A fading path's own Doppler is only that of the moment. Its cluster's lasts.
+  model_ = fading;
+  for (PathModel& path : model_.paths) {
+    double power = 1e-30, moment = 0;
+    for (const PathModel& other : fading.paths) {
+      const double apart = other[kDoppler] - path[kDoppler];
+      if (std::abs(apart) > kClusterRadius) continue;
+      const cdouble gain = other.complex_at(kGainRe);
+      power += std::norm(gain);
+      moment += std::norm(gain) * apart +
+                (std::conj(gain) * other.complex_at(kFadeRe)).imag() / (2 * kPi);
+    }
+    path[kDoppler] += std::clamp(moment / power, -kClusterRadius, kClusterRadius);
+    path[kRate] = 0;
+  }
+  fades_ = true;
+  fit_gains(model_);
+  refit_all();
 }
 
 }  // namespace otfsod

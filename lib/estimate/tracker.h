@@ -27,8 +27,11 @@ class Tracker {
   const ChannelModel& model() const { return model_; }
 
  private:
-  void set_prior(double fading);
-  void choose_fading(double noise);
+  double measure_spread();
+  void add_to_envelopes(const Eigen::Matrix3d& unit, Eigen::MatrixXd& covariance) const;
+  void set_prior(double jolt);
+  void set_phase_prior(Prior& prior) const;
+  void choose_jolt(double noise);
 
   PathFit fit_;
   ChannelModel model_;
@@ -36,7 +39,10 @@ class Tracker {
   Prior prior_, vague_prior_;
   Eigen::MatrixXd covariance_, predicted_, transition_, product_;
   double scale_ = 1, residual_variance_ = 0;
-  double fading_ = 0;  // the variance that a path's gain gains in its second derivative, a frame
+  int frames_ = 0;
+  std::vector<double> powers_;
+  double fade_power_ = 0;
+  double jolt_ = 0;  // the variance of a change in the gains that nothing else accounts for
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
   bool corrected_ = false;
 };
