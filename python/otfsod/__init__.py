@@ -1,36 +1,44 @@
 """An OTFS modem for overspread Doppler channels. The names in `__all__` are the public ones."""
 
-import importlib
-from typing import Any
+from otfsod._channels.emulator import Channel, propagate
+from otfsod._channels.impairments import Impairments
+from otfsod._channels.path_file import read_paths
+from otfsod._channels.scenarios import scenario
+from otfsod._detection import Detection, detect
+from otfsod._estimation import estimate
+from otfsod._estimation.result import Estimate
+from otfsod._framing.packets import Packet
+from otfsod._grid import Grid
+from otfsod._path import Path, PhysicalPath
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
+from otfsod._simulation.metrics import nmse
+from otfsod._transmitter import Transmitter
+from otfsod._waveform.qam import modulate
+from otfsod._waveform.training import CosineTraining, FlatTraining
+from otfsod._waveform.zak import dzt, idzt
 
-_HOMES = {
-    "Grid": "_grid",
-    "Path": "_path",
-    "PhysicalPath": "_path",
-    "modulate": "_waveform.qam",
-    "dzt": "_waveform.zak",
-    "idzt": "_waveform.zak",
-    "CosineTraining": "_waveform.training",
-    "FlatTraining": "_waveform.training",
-    "Transmitter": "_transmitter",
-    "Packet": "_framing.packets",
-    "Channel": "_channels.emulator",
-    "Impairments": "_channels.emulator",
-    "propagate": "_channels.emulator",
-    "scenario": "_channels.scenarios",
-    "read_paths": "_channels.path_file",
-    "Estimate": "_estimation.result",
-    "estimate": "_estimation",
-    "Detection": "_detection",
-    "detect": "_detection",
-    "BurstReport": "_receiver.report",
-    "Receiver": "_receiver.receiver",
-    "nmse": "_simulation.metrics",
-}
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'otfsod' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"otfsod.{_HOMES[name]}"), name)
+__all__ = [
+    "BurstReport",
+    "Channel",
+    "CosineTraining",
+    "Detection",
+    "Estimate",
+    "FlatTraining",
+    "Grid",
+    "Impairments",
+    "Packet",
+    "Path",
+    "PhysicalPath",
+    "Receiver",
+    "Transmitter",
+    "detect",
+    "dzt",
+    "estimate",
+    "idzt",
+    "modulate",
+    "nmse",
+    "propagate",
+    "read_paths",
+    "scenario",
+]

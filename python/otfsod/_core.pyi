@@ -1,3 +1,171 @@
-from typing import Any
+"""The kernels of lib/bindings. Each object owns scratch memory and serves one thread at a time."""
 
-def __getattr__(name: str) -> Any: ...
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from otfsod._checks import Samples
+from otfsod._path import Path
+
+# The arguments of a Path.
+_PathFields = tuple[float, float, complex, float, float]
+
+compiler: str
+instruction_sets: list[str]
+pulse_reach: int
+
+def use_instruction_set(index: int, /) -> None: ...
+def raised_cosine(t: ArrayLike, /) -> Any: ...
+def copy_finite(samples: ArrayLike, out: Samples) -> None: ...
+
+class Zak:
+    def __init__(self, rows: int, blocks: int, /) -> None: ...
+    def forward(self, samples: ArrayLike, /) -> Samples: ...
+    def inverse(self, symbols: ArrayLike, /) -> Samples: ...
+
+class PulseShaper:
+    reach: ClassVar[int]
+    def __init__(self, samples_per_symbol: int, scale: float, /) -> None: ...
+    def shape(self, symbols: ArrayLike, zeros_after: int, /) -> Samples: ...
+
+class Codec:
+    def __init__(self, message_bytes: int, coded: bool, taps: ArrayLike, /) -> None: ...
+    def encode(self, message: ArrayLike, points: ArrayLike, width: int, /) -> Samples: ...
+    def decode(self, llrs: ArrayLike, /) -> NDArray[np.uint8]: ...
+
+class Multipath:
+    def __init__(
+        self,
+        paths: Iterable[Path],
+        frame_symbols: float,
+        samples_per_symbol: float,
+        offset: float,
+        step: float,
+        /,
+    ) -> None: ...
+    def add(self, input: ArrayLike, input_first: int, out: Samples, out_first: int) -> None: ...
+
+class FrontEnd:
+    def configure(
+        self,
+        seed: int,
+        frequency: float,
+        frequency_rate: float,
+        phase_step: float,
+        noise_deviation: float,
+        image: complex,
+        dc: complex,
+        bits: int,
+        full_scale: float,
+    ) -> None: ...
+    def process(self, samples: Samples) -> None: ...
+
+class BurstFinder:
+    def __init__(self, gap: int, /) -> None: ...
+    def find(self, samples: ArrayLike, /) -> list[int]: ...
+
+class RateConverter:
+    def __init__(self, input_rate: float, output_rate: float, /) -> None: ...
+    @property
+    def reach(self) -> int: ...
+    def process(self, samples: ArrayLike, /) -> Samples: ...
+    def reset(self) -> None: ...
+
+class ToneSearch:
+    def __init__(self, rows: int, blocks: int, /) -> None: ...
+    def find(
+        self,
+        samples: ArrayLike,
+        zeroed_rows: Sequence[int],
+        first: int,
+        end: int,
+        threshold: float,
+        /,
+    ) -> list[tuple[int, float]]: ...
+
+class GainFit:
+    def __init__(self, frame_samples: int, /) -> None: ...
+    def solve(
+        self, received: ArrayLike, sent: ArrayLike, paths: Iterable[Path], /
+    ) -> list[_PathFields]: ...
+
+class JointEstimator:
+    def __init__(self, rows: int, blocks: int, zero_pad: int, /) -> None: ...
+    def estimate(
+        self,
+        received: ArrayLike,
+        period: ArrayLike,
+        max_doppler: float,
+        delay_ambiguity: float,
+        noise_var: float,
+        /,
+    ) -> tuple[list[_PathFields], float]: ...
+
+class Detector:
+    def __init__(self, rows: int, blocks: int, zero_pad: int, /) -> None: ...
+    def detect(
+        self,
+        received: ArrayLike,
+        period: ArrayLike | None,
+        paths: Iterable[Path],
+        noise_var: float,
+        soft: bool,
+        bits: int,
+        max_passes: int,
+        /,
+    ) -> tuple[Samples, NDArray[np.float32], int]: ...
+
+class Sighting:
+    training: int
+    lag: int
+    frequency: float
+
+class TrainingSearch:
+    def __init__(
+        self, rows: int, samples_per_symbol: int, window_blocks: int, max_offset: float, /
+    ) -> None: ...
+    def add_training(self, period: ArrayLike, tone: int, /) -> None: ...
+    def look(self, window: ArrayLike, /) -> Sighting | None: ...
+    def locate(
+        self, sighting: Sighting, samples: ArrayLike, frame_blocks: int, max_drift: float, /
+    ) -> tuple[float, float]: ...
+
+class Correction:
+    dc: complex
+    image: complex
+    scale: float
+    def __init__(self, samples: ArrayLike, /) -> None: ...
+
+class MatchedFilter:
+    def __init__(self, samples_per_symbol: int, /) -> None: ...
+    @property
+    def margin(self) -> int: ...
+    def extract(
+        self,
+        samples: ArrayLike,
+        position: float,
+        step: float,
+        turns: float,
+        frequency: float,
+        correction: Correction,
+        count: int,
+        /,
+    ) -> Samples: ...
+
+class Demodulator:
+    def __init__(self, rows: int, blocks: int, zero_pad: int, /) -> None: ...
+    def survey(
+        self, frame: ArrayLike, period: ArrayLike, max_doppler: float, delay_ambiguity: float, /
+    ) -> None: ...
+    def train(self, frame: ArrayLike, delay: float, doppler: float, drift: float, /) -> None: ...
+    def load(self, frame: ArrayLike, /) -> None: ...
+    def detect(self, bits: int, qpsk_rows: Sequence[int], /) -> NDArray[np.float32]: ...
+    def track(self) -> bool: ...
+    def symbols(self) -> Samples: ...
+    def paths(self) -> list[_PathFields]: ...
+    @property
+    def training_noise(self) -> float: ...
+    @property
+    def error_power(self) -> float: ...
