@@ -10,10 +10,9 @@ target_include_directories(_core PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE PkgConfig::FFTW ${FFTW_THREADS} PkgConfig::HIGHWAY
                                     Eigen3::Eigen)
 
-# The kernels hold vectors of at most eight floats in structs: AVX-512 would add nothing, and
-# SVE's sizeless vectors cannot be members.
+# Later AVX-512 extensions add nothing for floats, and SVE's sizeless vectors cannot be members.
 target_compile_definitions(_core PRIVATE
-  "HWY_DISABLED_TARGETS=((HWY_AVX2-1)|HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+  "HWY_DISABLED_TARGETS=((HWY_AVX3-1)|HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno
   $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${OTFSOD_WERROR}>:-Werror>)
 

@@ -102,12 +102,12 @@ void bind_demodulator(py::module_& module) {
       .def(
           "load", [](Demodulator& d, Samples frame) { d.load(frame_of(d, frame)); }, Unlocked())
       .def("detect",
-           [](Demodulator& d, int bits, const std::vector<int>& qpsk_rows) {
+           [](Demodulator& d, int bits, const std::vector<int>& qpsk_rows, double bearable_noise) {
              const FrameShape& shape = d.detector().shape();
              Array<float> llrs({shape.data_rows(), shape.blocks, bits});
              {
                py::gil_scoped_release release;
-               d.detect(bits, qpsk_rows);
+               d.detect(bits, qpsk_rows, bearable_noise);
                d.detector().write_llrs(llrs.mutable_data());
              }
              return llrs;

@@ -15,7 +15,12 @@ class Fft {
 
   Fft(int size, Direction direction, int count = 1);
 
-  // Both arrays must be aligned as a Buffer is.
+  // As a Buffer is, as far as FFTW can tell.
+  static bool aligned(const cfloat* array) {
+    return fftwf_alignment_of(reinterpret_cast<float*>(const_cast<cfloat*>(array))) == 0;
+  }
+
+  // Both arrays must be aligned.
   void operator()(const cfloat* in, cfloat* out) const {
     fftwf_execute_dft(plan_.get(), reinterpret_cast<fftwf_complex*>(const_cast<cfloat*>(in)),
                       reinterpret_cast<fftwf_complex*>(out));

@@ -1,5 +1,6 @@
 #include "common/raised_cosine.h"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -34,10 +35,15 @@ float raised_cosine(double t) {
   return float(kTable[i] + (position - i) * (kTable[i + 1] - kTable[i]));
 }
 
-float raised_cosine_slope(double t) {
-  if (!(std::abs(t) < kPulseReach)) return 0;
-  const int i = int(std::abs(t) * kStepsPerSample);
-  return float((kTable[i + 1] - kTable[i]) * (t < 0 ? -kStepsPerSample : kStepsPerSample));
+void raised_cosine_taps(double latest, int count, float* values, float* slopes) {
+  const double position = latest * kStepsPerSample, whole = std::floor(position);
+  const int last = int(kTable.size()) - 1;
+  for (int i = 0, step = int(whole); i < count; ++i, step -= kStepsPerSample) {
+    const double low = kTable[std::min(std::abs(step), last)];
+    const double rise = kTable[std::min(std::abs(step + 1), last)] - low;
+    values[i] = float(low + (position - whole) * rise);
+    slopes[i] = float(-rise * kStepsPerSample);
+  }
 }
 
 double root_raised_cosine(double t) {

@@ -11,8 +11,8 @@ constexpr int kPulseReach = 16;
 // 1 at t = 0 and 0 at every other whole t. Read from a table; the error is under 1e-6.
 float raised_cosine(double t);
 
-// The derivative of raised_cosine.
-float raised_cosine_slope(double t);
+// values[i] = raised_cosine(latest - i), and slopes[i] is its derivative in a delay of the pulse.
+void raised_cosine_taps(double latest, int count, float* values, float* slopes);
 
 // Unit energy, with t in symbols, and not cut off.
 double root_raised_cosine(double t);

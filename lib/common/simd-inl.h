@@ -34,6 +34,15 @@ HWY_INLINE CVec splat(cfloat z) { return {splat(z.real()), splat(z.imag())}; }
 HWY_INLINE CVec load(const float* re, const float* im) { return {load(re), load(im)}; }
 HWY_INLINE cfloat total(CVec z) { return {total(z.re), total(z.im)}; }
 
+// For a value that is used twice. GCC would load it twice, and loads are what limits these loops.
+HWY_INLINE CVec load_once(const float* re, const float* im) {
+  CVec z = load(re, im);
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3
+  asm("" : "+v"(z.re.raw), "+v"(z.im.raw));
+#endif
+  return z;
+}
+
 HWY_INLINE void store(CVec z, float* re, float* im) {
   store(z.re, re);
   store(z.im, im);

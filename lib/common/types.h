@@ -14,7 +14,7 @@ using cdouble = std::complex<double>;
 constexpr double kPi = 3.14159265358979323846;
 
 // The widest vector that a kernel uses, in floats. Padded rows are a multiple of this.
-constexpr int kMaxLanes = 8;
+constexpr int kMaxLanes = 16;
 
 constexpr int padded(int count) { return (count + kMaxLanes - 1) / kMaxLanes * kMaxLanes; }
 

@@ -11,27 +11,63 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// Two fingers on one offset beat against each other, so only those offsets vary by row.
-void measure_power(const Rake& rake, Coupling& coupling) {
+// Sums conj(a) * b over the taps that fingers a and b have at the same offsets. False if none.
+bool cross_fingers(const Rake& rake, const Rake::Finger& a, const Rake::Finger& b, CVec* sums) {
   const int width = rake.width;
-  std::vector<int>& count = coupling.taps_at_offset;
-  count.assign(rake.span(), 0);
-  for (const Rake::Tap& tap : rake.taps) ++count[tap.offset - rake.first_offset];
-  const bool beats = *std::max_element(count.begin(), count.end()) > 1;
-  const int rows = beats ? rake.shape.data_rows() : 1;
-  coupling.power_stride = beats ? width : 0;
-  coupling.row_power.resize(size_t(rows) * width);
-
-  CVec* response = vectors(coupling.scratch, rake.span());
-  for (int lane = 0; lane < width; lane += kLanes) {
-    for (int m = 0; m < rows; ++m) {
-      merge_taps(rake, m, lane, response);
-      Vec sum = splat(0.0f);
-      for (int t = 0; t < rake.span(); ++t) {
-        if (count[t]) sum = hn::Add(sum, norm_add(response[t], splat(0.0f)));
+  bool shared = false;
+  std::fill_n(sums, width / kLanes, splat(cfloat()));
+  for (int i = a.first_tap; i < a.end_tap; ++i) {
+    for (int j = b.first_tap; j < b.end_tap; ++j) {
+      if (rake.taps[i].offset != rake.taps[j].offset) continue;
+      shared = true;
+      const float *x = rake.values(rake.taps[i]), *y = rake.values(rake.taps[j]);
+      for (int n = 0; n < width; n += kLanes) {
+        CVec& sum = sums[n / kLanes];
+        sum = conj_mul_add(load(x + n, x + width + n), load(y + n, y + width + n), sum);
       }
-      store(sum, &coupling.row_power[size_t(m) * width + lane]);
     }
+  }
+  return shared;
+}
+
+// Two fingers on one offset beat against each other, and only that makes the power vary by row.
+void measure_power(const Rake& rake, Coupling& coupling) {
+  const int width = rake.width, count = width / kLanes, fingers = rake.fingers.size();
+  coupling.taps_at_offset.assign(rake.span(), 0);
+  for (const Rake::Tap& tap : rake.taps) ++coupling.taps_at_offset[tap.offset - rake.first_offset];
+
+  CVec* steady = vectors(coupling.scratch, size_t(count) * (2 + fingers * (fingers - 1) / 2));
+  CVec* crosses = steady + count;
+  std::fill_n(steady, count, splat(cfloat()));
+  for (const Rake::Finger& finger : rake.fingers) {
+    cross_fingers(rake, finger, finger, crosses);
+    for (int i = 0; i < count; ++i) steady[i] = add(steady[i], crosses[i]);
+  }
+  std::vector<std::pair<int, int>>& beats = coupling.beats;
+  beats.clear();
+  for (int a = 0; a < fingers; ++a) {
+    for (int b = 0; b < a; ++b) {
+      if (cross_fingers(rake, rake.fingers[a], rake.fingers[b], crosses + beats.size() * count)) {
+        beats.emplace_back(a, b);
+      }
+    }
+  }
+
+  const int rows = beats.empty() ? 1 : rake.shape.data_rows();
+  coupling.power_stride = beats.empty() ? 0 : width;
+  coupling.row_power.resize(size_t(rows) * width);
+  for (int m = 0; m < rows; ++m) {
+    float* power = &coupling.row_power[size_t(m) * width];
+    for (int i = 0; i < count; ++i) store(steady[i].re, power + i * kLanes);
+    const CVec* cross = crosses;
+    for (const auto& [a, b] : beats) {
+      const CVec turn = splat(2.0f * std::conj(rake.turns(m)[a]) * rake.turns(m)[b]);
+      for (int n = 0; n < width; n += kLanes, ++cross) {
+        store(mul_add(turn, *cross, {load(power + n), turn.im}).re, power + n);
+      }
+    }
+    // Rounding can take a null below zero.
+    for (int n = 0; n < width; n += kLanes) store(hn::Abs(load(power + n)), power + n);
   }
 }
 

@@ -6,6 +6,8 @@ namespace otfsod {
 
 // What a rake's channel does to its combined rows: the diagonal of H'H, and the power beside it.
 struct Coupling {
+  static constexpr float kStrongLeak = 0.2f;  // two equal paths give 0.25
+
   void measure(const Rake& rake);
 
   const float* power(int m) const { return &row_power[size_t(m) * power_stride]; }
@@ -24,6 +26,7 @@ struct Coupling {
 
   Buffer<float> scratch;
   std::vector<int> taps_at_offset;
+  std::vector<std::pair<int, int>> beats;  // pairs of fingers
 };
 
 }  // namespace otfsod

@@ -1,4 +1,6 @@
 // What the equalised symbols say: bit likelihoods in Gaussian noise, and the nearest points.
+#include <cstring>
+
 #include "detect/detector.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -60,16 +62,32 @@ void llrs_of_row(const float* values, int count, float variance, int bits, int s
 }
 
 // Writes whole vectors, so it may run past `count` values. Returns the squared distance.
-float slice_row(const float* values, const float* mask, int count, int bits, float* out) {
+float slice_row(const float* values, int count, int bits, float* out) {
   const Qam qam(bits);
   Vec miss = splat(0.0f);
   for (int i = 0; i < count; i += kLanes) {
-    const Vec level = hn::Mul(nearest_level(load(values + i), qam), load(mask + i));
-    const Vec error = hn::Sub(level, load(values + i));
+    const Vec value = load(values + i);
+    const Vec level = hn::IfThenElseZero(hn::FirstN(kFloats, count - i), nearest_level(value, qam));
+    const Vec error = hn::Sub(level, value);
     miss = hn::MulAdd(error, error, miss);
     store(level, out + i);
   }
   return total(miss);
+}
+
+void order_rows(Detection& state) {
+  const int width = state.rake.width, blocks = state.rake.shape.blocks;
+  find_places(state.transform);
+  const int* places = state.transform.places.data();
+  cfloat* pairs = state.transform.in.data();
+  for (int m = 0; m < state.rake.shape.data_rows(); ++m) {
+    const float* re = state.symbols(m);
+    for (int n = 0; n < width; n += kLanes) store(load(re + n, re + width + n), pairs + n);
+    cfloat* symbols = &state.all_symbols[size_t(m) * width];
+#pragma GCC unroll 8
+    for (int n = 0; n < blocks; ++n) std::memcpy(symbols + n, pairs + places[n], sizeof(cfloat));
+    std::fill(symbols + blocks, symbols + width, cfloat());
+  }
 }
 
 }  // namespace otfsod::HWY_NAMESPACE
@@ -80,14 +98,16 @@ namespace otfsod {
 
 HWY_EXPORT(llrs_of_row);
 HWY_EXPORT(slice_row);
+HWY_EXPORT(order_rows);
+
+void order_symbols(Detection& state) { HWY_DYNAMIC_DISPATCH(order_rows)(state); }
 
 float Detector::copy_decisions(cfloat* out) const {
   const int blocks = shape().blocks;
   double miss = 0;
   for (int m = 0; m < shape().data_rows(); ++m, out += blocks) {
     const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
-    miss += HWY_DYNAMIC_DISPATCH(slice_row)(reinterpret_cast<const float*>(symbols),
-                                            state_.doppler_mask.data(), 2 * blocks,
+    miss += HWY_DYNAMIC_DISPATCH(slice_row)(reinterpret_cast<const float*>(symbols), 2 * blocks,
                                             state_.row_bits[m], reinterpret_cast<float*>(out));
   }
   return miss / (shape().data_rows() * blocks);

@@ -8,7 +8,6 @@
 namespace otfsod {
 
 constexpr size_t kGreatestFactorBytes = 256 << 20;
-constexpr float kStrongLeak = 0.2f;  // two equal paths give 0.25
 
 Detection::Detection(const FrameShape& shape)
     : rake(shape),
@@ -16,14 +15,11 @@ Detection::Detection(const FrameShape& shape)
       all_symbols(size_t(shape.data_rows()) * rake.width),
       all_means(all_symbols.size()),
       symbol_var(shape.data_rows()),
-      forward(shape.blocks, Fft::kForward),
-      inverse(shape.blocks, Fft::kInverse),
-      time_row(rake.width),
-      doppler_row(rake.width),
-      change_row(rake.width),
-      split_row(2 * rake.width),
-      doppler_mask(2 * rake.width) {
-  std::fill_n(doppler_mask.begin(), 2 * shape.blocks, 1.0f);
+      transform(shape.blocks),
+      row(2 * rake.width),
+      mask(2 * rake.width) {
+  std::fill_n(mask.begin(), shape.blocks, 1.0f);
+  std::fill_n(mask.begin() + rake.width, shape.blocks, 1.0f);
 }
 
 void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
@@ -36,18 +32,19 @@ void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
 int Detector::detect(const cfloat* received, const cfloat* period,
                      const std::vector<Course>& courses, double noise_var, Method method,
                      int max_passes) {
-  state_.rake.start(received, courses, noise_var);
+  state_.rake.start(received, courses, noise_var, bearable_noise_);
   if (period) state_.rake.subtract_tail(period);
   state_.coupling.measure(state_.rake);
   forget();
-  return method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
+  const int passes = method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
+  order_symbols(state_);
+  return passes;
 }
 
 void Detector::forget() {
   const int rows = shape().data_rows();
   const size_t length = rows + state_.coupling.leak.size();
   std::fill(state_.all_means.begin(), state_.all_means.end(), cfloat());
-  std::fill(state_.time_row.begin(), state_.time_row.end(), cfloat());
   state_.doubt.assign(length, 0);
   std::fill_n(state_.doubt.begin() + state_.coupling.reach, rows, 1.0f);
   state_.slope.assign(length, 0);
@@ -70,7 +67,7 @@ bool Detector::needs_feedback() const {
   const size_t bytes = sizeof(cfloat) * state_.all_means.size() * state_.rake.span();
   if (bytes > kGreatestFactorBytes) return false;
   if (bits_ > 2) return coupling.total_leak > 0.1f / (1 << bits_);
-  return coupling.peak_leak > kStrongLeak;
+  return coupling.peak_leak > Coupling::kStrongLeak;
 }
 
 int Detector::run_soft(int max_passes) {

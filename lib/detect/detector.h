@@ -1,13 +1,15 @@
 #pragma once
 
-#include "common/fft.h"
 #include "detect/coupling.h"
+#include "detect/row_transform.h"
 
 namespace otfsod {
 
 // Square QAM of unit mean energy has, on each axis, `levels` points at odd multiples of `unit`.
 struct Qam {
-  explicit Qam(int bits) : levels(1 << bits / 2), unit(std::sqrt(1.5f / (levels * levels - 1))) {}
+  static constexpr float kUnits[] = {0.70710678f, 0.31622777f, 0.15430335f};  // 1 / sqrt(2, 10, 42)
+
+  explicit Qam(int bits) : levels(1 << bits / 2), unit(kUnits[bits / 2 - 1]) {}
   int levels;
   float unit;
 };
@@ -23,7 +25,8 @@ struct Detection {
   Coupling coupling;
   std::vector<int> row_bits;  // per symbol
 
-  // Delay-Doppler rows: as equalised, and as decided and taken out of the residual.
+  // Delay-Doppler rows: as equalised, and as decided and taken out of the residual. They are laid
+  // out as the transform leaves them, until the detection ends and puts the symbols in order.
   Buffer<cfloat> all_symbols, all_means;
   std::vector<float> symbol_var;
 
@@ -31,9 +34,10 @@ struct Detection {
   // slope of the means in the symbols, and the interference power that moved since the last visit.
   Buffer<float> doubt, slope, unrest;
 
-  Fft forward, inverse;
-  Buffer<cfloat> time_row, doppler_row, change_row;
-  Buffer<float> split_row, doppler_mask, factor, scratch;
+  RowTransform transform;
+  Buffer<float> row;   // the one being worked on
+  Buffer<float> mask;  // 1 for a row's values and 0 for its padding
+  Buffer<float> factor, scratch;
 };
 
 // Detects zero-padded OTFS frames in the delay-time domain.
@@ -45,6 +49,10 @@ class Detector {
 
   // Sets the bits per symbol: 2, 4 or 6, except in `qpsk_rows`.
   void set_constellation(int bits, const std::vector<int>& qpsk_rows);
+
+  // The noise, as a share of the signal's power, that the receiver could stand. Where there is
+  // less, some of the margin buys speed.
+  void set_bearable_noise(double share) { bearable_noise_ = share; }
 
   // `period` is that of a training frame just before, or null. Returns the number of passes.
   int detect(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
@@ -70,6 +78,7 @@ class Detector {
 
   Detection state_;
   int bits_ = 2;
+  double bearable_noise_ = 0;
 };
 
 // One pass of Thaj and Viterbo's detector. Returns the residual's energy.
@@ -80,5 +89,8 @@ int sweep_soft(Detection& state, bool first);
 
 // An MMSE decision-feedback pass, from zero means.
 void sweep_feedback(Detection& state);
+
+// Leaves each row of all_symbols as complex numbers in the order of their Doppler bins.
+void order_symbols(Detection& state);
 
 }  // namespace otfsod

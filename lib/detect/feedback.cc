@@ -75,7 +75,7 @@ void decide_row(Detection& state, const Factor& factor, int m) {
       sample = sub(sample, conj_mul(weight, factor.solved(lane, m + d)));
       inherited = hn::MulAdd(norm_add(weight, splat(0.0f)), splat(doubt[d]), inherited);
     }
-    store(sample, &state.time_row[lane]);
+    store(sample, &state.row[lane], &state.row[width + lane]);
     gains = hn::Add(gains, hn::NegMulAdd(splat(noise), inverse_pivot, splat(1.0f)));
   }
   const float gain = std::clamp(total(gains) / blocks, 1e-6f, 1 - 1e-6f);
@@ -86,7 +86,7 @@ void decide_row(Detection& state, const Factor& factor, int m) {
   state.slope[band + m] = *doubt / variance;
   commit_change(state, m);
   for (int lane = 0; lane < width; lane += kLanes) {
-    factor.solved(lane, m) = load(&state.split_row[lane], &state.split_row[width + lane]);
+    factor.solved(lane, m) = load(&state.row[lane], &state.row[width + lane]);
   }
 }
 
@@ -96,9 +96,9 @@ void feedback_pass(Detection& state) {
   const Factor factor{vectors(state.factor, size_t(width / kLanes) * rows * (band + 2)), rows,
                       band};
   for (int m = 0; m < rows; ++m) {
-    combine(state.rake, m, state.split_row.data());
+    combine(state.rake, m, state.row.data());
     for (int lane = 0; lane < width; lane += kLanes) {
-      factor.solved(lane, m) = load(&state.split_row[lane], &state.split_row[width + lane]);
+      factor.solved(lane, m) = load(&state.row[lane], &state.row[width + lane]);
     }
   }
   for (int lane = 0; lane < width; lane += kLanes) factorise(state, factor, lane);

@@ -12,12 +12,13 @@ constexpr float kDamping = 0.25f;
 
 void equalise_by_sample(Detection& state, int m) {
   const int width = state.rake.width;
-  float* combined = state.split_row.data();
+  float* combined = state.row.data();
   combine(state.rake, m, combined);
   const float* power = state.coupling.power(m);
   for (int n = 0; n < width; n += kLanes) {
     const Vec weight = hn::Div(splat(1.0f), hn::Max(load(power + n), splat(1e-12f)));
-    store(mul(weight, load(combined + n, combined + width + n)), &state.time_row[n]);
+    store(mul(weight, load(combined + n, combined + width + n)), combined + n,
+          combined + width + n);
   }
   correct_symbols(state, m, 1);
 }
@@ -25,8 +26,8 @@ void equalise_by_sample(Detection& state, int m) {
 // Moves the symbols part of the way to their nearest points, and the means on to the symbols.
 void damp_toward_decisions(Detection& state, int m) {
   const Qam qam(state.row_bits[m]);
-  float *symbols = state.symbols(m), *change = floats(state.change_row);
-  const float *means = state.means(m), *mask = state.doppler_mask.data();
+  float *symbols = state.symbols(m), *change = state.row.data();
+  const float *means = state.means(m), *mask = state.mask.data();
   Vec miss = splat(0.0f);
   for (int i = 0, end = 2 * state.rake.width; i < end; i += kLanes) {
     const Vec symbol = load(symbols + i);
@@ -36,7 +37,8 @@ void damp_toward_decisions(Detection& state, int m) {
     store(damped, symbols + i);
     miss = hn::MulAdd(error, error, miss);
   }
-  state.symbol_var[m] = std::max(state.rake.noise, total(miss) / state.rake.shape.blocks);
+  const float variance = std::max(state.rake.noise, total(miss) / state.rake.shape.blocks);
+  state.symbol_var[m] = state.rake.taps.empty() ? INFINITY : variance;
 }
 
 double mrc_pass(Detection& state) {

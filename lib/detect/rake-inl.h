@@ -14,73 +14,84 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// Four vectors at a time hide the latency of the multiply-adds and still fit the registers.
+// As many vectors at a time as hide the latency of the multiply-adds and still fit the registers.
 constexpr int kUnroll = 4;
 
 template <int kCount>
-HWY_INLINE void combine_lanes(Rake& rake, int m, int lane, float* HWY_RESTRICT out) {
-  const int width = rake.width, plane = rake.plane;
+HWY_INLINE void combine_lanes(Rake& rake, int m, int lane, float floor, float* HWY_RESTRICT out) {
+  const size_t width = rake.width, plane = rake.plane;
   const cfloat* turn = rake.turns(m);
-  out += lane;
-  for (int i = 0; i < kCount; ++i)
-    store(splat(cfloat()), out + i * kLanes, out + width + i * kLanes);
+  const Rake::Tap* taps = rake.taps.data();
+  const size_t* starts = &rake.row_starts[rake.shape.rows + m];
+  const float *values = rake.tap_values.data() + lane, *residual = rake.residual.data() + lane;
+  CVec all[kCount];
+  for (CVec& a : all) a = splat(cfloat());
   for (const Rake::Finger& finger : rake.fingers) {
     CVec sum[kCount];
     for (CVec& s : sum) s = splat(cfloat());
-    for (int t = finger.first_tap; t < finger.end_tap; ++t) {
-      const float* tap = rake.values(rake.taps[t]) + lane;
-      const float* echo = rake.row(m + rake.taps[t].offset) + lane;
-      for (int i = 0; i < kCount; ++i, tap += kLanes, echo += kLanes) {
-        sum[i] = conj_mul_add(load(tap, tap + width), load(echo, echo + plane), sum[i]);
+    const Rake::Tap *tap = taps + finger.first_tap, *end = taps + finger.end_tap;
+    do {
+      const float *weight = values + tap->slot * 2 * width, *echo = residual + starts[tap->offset];
+      const float *weight_im = weight + width, *echo_im = echo + plane;
+      for (int i = 0, at = 0; i < kCount; ++i, at += kLanes) {
+        sum[i] = conj_mul_add(load_once(weight + at, weight_im + at),
+                              load_once(echo + at, echo_im + at), sum[i]);
       }
-    }
+    } while (++tap < end && tap->power > floor);
     const CVec phase = splat(*turn++);
-    for (int i = 0; i < kCount; ++i) {
-      float* re = out + i * kLanes;
-      store(conj_mul_add(phase, sum[i], load(re, re + width)), re, re + width);
-    }
+    for (int i = 0; i < kCount; ++i) all[i] = conj_mul_add(phase, sum[i], all[i]);
   }
+  out += lane;
+  for (int i = 0; i < kCount; ++i) store(all[i], out + i * kLanes, out + width + i * kLanes);
 }
 
 // out = sum over taps of conj(tap) * residual, for data row m: `width` real parts, then imaginary.
-HWY_INLINE void combine(Rake& rake, int m, float* out) {
+// Taps no stronger than `floor` are left out, but never a finger's first.
+HWY_INLINE void combine(Rake& rake, int m, float* out, float floor = 0) {
   int lane = 0;
   for (; lane + kUnroll * kLanes <= rake.width; lane += kUnroll * kLanes) {
-    combine_lanes<kUnroll>(rake, m, lane, out);
+    combine_lanes<kUnroll>(rake, m, lane, floor, out);
   }
-  for (; lane < rake.width; lane += kLanes) combine_lanes<1>(rake, m, lane, out);
+  for (; lane < rake.width; lane += kLanes) combine_lanes<1>(rake, m, lane, floor, out);
 }
 
 template <int kCount>
-HWY_INLINE void subtract_lanes(Rake& rake, int m, int lane, const float* HWY_RESTRICT change) {
-  const int width = rake.width, plane = rake.plane;
+HWY_INLINE void subtract_lanes(Rake& rake, int m, int lane, float floor,
+                               const float* HWY_RESTRICT change) {
+  const size_t width = rake.width, plane = rake.plane;
   const cfloat* turn = rake.turns(m);
+  const Rake::Tap* taps = rake.taps.data();
+  const size_t* starts = &rake.row_starts[rake.shape.rows + m];
+  const float* values = rake.tap_values.data() + lane;
+  float* residual = rake.residual.data() + lane;
   change += lane;
   for (const Rake::Finger finger : rake.fingers) {
     const CVec phase = splat(-*turn++);
     CVec turned[kCount];
     for (int i = 0; i < kCount; ++i) {
-      turned[i] = mul(phase, load(change + i * kLanes, change + width + i * kLanes));
+      turned[i] = mul(phase, load_once(change + i * kLanes, change + width + i * kLanes));
     }
-    for (int t = finger.first_tap; t < finger.end_tap; ++t) {
-      const float* tap = rake.values(rake.taps[t]) + lane;
-      float* echo = rake.row(m + rake.taps[t].offset) + lane;
-      for (int i = 0; i < kCount; ++i, tap += kLanes, echo += kLanes) {
-        store(mul_add(load(tap, tap + width), turned[i], load(echo, echo + plane)), echo,
-              echo + plane);
+    const Rake::Tap *tap = taps + finger.first_tap, *end = taps + finger.end_tap;
+    do {
+      const float *weight = values + tap->slot * 2 * width, *weight_im = weight + width;
+      float *echo = residual + starts[tap->offset], *echo_im = echo + plane;
+      for (int i = 0, at = 0; i < kCount; ++i, at += kLanes) {
+        const CVec left = load(echo + at, echo_im + at);
+        store(mul_add(load_once(weight + at, weight_im + at), turned[i], left), echo + at,
+              echo_im + at);
       }
-    }
+    } while (++tap < end && tap->power > floor);
   }
 }
 
 // Takes the echoes of a change in data row m out of the residual.
-HWY_INLINE void subtract(Rake& rake, int m, const float* change) {
+HWY_INLINE void subtract(Rake& rake, int m, const float* change, float floor) {
   int lane = 0;
   for (; lane + kUnroll * kLanes <= rake.width; lane += kUnroll * kLanes) {
-    subtract_lanes<kUnroll>(rake, m, lane, change);
+    subtract_lanes<kUnroll>(rake, m, lane, floor, change);
   }
-  for (; lane < rake.width; lane += kLanes) subtract_lanes<1>(rake, m, lane, change);
-  rake.trim(m);
+  for (; lane < rake.width; lane += kLanes) subtract_lanes<1>(rake, m, lane, floor, change);
+  if (m + rake.first_offset < 0 || m + rake.last_offset >= rake.shape.rows) rake.trim(m);
 }
 
 // The whole response to data row m in one vector of blocks: rake.span() taps from first_offset.

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "common/raised_cosine.h"
+#include "common/transpose.h"
 
 namespace otfsod {
 namespace {
@@ -12,6 +13,9 @@ namespace {
 // Shares of the noise power that the channel's approximations may cost; 1 % is 0.04 dB.
 constexpr double kDroppedShare = 0.01;
 constexpr double kNegligibleShare = 2e-4;
+
+// With margin to spare they may cost this many times more, which the EVM shows as 0.5 dB.
+constexpr double kMostSlack = 8;
 
 // Single precision cannot solve for a cleaner signal than this.
 constexpr double kLeastNoise = 1e-6;
@@ -28,36 +32,48 @@ Rake::Rake(const FrameShape& shape)
     : shape(shape),
       width(padded(shape.blocks)),
       plane(width + kMaxLanes),
-      residual(size_t(shape.rows) * 2 * plane + kMaxLanes) {}
+      residual(size_t(shape.rows) * 2 * plane + kMaxLanes) {
+  for (const int wrap : {-1, 0, 1}) {
+    for (size_t m = 0; m < size_t(shape.rows); ++m) {
+      row_starts.push_back(kMaxLanes + m * 2 * plane + wrap);
+    }
+  }
+}
 
-void Rake::start(const cfloat* received, const std::vector<Course>& courses, double noise_var) {
-  gather_taps(courses, kNegligibleShare * noise_var);
+void Rake::start(const cfloat* received, const std::vector<Course>& courses, double noise_var,
+                 double bearable_noise) {
   double power = 0;
+  for (const Course& course : courses) power += mean_power(course);
+  const double slack = std::clamp(bearable_noise * power / (noise_var + 1e-60), 1.0, kMostSlack);
+  gather_taps(courses, kNegligibleShare * std::min(slack * noise_var, power), power);
+  power = 0;
   for (const Tap& tap : taps) power += tap.power;
   if (!(power > 0)) power = 1;
   noise_var = std::max(noise_var, kLeastNoise * power);
-  noise =
-      float((noise_var + drop_weakest_taps(kDroppedShare * std::min(noise_var, power))) / power);
+  const double dropped = drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, power));
+  noise = float((noise_var + dropped) / power);
+  tolerance = float(slack * noise);
 
   const float scale = float(1 / std::sqrt(power));
   for (float& value : tap_values) value *= scale;
+  for (Tap& tap : taps) tap.power = float(tap.power / power);
   first_offset = last_offset = taps.empty() ? 0 : taps[0].offset;
   for (const Tap& tap : taps) {
     first_offset = std::min(first_offset, tap.offset);
     last_offset = std::max(last_offset, tap.offset);
   }
   tabulate_turns();
-  load(received, scale);
+  transpose_and_split(received, shape.blocks, shape.rows, scale, row(0), plane);
+  for (int m = 0; m < shape.rows && width > shape.blocks; ++m) {
+    for (float* part : {row(m), row(m) + plane}) std::fill(part + shape.blocks, part + width, 0.0f);
+  }
 }
 
-void Rake::gather_taps(const std::vector<Course>& courses, double negligible) {
+void Rake::gather_taps(const std::vector<Course>& courses, double negligible, double power) {
   order_.resize(courses.size());
   std::iota(order_.begin(), order_.end(), 0);
   std::sort(order_.begin(), order_.end(),
             [&](int a, int b) { return courses[a].doppler < courses[b].doppler; });
-  double power = 0;
-  for (const Course& course : courses) power += mean_power(course);
-  negligible = std::min(negligible, kNegligibleShare * power);
 
   taps.clear();
   fingers.clear();
@@ -100,8 +116,10 @@ void Rake::add_course(const Course& course, double negligible) {
     const double slip = (course.doppler - finger.doppler) * shape.data_rows() / 2;
     const cfloat turn(phasor((course.doppler * offset + slip) / shape.samples()));
     float* v = &tap_values[size_t(tap->slot) * 2 * width];
+    float weight = 0;
     for (int n = 0; n < shape.blocks; ++n) {
-      const cfloat value = course.gain[n] * turn * raised_cosine(offset - course.delay[n]);
+      if (n == 0 || *low < *high) weight = raised_cosine(offset - course.delay[n]);
+      const cfloat value = course.gain[n] * turn * weight;
       v[n] += value.real();
       v[width + n] += value.imag();
     }
@@ -131,6 +149,8 @@ double Rake::drop_weakest_taps(double budget) {
         dropped += taps[i].power;
       }
     }
+    std::sort(taps.begin() + first, taps.begin() + kept_taps,
+              [](const Tap& a, const Tap& b) { return a.power > b.power; });
     if (kept_taps > first) fingers[kept_fingers++] = {finger.doppler, first, kept_taps};
   }
   taps.resize(kept_taps);
@@ -146,20 +166,6 @@ void Rake::tabulate_turns() {
     for (int m = 0; m < shape.data_rows(); ++m, turn *= step) {
       row_turns[m * fingers.size() + f] = cfloat(turn);
     }
-  }
-}
-
-void Rake::load(const cfloat* received, float scale) {
-  const size_t rows = shape.rows;
-  for (size_t m = 0; m < rows; ++m) {
-    float* __restrict re = row(m);
-    float* __restrict im = re + plane;
-    for (int n = 0; n < shape.blocks; ++n) {
-      re[n] = received[n * rows + m].real() * scale;
-      im[n] = received[n * rows + m].imag() * scale;
-    }
-    std::fill(re + shape.blocks, re + width, 0.0f);
-    std::fill(im + shape.blocks, im + width, 0.0f);
   }
 }
 

@@ -13,7 +13,7 @@ struct Rake {
     int slot;    // of its vector, in tap_values
     float power;
   };
-  // The taps of the paths that share a Doppler.
+  // The taps of the paths that share a Doppler, the strongest first.
   struct Finger {
     double doppler;
     int first_tap, end_tap;
@@ -22,14 +22,12 @@ struct Rake {
   explicit Rake(const FrameShape& shape);
 
   // Takes a frame as the residual, scaling it and its channel to unit channel power.
-  void start(const cfloat* received, const std::vector<Course>& courses, double noise_var);
+  void start(const cfloat* received, const std::vector<Course>& courses, double noise_var,
+             double bearable_noise);
 
   // The real parts of a row; the imaginary parts are `plane` further on. Rows outside 0 .. M-1
   // belong to the neighbouring block, which is the same storage moved by one lane.
-  float* row(int m) {
-    const int wrap = m < 0 ? -1 : m >= shape.rows;
-    return &residual[kMaxLanes + size_t(m - wrap * shape.rows) * 2 * plane + wrap];
-  }
+  float* row(int m) { return &residual[row_starts[shape.rows + m]]; }
   const float* values(const Tap& tap) const { return &tap_values[size_t(tap.slot) * 2 * width]; }
   const cfloat* turns(int m) const { return row_turns.data() + size_t(m) * fingers.size(); }
   int span() const { return last_offset - first_offset + 1; }
@@ -43,19 +41,20 @@ struct Rake {
   FrameShape shape;
   int width;  // N, padded
   int plane;
-  float noise = 0;  // with the dropped taps' power
+  float noise = 0;      // with the dropped taps' power
+  float tolerance = 0;  // approximations are kept to small shares of this
   int first_offset = 0, last_offset = 0;
   Buffer<float> residual, tap_values;
+  std::vector<size_t> row_starts;  // in the residual, of rows -M to 2 M - 1
   std::vector<Tap> taps;
   std::vector<Finger> fingers;
   std::vector<cfloat> row_turns;
 
  private:
-  void gather_taps(const std::vector<Course>& courses, double negligible);
+  void gather_taps(const std::vector<Course>& courses, double negligible, double power);
   void add_course(const Course& course, double negligible);
   double drop_weakest_taps(double budget);
   void tabulate_turns();
-  void load(const cfloat* received, float scale);
 
   std::vector<int> order_;
   std::vector<float> powers_;

@@ -8,38 +8,33 @@
 
 #include "detect/detector.h"
 #include "detect/rake-inl.h"
+#include "detect/row_transform-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-HWY_INLINE float* floats(Buffer<cfloat>& row) { return reinterpret_cast<float*>(row.data()); }
-
-// symbols = means + scale * DFT(time_row), with a unitary transform.
+// symbols = means + scale * DFT(row), with a unitary transform.
 HWY_INLINE void correct_symbols(Detection& state, int m, float scale) {
-  state.forward(state.time_row.data(), state.doppler_row.data());
-  const Vec factor = splat(scale / std::sqrt(float(state.rake.shape.blocks)));
-  const float *correction = floats(state.doppler_row), *means = state.means(m);
-  float* symbols = state.symbols(m);
+  float *row = state.row.data(), *symbols = state.symbols(m);
+  const float* means = state.means(m);
+  transform_row<true>(state.transform, row);
+  const Vec factor = splat(scale * state.transform.unitary);
   for (int i = 0, end = 2 * state.rake.width; i < end; i += kLanes) {
-    store(hn::MulAdd(factor, load(correction + i), load(means + i)), symbols + i);
+    store(hn::MulAdd(factor, load(row + i), load(means + i)), symbols + i);
   }
 }
 
-// Adds change_row to the means and takes its echoes out. Leaves it, in time, in split_row.
-HWY_INLINE void commit_change(Detection& state, int m) {
-  const int width = state.rake.width;
-  const float* change = floats(state.change_row);
-  float *means = state.means(m), *split = state.split_row.data();
-  const cfloat* time = state.time_row.data();
-  for (int i = 0; i < 2 * width; i += kLanes) {
-    store(hn::Add(load(means + i), load(change + i)), means + i);
+// Adds the row, a change, to the means and takes its echoes out. Leaves it in time.
+HWY_INLINE void commit_change(Detection& state, int m, float tap_floor = 0) {
+  float *row = state.row.data(), *means = state.means(m);
+  const Vec factor = splat(state.transform.unitary);
+  for (int i = 0, end = 2 * state.rake.width; i < end; i += kLanes) {
+    const Vec change = load(row + i);
+    store(hn::Add(load(means + i), change), means + i);
+    store(hn::Mul(factor, change), row + i);
   }
-  state.inverse(state.change_row.data(), state.time_row.data());
-  const Vec factor = splat(1 / std::sqrt(float(state.rake.shape.blocks)));
-  for (int n = 0; n < width; n += kLanes) {
-    store(mul(factor, load(time + n)), split + n, split + width + n);
-  }
-  subtract(state.rake, m, split);
+  transform_row<false>(state.transform, row);
+  subtract(state.rake, m, row, tap_floor);
 }
 
 HWY_INLINE Vec nearest_level(Vec value, const Qam& qam) {
@@ -59,7 +54,7 @@ struct Decision {
   float change;  // |new mean - old mean|^2
 };
 
-// Puts the move to the posterior means in change_row. A mean is a sum of one soft step at each
+// Puts the move to the posterior means in the row. A mean is a sum of one soft step at each
 // boundary between levels.
 template <int kBits>
 HWY_INLINE Decision decide_levels(Detection& state, int m, float variance) {
@@ -67,8 +62,8 @@ HWY_INLINE Decision decide_levels(Detection& state, int m, float variance) {
   const float unit = Qam(kBits).unit;
   const Vec sharpness = splat(kSoftSlope * 2 * unit / variance);
   const float *symbols = state.symbols(m), *means = state.means(m);
-  const float* mask = state.doppler_mask.data();
-  float* changes = floats(state.change_row);
+  const float* mask = state.mask.data();
+  float* changes = state.row.data();
   Vec certainty = splat(0.0f), moved = certainty;
   for (int i = 0, end = 2 * state.rake.width; i < end; i += kLanes) {
     const Vec symbol = load(symbols + i);

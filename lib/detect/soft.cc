@@ -14,8 +14,15 @@ HWY_INLINE float least_feedback_variance(const Coupling& coupling) {
   return std::min(0.6f + 1.5f * std::max(coupling.peak_leak, coupling.self_leak), 0.95f);
 }
 
-// A row is visited again when its interference has moved by this share of the noise power.
+// A row is visited again when its interference has moved by this share of the tolerance.
 constexpr float kUnsettled = 0.002f;
+
+// Weak taps add little to a combined row, and less while it is full of interference. These are the
+// powers under which they are left out: always, and for each unit of interference.
+constexpr float kCombinedTapFloor = 3e-4f, kFloorPerInterference = 0.01f;
+
+// An echo of a change is left in the residual if it has less than this share of the tolerance.
+constexpr float kNegligibleEcho = 2e-4f;
 
 // Beyond this the correction for a row's own echo overshoots on strongly coupled channels.
 constexpr float kGreatestEcho = 0.35f;
@@ -38,24 +45,27 @@ HWY_INLINE void disturb_neighbours(Detection& state, int m, float change) {
   state.unrest[m + coupling.reach] += coupling.self_leak * change;
 }
 
-// Weighs each block of the combined row by MMSE, into time_row. Returns the mean gain.
+// Weighs each block of the combined row by MMSE. Returns the mean gain.
 HWY_INLINE float weigh_blocks(Detection& state, int m, float doubt, float disturbance) {
   const int width = state.rake.width;
-  const float *combined = state.split_row.data(), *powers = state.coupling.power(m);
-  cfloat* weighted = state.time_row.data();
+  const float* powers = state.coupling.power(m);
+  float *re = state.row.data(), *im = re + width;
   Vec gain = splat(0.0f);
   for (int n = 0; n < width; n += kLanes) {
     const Vec power = load(powers + n);
     const Vec weight = hn::Div(splat(1.0f), hn::MulAdd(power, splat(doubt), splat(disturbance)));
     gain = hn::MulAdd(weight, power, gain);
-    store(mul(weight, load(combined + n, combined + width + n)), weighted + n);
+    store(mul(weight, load(re + n, im + n)), re + n, im + n);
   }
   return std::max(total(gain) / state.rake.shape.blocks, 1e-12f);
 }
 
 int soft_pass(Detection& state, bool first) {
   const Coupling& coupling = state.coupling;
-  const float noise = state.rake.noise, unsettled = kUnsettled * noise;
+  const float noise = state.rake.noise, tolerance = state.rake.tolerance;
+  const float unsettled = kUnsettled * tolerance, slack = tolerance / noise;
+  // Near a null of the channel the weak taps are all that there is.
+  const float floor_scale = coupling.peak_leak > Coupling::kStrongLeak ? 0 : slack;
   const float least_variance = least_feedback_variance(coupling);
   const float leak = coupling.total_leak + coupling.self_leak;
   int changed = 0;
@@ -68,7 +78,8 @@ int soft_pass(Detection& state, bool first) {
     // The other rows' means have followed this row's error, and so hidden a share of it.
     const float echo = gather_leak(coupling, state.slope, m);
     const float disturbance = noise + gather_leak(coupling, state.doubt, m);
-    combine(state.rake, m, state.split_row.data());
+    const float floor = kCombinedTapFloor + kFloorPerInterference * (disturbance - noise);
+    combine(state.rake, m, state.row.data(), floor * floor_scale);
     const float gain = weigh_blocks(state, m, doubt, disturbance);
     correct_symbols(state, m, 1 / (gain * (1 - std::min(echo, kGreatestEcho))));
     state.symbol_var[m] = std::max(1 / gain - doubt, 1e-7f);
@@ -79,7 +90,7 @@ int soft_pass(Detection& state, bool first) {
     doubt = decision.doubt;
     state.slope[place] = doubt / variance;
     if (!first && decision.change * leak < unsettled / 4) continue;
-    commit_change(state, m);
+    commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
     disturb_neighbours(state, m, decision.change);
     ++changed;
   }

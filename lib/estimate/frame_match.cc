@@ -1,6 +1,7 @@
 #include "estimate/frame_match.h"
 
 #include <algorithm>
+#include <random>
 
 #include "common/raised_cosine.h"
 
@@ -20,9 +21,9 @@ HWY_INLINE void two_products(const float* b0, const float* b1, const float* a, i
   for (CVec& sum : sums) sum = splat(cfloat());
   int i = 0;
   const auto step = [&](CVec& sum0, CVec& sum1) HWY_ATTR {
-    const CVec x = load(a + i, a + width + i);
-    sum0 = conj_mul_add(load(b0 + i, b0 + width + i), x, sum0);
-    sum1 = conj_mul_add(load(b1 + i, b1 + width + i), x, sum1);
+    const CVec x = load_once(a + i, a + width + i);
+    sum0 = conj_mul_add(load_once(b0 + i, b0 + width + i), x, sum0);
+    sum1 = conj_mul_add(load_once(b1 + i, b1 + width + i), x, sum1);
     i += kLanes;
   };
   while (i + 2 * kLanes <= width) {
@@ -73,63 +74,81 @@ void tabulate_turns(FrameMatch& match, int p, double doppler) {
 
 template <int kCount>
 HWY_INLINE void filter_lanes(const float* re, const float* im, const float* taps,
-                             const float* slopes, int count, const float* turns, int width,
-                             float* HWY_RESTRICT out) {
+                             const float* slopes, int count, const float* turns, int turns_width,
+                             int width, float* HWY_RESTRICT out) {
   CVec echo[kCount], slope[kCount];
   for (int i = 0; i < kCount; ++i) echo[i] = slope[i] = splat(cfloat());
   for (int t = 0; t < count; ++t) {
     for (int i = 0; i < kCount; ++i) {
-      const CVec x = load(re + t + i * kLanes, im + t + i * kLanes);
+      const CVec x = load_once(re + t + i * kLanes, im + t + i * kLanes);
       echo[i] = mul_add(splat(taps[t]), x, echo[i]);
       slope[i] = mul_add(splat(slopes[t]), x, slope[i]);
     }
   }
   for (int i = 0; i < kCount; ++i, turns += kLanes, out += kLanes) {
-    const CVec turn = load(turns, turns + width);
+    const CVec turn = load(turns, turns + turns_width);
     store(mul(turn, echo[i]), out, out + width);
     store(mul(turn, slope[i]), out + 2 * width, out + 3 * width);
   }
 }
 
-void make_echo(FrameMatch& match, int p, int n, float delay) {
-  if (match.periodic && delay == match.echo_delays[p]) return;
-  match.echo_delays[p] = delay;
+// Course p's echo and slope at `delay`, in the part of block n from row `first` on.
+void filter_part(FrameMatch& match, int p, int n, int first, float delay) {
   delay = std::clamp<float>(delay, -match.shape.rows, match.shape.rows);
   const int count = 2 * match.reach, latest = int(std::floor(delay)) + match.reach;
   float taps[2 * kPulseReach], slopes[2 * kPulseReach];
-  for (int t = 0; t < count; ++t) {
-    taps[t] = raised_cosine(latest - t - double(delay));
-    slopes[t] = -raised_cosine_slope(latest - t - double(delay));
-  }
-  const size_t start = match.margin + (match.periodic ? 0 : size_t(n) * match.shape.rows) - latest;
+  raised_cosine_taps(latest - double(delay), count, taps, slopes);
+  const size_t block = match.periodic ? 0 : size_t(n) * match.shape.rows;
+  const size_t start = match.margin + block + first - latest;
   const float *re = &match.known_re[start], *im = &match.known_im[start];
-  const float* turns = match.turns.row(p);
+  const float* turns = match.turns.row(p) + first;
   float* out = match.echoes.row(2 * p);
-  const int width = match.echoes.width;
+  const int width = match.echoes.width, turns_width = match.turns.width;
   int m = 0;
   for (; m + 2 * kLanes <= width; m += 2 * kLanes) {
-    filter_lanes<2>(re + m, im + m, taps, slopes, count, turns + m, width, out + m);
+    filter_lanes<2>(re + m, im + m, taps, slopes, count, turns + m, turns_width, width, out + m);
   }
-  if (m < width) filter_lanes<1>(re + m, im + m, taps, slopes, count, turns + m, width, out + m);
+  if (m < width) {
+    filter_lanes<1>(re + m, im + m, taps, slopes, count, turns + m, turns_width, width, out + m);
+  }
+}
+
+// A period's echo serves for delays this near its own, moved along its slope: the error is -52 dB.
+constexpr float kNearDelay = 0.05f;
+
+// Readies course p's echo and slope for block n. Returns how far its delay lies past theirs.
+float make_echo(FrameMatch& match, const Course& course, int p, int n) {
+  const float delay = course.delay[n];
+  float& made = match.echo_delays[p];
+  if (!match.periodic) {
+    filter_part(match, p, n, match.part_starts[n], made = delay);
+  } else if (!(std::abs(delay - made) <= kNearDelay)) {
+    made = delay +
+           std::clamp((course.delay.back() - delay) / 2, -0.99f * kNearDelay, 0.99f * kNearDelay);
+    filter_part(match, p, n, 0, made);
+  }
+  return delay - made;
 }
 
 void prepare(FrameMatch& match, const std::vector<Course>& courses) {
   const int count = courses.size();
   match.turns.resize(count, match.shape.rows);
-  match.echoes.resize(2 * count, match.shape.rows);
+  match.echoes.resize(2 * count, match.length);
   match.echo_delays.assign(count, NAN);
   match.correlations.resize(2 * count * match.shape.blocks);
   for (int p = 0; p < count; ++p) tabulate_turns(match, p, courses[p].doppler);
 }
 
-void clear_edges(const FrameMatch& match, int n, float* block) {
-  const int rows = match.shape.rows, width = match.received.width;
-  const int head = std::clamp(match.head - n * rows, 0, rows);
-  const int end = std::clamp(match.shape.samples() - match.tail - n * rows, 0, rows);
-  for (float* part : {block, block + width}) {
+// Returns how many samples are left.
+int clear_edges(const FrameMatch& match, int n, float* block) {
+  const int length = match.length, first = n * match.shape.rows + match.part_starts[n];
+  const int head = std::clamp(match.head - first, 0, length);
+  const int end = std::clamp(match.shape.samples() - match.tail - first, 0, length);
+  for (float* part : {block, block + match.received.width}) {
     std::fill(part, part + head, 0.0f);
-    std::fill(part + end, part + rows, 0.0f);
+    std::fill(part + end, part + length, 0.0f);
   }
+  return std::max(0, end - head);
 }
 
 // out = in + sign * the courses, in block n.
@@ -138,13 +157,19 @@ void add_echoes(FrameMatch& match, const std::vector<Course>& courses, int n, fl
   const int width = match.received.width;
   if (courses.empty()) std::copy_n(in, 2 * width, out);
   for (size_t p = 0; p < courses.size(); ++p, in = out) {
-    make_echo(match, p, n, courses[p].delay[n]);
+    const float past = make_echo(match, courses[p], p, n);
     const CVec gain = splat(sign * courses[p].gain[n]);
-    const float* echo = match.echoes.row(2 * p);
-    for (int m = 0; m < width; m += kLanes) {
-      store(mul_add(gain, load(echo + m, echo + width + m), load(in + m, in + width + m)), out + m,
-            out + width + m);
-    }
+    const float *echo = match.echoes.row(2 * p), *slope = match.echoes.row(2 * p + 1);
+    const auto add = [&](auto echo_at) HWY_ATTR {
+      for (int m = 0; m < width; m += kLanes) {
+        store(mul_add(gain, echo_at(m), load(in + m, in + width + m)), out + m, out + width + m);
+      }
+    };
+    const auto plain = [&](int m) HWY_ATTR { return load_once(echo + m, echo + width + m); };
+    const auto moved = [&](int m) HWY_ATTR {
+      return mul_add(splat(past), load(slope + m, slope + width + m), plain(m));
+    };
+    past == 0 ? add(plain) : add(moved);
   }
   clear_edges(match, n, out);
 }
@@ -160,26 +185,43 @@ void measure_first_block(FrameMatch& match) {
   for (size_t p = 0; p < match.first_block_shares.size(); ++p) {
     const float whole = energy_of(match.echoes.row(2 * p), 2 * match.echoes.width);
     float lost = 0;
-    for (int m = 0; m < std::min(match.head, match.shape.rows); ++m) {
+    for (int m = 0; m < std::min(match.head - match.part_starts[0], match.length); ++m) {
       lost += std::norm(match.echoes.get(2 * p, m));
     }
     match.first_block_shares[p] = whole > lost ? 1 - lost / whole : 0;
   }
 }
 
-void correlate(FrameMatch& match, int n, const float* block) {
+void correlate(FrameMatch& match, const std::vector<Course>& courses, int n, const float* block) {
   const int blocks = match.shape.blocks;
-  for (int i = 0; i < match.echoes.rows; i += 2) {
-    two_products(match.echoes.row(i), match.echoes.row(i + 1), block, match.echoes.width,
-                 match.correlations[i * blocks + n], match.correlations[(i + 1) * blocks + n]);
+  for (size_t p = 0; p < courses.size(); ++p) {
+    cfloat &echo = match.correlations[2 * p * blocks + n], &slope = (&echo)[blocks];
+    two_products(match.echoes.row(2 * p), match.echoes.row(2 * p + 1), block, match.echoes.width,
+                 echo, slope);
+    echo += (courses[p].delay[n] - match.echo_delays[p]) * slope;
   }
 }
 
 void correlate_residual(FrameMatch& match, const std::vector<Course>& courses) {
   prepare(match, courses);
   for (int n = 0; n < match.shape.blocks; ++n) {
-    for (size_t p = 0; p < courses.size(); ++p) make_echo(match, p, n, courses[p].delay[n]);
-    correlate(match, n, match.residual.row(n));
+    for (size_t p = 0; p < courses.size(); ++p) make_echo(match, courses[p], p, n);
+    correlate(match, courses, n, match.residual.row(n));
+  }
+}
+
+// The mean over a block's parts, since paths an alias apart differ only over the whole of it.
+void measure_overlaps(FrameMatch& match, const std::vector<Course>& courses, int n) {
+  if (match.parts == 1) return gram_of(match.echoes, match.overlaps.data());
+  std::fill(match.overlaps.begin(), match.overlaps.end(), cfloat());
+  match.part_overlaps.resize(match.overlaps.size());
+  for (int first = 0; first < match.shape.rows; first += match.length) {
+    for (size_t p = 0; p < courses.size(); ++p)
+      filter_part(match, p, n, first, courses[p].delay[n]);
+    gram_of(match.echoes, match.part_overlaps.data());
+    for (size_t i = 0; i < match.overlaps.size(); ++i) {
+      match.overlaps[i] += match.part_overlaps[i] / float(match.parts);
+    }
   }
 }
 
@@ -192,9 +234,9 @@ double take_out(FrameMatch& match, const std::vector<Course>& courses) {
     float* block = match.trial.row(n);
     add_echoes(match, courses, n, -1, source.row(n), block);
     energy += energy_of(block, 2 * width);
-    correlate(match, n, block);
+    correlate(match, courses, n, block);
     if (n == 0) measure_first_block(match);
-    if (n == blocks / 2) gram_of(match.echoes, match.overlaps.data());
+    if (n == blocks / 2) measure_overlaps(match, courses, n);
   }
   return energy;
 }
@@ -210,11 +252,11 @@ void split(const cfloat* samples, int count, float scale, float* re, float* im) 
 }
 
 void split_frame(FrameMatch& match, const cfloat* samples, float scale) {
-  const int rows = match.shape.rows;
-  for (int n = 0; n < match.shape.blocks; ++n) {
+  match.observed_count = 0;
+  for (int n = 0; n < match.shape.blocks; ++n, samples += match.shape.rows) {
     float* block = match.received.row(n);
-    split(samples + size_t(n) * rows, rows, scale, block, block + match.received.width);
-    clear_edges(match, n, block);
+    split(samples + match.part_starts[n], match.length, scale, block, block + match.received.width);
+    match.observed_count += clear_edges(match, n, block);
   }
 }
 
@@ -246,11 +288,17 @@ void inner_products(const SplitRows& rows, std::vector<cfloat>& gram) {
   HWY_DYNAMIC_DISPATCH(gram_of)(rows, gram.data());
 }
 
-FrameMatch::FrameMatch(const FrameShape& shape, int reach)
-    : shape(shape), reach(reach), margin(shape.rows + reach + kMaxLanes) {
-  for (SplitRows* frame : {&received, &base, &residual, &trial}) {
-    frame->resize(shape.blocks, shape.rows);
-  }
+FrameMatch::FrameMatch(const FrameShape& shape, int reach, int parts)
+    : shape(shape),
+      reach(reach),
+      margin(shape.rows + reach + kMaxLanes),
+      parts(parts),
+      length(shape.rows / parts) {
+  for (SplitRows* frame : {&received, &base, &residual, &trial})
+    frame->resize(shape.blocks, length);
+  // A regular pattern would make some pair of Dopplers look alike.
+  std::minstd_rand random;
+  for (int n = 0; n < shape.blocks; ++n) part_starts.push_back(random() / 8 % parts * length);
 }
 
 void FrameMatch::expect_period(const cfloat* period) {

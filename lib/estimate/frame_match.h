@@ -30,8 +30,9 @@ void inner_products(const SplitRows& rows, std::vector<cfloat>& gram);
 // A path's "echo" is one block of the known signal, delayed and turned by its Doppler, and its
 // "slope" is the echo's derivative in delay. Course p has its echo at 2 p and its slope at 2 p + 1.
 struct FrameMatch {
-  // Delays are interpolated from `reach` samples on each side.
-  FrameMatch(const FrameShape& shape, int reach);
+  // Delays are interpolated from `reach` samples on each side. To match a whole frame faster, its
+  // blocks may be cut into `parts` parts of whole vectors, and one of each looked at.
+  FrameMatch(const FrameShape& shape, int reach, int parts = 1);
 
   // The known signal: M samples that repeat, or MN with silence around them.
   void expect_period(const cfloat* period);
@@ -39,7 +40,7 @@ struct FrameMatch {
 
   // The first `head` and last `tail` samples hold the neighbouring frames too, and are left out.
   void receive(const cfloat* samples, float scale, int head, int tail);
-  int observed() const { return shape.samples() - head - tail; }
+  int observed() const { return observed_count; }
 
   // Choose what evaluate() subtracts from: the frame, or the residual with `courses` put back.
   void release_all() { partial = false; }
@@ -58,12 +59,15 @@ struct FrameMatch {
   std::vector<float> first_block_shares;  // of each echo's energy that is not left out
 
   FrameShape shape;
-  int reach, margin;
-  int head = 0, tail = 0;
+  int reach, margin, parts;
+  int length;                    // of a part
+  std::vector<int> part_starts;  // by block
+  int head = 0, tail = 0, observed_count = 0;
   bool periodic = true, partial = false;
   Buffer<float> known_re, known_im;
   SplitRows received, base, residual, trial, turns, echoes;
   std::vector<float> echo_delays;
+  std::vector<cfloat> part_overlaps;
 };
 
 }  // namespace otfsod

@@ -19,7 +19,7 @@ void invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse);
 // Levenberg-Marquardt on the cost  residual energy / noise + the prior's negative log.
 class PathFit {
  public:
-  PathFit(const FrameShape& shape, int reach) : match(shape, reach) {}
+  PathFit(const FrameShape& shape, int reach, int parts = 1) : match(shape, reach, parts) {}
 
   // Takes the model as it stands: sets the residual, energy() and the normal equations.
   void evaluate(ChannelModel& model);

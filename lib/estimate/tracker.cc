@@ -32,7 +32,21 @@ void set_product(Eigen::MatrixXd& matrix, int row, int column, cdouble z) {
   matrix.block<2, 2>(row, column) << z.real(), -z.imag(), z.imag(), z.real();
 }
 
+// This many samples fix a few dozen parameters to well under 1 % of the noise power.
+constexpr int kEnoughSamples = 8192;
+
+int parts_for(const FrameShape& shape) {
+  int parts = 1;
+  while (shape.samples() / parts >= 2 * kEnoughSamples && parts < 4 &&
+         shape.rows % (2 * parts * 2 * kMaxLanes) == 0) {
+    parts *= 2;
+  }
+  return parts;
+}
+
 }  // namespace
+
+Tracker::Tracker(const FrameShape& shape, int reach) : fit_(shape, reach, parts_for(shape)) {}
 
 void Tracker::start(JointEstimator& estimator) {
   model_ = estimator.model();

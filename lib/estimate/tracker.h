@@ -8,7 +8,7 @@ namespace otfsod {
 // symbols as its training. How fast the paths may fade, and the phase noise, are learnt as it goes.
 class Tracker {
  public:
-  Tracker(const FrameShape& shape, int reach) : fit_(shape, reach) {}
+  Tracker(const FrameShape& shape, int reach);
 
   // Takes over a moving fit to the training frame.
   void start(JointEstimator& estimator);

@@ -57,7 +57,8 @@ void Demodulator::load(const cfloat* received) {
   ++frames_;
 }
 
-void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows) {
+void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise) {
+  detector_.set_bearable_noise(bearable_noise);
   detector_.set_constellation(bits, qpsk_rows);
   detector_.detect(received_.data(), frames_ == 1 ? period_.data() : nullptr, tracker_.courses(),
                    noise_, Detector::Method::kSoft, kMostPasses);

@@ -20,7 +20,7 @@ class Demodulator {
 
   // Moves on to the next data frame.
   void load(const cfloat* received);
-  void detect(int bits, const std::vector<int>& qpsk_rows);
+  void detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise);
 
   // Learns from the last detection. Returns whether the frame should be detected again.
   bool track();

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/transpose.h"
+
 namespace otfsod {
 namespace {
 
-// Rows are transformed a cache line of samples at a time, so the transpose stays in L1.
-constexpr int kTile = 8;
+// Rows are transformed a few at a time, so that they stay in the first-level cache.
+constexpr int kTile = 16;
 
 }  // namespace
 
@@ -21,28 +23,24 @@ Zak::Zak(int delay_bins, int doppler_bins)
       out_(in_.size()) {}
 
 void Zak::forward(const cfloat* samples, cfloat* symbols) {
-  const size_t rows = rows_, blocks = blocks_;
-  const float scale = scale_;
-  for (size_t first = 0; first < rows; first += kTile) {
-    const size_t count = std::min<size_t>(kTile, rows - first);
-    for (size_t n = 0; n < blocks; ++n) {
-      for (size_t m = 0; m < count; ++m) in_[m * blocks + n] = samples[n * rows + first + m];
-    }
-    forward_(in_.data(), out_.data());
-    for (size_t i = 0; i < count * blocks; ++i) symbols[first * blocks + i] = out_[i] * scale;
+  for (int first = 0; first < rows_; first += kTile) {
+    const int count = std::min(kTile, rows_ - first);
+    transpose(samples + first, rows_, blocks_, count, scale_, in_.data(), blocks_);
+    cfloat* rows = symbols + size_t(first) * blocks_;
+    const bool direct = count == kTile && Fft::aligned(rows);
+    forward_(in_.data(), direct ? rows : out_.data());
+    if (!direct) std::copy_n(out_.data(), size_t(count) * blocks_, rows);
   }
 }
 
 void Zak::inverse(const cfloat* symbols, cfloat* samples) {
-  const size_t rows = rows_, blocks = blocks_;
-  const float scale = scale_;
-  for (size_t first = 0; first < rows; first += kTile) {
-    const size_t count = std::min<size_t>(kTile, rows - first);
-    for (size_t i = 0; i < count * blocks; ++i) in_[i] = symbols[first * blocks + i] * scale;
-    inverse_(in_.data(), out_.data());
-    for (size_t n = 0; n < blocks; ++n) {
-      for (size_t m = 0; m < count; ++m) samples[n * rows + first + m] = out_[m * blocks + n];
-    }
+  for (int first = 0; first < rows_; first += kTile) {
+    const int count = std::min(kTile, rows_ - first);
+    const cfloat* rows = symbols + size_t(first) * blocks_;
+    const bool direct = count == kTile && Fft::aligned(rows);
+    if (!direct) std::copy_n(rows, size_t(count) * blocks_, in_.data());
+    inverse_(direct ? rows : in_.data(), out_.data());
+    transpose(out_.data(), blocks_, count, blocks_, scale_, samples + first, rows_);
   }
 }
 

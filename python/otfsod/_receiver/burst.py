@@ -30,6 +30,10 @@ _FRAMES_TRIED_FOR_A_HEADER = 2
 # Symbols after a frame's end that its matched filter uses.
 _FILTER_TAIL = 8
 
+# The noise, for a signal of unit power, at which QPSK packets begin to fail. Each two more bits a
+# symbol take 6 dB from it.
+_BEARABLE_NOISE = {"1/2": 0.3, "3/4": 0.15, "none": 0.04}
+
 Llrs = NDArray[np.float32]
 
 
@@ -41,7 +45,7 @@ class Shared:
     format: FrameFormat
     sample_rate: float
     keep_frame: bool
-    constellation: str = "qpsk"  # the first guess at a burst's
+    mode: tuple[str, str] = ("qpsk", "1/2")  # the first guess at a burst's constellation and code
     ended: bool = False
 
 
@@ -55,7 +59,7 @@ class BurstDecoder:
         self.header: Header | None = None
         self.unsupported: str | None = None
         self._shared = shared
-        self._constellation = shared.constellation
+        self._constellation, self._code = shared.mode
         self._margin = 4 * lock.grid.delay_bins
         self.oldest_needed = arrival.sampling.position(-self._margin)
         self._wanted = 0.0
@@ -146,25 +150,25 @@ class BurstDecoder:
         header, llrs = self._find_header()
         if header is None or frames not in (None, index + header.frames_left):
             return None
-        if header.constellation != self._constellation:
-            self._constellation = header.constellation
-            llrs = self._detect(self._constellation)
+        if (header.constellation, header.code) != (self._constellation, self._code):
+            self._constellation, self._code = header.constellation, header.code
+            llrs = self._detect()
         for _ in range(_MAX_DETECTIONS - 1):
             if not demodulator.track():
                 break
-            llrs = self._detect(self._constellation)
+            llrs = self._detect()
         return header, llrs
 
     def _find_header(self) -> tuple[Header | None, Llrs]:
         """The header shows even under the wrong constellation, best of all under QPSK."""
-        llrs = self._detect(self._constellation)
+        llrs = self._detect()
         header = self._shared.format.decode_header(llrs)
         if header is None and self._constellation != "qpsk" and self.header is None:
             self._constellation = "qpsk"
             return self._find_header()
         return header, llrs
 
-    def _detect(self, constellation: str) -> Llrs:
-        return self.lock.demodulator.detect(
-            CONSTELLATIONS[constellation], self._shared.format.header_rows
-        )
+    def _detect(self) -> Llrs:
+        bits = CONSTELLATIONS[self._constellation]
+        bearable_noise = _BEARABLE_NOISE[self._code] / 2 ** (bits - 2)
+        return self.lock.demodulator.detect(bits, self._shared.format.header_rows, bearable_noise)

@@ -131,7 +131,7 @@ class Receiver:
             self.counts.bad_headers += 1
         else:
             self.counts.bursts += 1
-            self._shared.constellation = burst.header.constellation
+            self._shared.mode = burst.header.constellation, burst.header.code
 
     def _oldest_needed(self) -> int:
         needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
