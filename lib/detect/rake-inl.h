@@ -27,18 +27,28 @@ HWY_INLINE void combine_lanes(Rake& rake, int m, int lane, float floor, float* H
   CVec all[kCount];
   for (CVec& a : all) a = splat(cfloat());
   for (const Rake::Finger& finger : rake.fingers) {
-    CVec sum[kCount];
-    for (CVec& s : sum) s = splat(cfloat());
+    const CVec phase = splat(*turn++);
     const Rake::Tap *tap = taps + finger.first_tap, *end = taps + finger.end_tap;
-    do {
+    const auto gather = [&](const Rake::Tap* tap, auto use) HWY_ATTR {
       const float *weight = values + tap->slot * 2 * width, *echo = residual + starts[tap->offset];
       const float *weight_im = weight + width, *echo_im = echo + plane;
       for (int i = 0, at = 0; i < kCount; ++i, at += kLanes) {
-        sum[i] = conj_mul_add(load_once(weight + at, weight_im + at),
-                              load_once(echo + at, echo_im + at), sum[i]);
+        use(i, load_once(weight + at, weight_im + at), load_once(echo + at, echo_im + at));
       }
+    };
+    if (tap + 1 == end) {
+      gather(tap, [&](int i, CVec weight, CVec echo) HWY_ATTR {
+        all[i] = conj_mul_add(phase, conj_mul(weight, echo), all[i]);
+      });
+      continue;
+    }
+    CVec sum[kCount];
+    for (CVec& s : sum) s = splat(cfloat());
+    do {
+      gather(tap, [&](int i, CVec weight, CVec echo) HWY_ATTR {
+        sum[i] = conj_mul_add(weight, echo, sum[i]);
+      });
     } while (++tap < end && tap->power > floor);
-    const CVec phase = splat(*turn++);
     for (int i = 0; i < kCount; ++i) all[i] = conj_mul_add(phase, sum[i], all[i]);
   }
   out += lane;

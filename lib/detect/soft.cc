@@ -17,6 +17,9 @@ HWY_INLINE float least_feedback_variance(const Coupling& coupling) {
 // A row is visited again when its interference has moved by this share of the tolerance.
 constexpr float kUnsettled = 0.002f;
 
+// A row with less doubt than this has no decision near turning, and is this much harder to unsettle.
+constexpr float kSure = 0.002f, kSurePatience = 16;
+
 // Weak taps add little to a combined row, and less while it is full of interference. These are the
 // powers under which they are left out: always, and for each unit of interference.
 constexpr float kCombinedTapFloor = 3e-4f, kFloorPerInterference = 0.01f;
@@ -72,7 +75,7 @@ int soft_pass(Detection& state, bool first) {
   for (int m = 0; m < state.rake.shape.data_rows(); ++m) {
     const int place = coupling.reach + m;
     float& doubt = state.doubt[place];
-    if (state.unrest[place] < unsettled) continue;
+    if (state.unrest[place] < unsettled * (doubt < kSure ? kSurePatience : 1)) continue;
     state.unrest[place] = 0;
 
     // The other rows' means have followed this row's error, and so hidden a share of it.
@@ -89,7 +92,8 @@ int soft_pass(Detection& state, bool first) {
     const Decision decision = decide(state, m, variance);
     doubt = decision.doubt;
     state.slope[place] = doubt / variance;
-    if (!first && decision.change * leak < unsettled / 4) continue;
+    const float patience = doubt < kSure ? kSurePatience : 1;
+    if (!first && decision.change * leak < patience * unsettled / 4) continue;
     commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
     disturb_neighbours(state, m, decision.change);
     ++changed;
