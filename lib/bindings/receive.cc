@@ -112,7 +112,9 @@ void bind_demodulator(py::module_& module) {
              }
              return llrs;
            })
-      .def("track", &Demodulator::track, Unlocked())
+      .def("steer", [](Demodulator& d, Samples pilots) { d.steer(frame_of(d, pilots)); }, Unlocked())
+      .def("error_power", [](Demodulator& d, Samples sent) { return d.error_power(frame_of(d, sent)); }, Unlocked())
+      .def("track", [](Demodulator& d, Samples sent) { return d.track(frame_of(d, sent)); }, Unlocked())
       .def("symbols",
            [](const Demodulator& d) {
              Array<cfloat> symbols({d.detector().shape().data_rows(), d.detector().shape().blocks});
@@ -120,8 +122,7 @@ void bind_demodulator(py::module_& module) {
              return symbols;
            })
       .def("paths", [](const Demodulator& d) { return tuples_from(d.paths()); })
-      .def_property_readonly("training_noise", &Demodulator::training_noise)
-      .def_property_readonly("error_power", &Demodulator::error_power);
+      .def_property_readonly("training_noise", &Demodulator::training_noise);
 }
 
 const Binding kSearch(bind_search), kFilter(bind_filter), kDemodulator(bind_demodulator);

@@ -1,4 +1,4 @@
-// What the equalised symbols say: bit likelihoods in Gaussian noise, and the nearest points.
+// What the equalised symbols say: bit likelihoods in Gaussian noise, and their distance from the truth.
 #include <cstring>
 
 #include "detect/detector.h"
@@ -61,18 +61,13 @@ void llrs_of_row(const float* values, int count, float variance, int bits, int s
   }
 }
 
-// Writes whole vectors, so it may run past `count` values. Returns the squared distance.
-float slice_row(const float* values, int count, int bits, float* out) {
-  const Qam qam(bits);
-  Vec miss = splat(0.0f);
-  for (int i = 0; i < count; i += kLanes) {
-    const Vec value = load(values + i);
-    const Vec level = hn::IfThenElseZero(hn::FirstN(kFloats, count - i), nearest_level(value, qam));
-    const Vec error = hn::Sub(level, value);
-    miss = hn::MulAdd(error, error, miss);
-    store(level, out + i);
-  }
-  return total(miss);
+float squared_distance(const cfloat* a, const cfloat* b, int count) {
+  Vec sums = splat(0.0f);
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) sums = norm_add(sub(load(a + i), load(b + i)), sums);
+  float sum = total(sums);
+  for (; i < count; ++i) sum += std::norm(a[i] - b[i]);
+  return sum;
 }
 
 void order_rows(Detection& state) {
@@ -97,20 +92,19 @@ HWY_AFTER_NAMESPACE();
 namespace otfsod {
 
 HWY_EXPORT(llrs_of_row);
-HWY_EXPORT(slice_row);
+HWY_EXPORT(squared_distance);
 HWY_EXPORT(order_rows);
 
 void order_symbols(Detection& state) { HWY_DYNAMIC_DISPATCH(order_rows)(state); }
 
-float Detector::copy_decisions(cfloat* out) const {
+double Detector::error_power(const cfloat* sent) const {
   const int blocks = shape().blocks;
-  double miss = 0;
-  for (int m = 0; m < shape().data_rows(); ++m, out += blocks) {
+  double sum = 0;
+  for (int m = 0; m < shape().data_rows(); ++m, sent += blocks) {
     const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
-    miss += HWY_DYNAMIC_DISPATCH(slice_row)(reinterpret_cast<const float*>(symbols), 2 * blocks,
-                                            state_.row_bits[m], reinterpret_cast<float*>(out));
+    sum += HWY_DYNAMIC_DISPATCH(squared_distance)(symbols, sent, blocks);
   }
-  return miss / (shape().data_rows() * blocks);
+  return sum / (shape().data_rows() * blocks);
 }
 
 void Detector::write_llrs(float* out) const {

@@ -1,7 +1,6 @@
 #include "detect/detector.h"
 
 #include <algorithm>
-#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -79,10 +78,6 @@ int Detector::run_soft(int max_passes) {
   while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0) {
   }
   return passes;
-}
-
-float Detector::doubt() const {
-  return std::accumulate(state_.doubt.begin(), state_.doubt.end(), 0.0f) / shape().data_rows();
 }
 
 void Detector::copy_symbols(cfloat* out) const {

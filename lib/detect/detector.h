@@ -60,12 +60,8 @@ class Detector {
 
   // Results, one row of N after another for each data row.
   void copy_symbols(cfloat* out) const;
-  // The nearest points, then up to kMaxLanes zeros. Returns the mean square distance to them.
-  float copy_decisions(cfloat* out) const;
   void write_llrs(float* out) const;  // log(P(0) / P(1)), bits() to a symbol
-
-  // The mean variance left in the means: 0 when every symbol is certain, 1 when none is known.
-  float doubt() const;
+  double error_power(const cfloat* sent) const;
 
   const FrameShape& shape() const { return state_.rake.shape; }
   int bits() const { return bits_; }

@@ -1,6 +1,6 @@
 #include "estimate/channel_model.h"
 
-#include <algorithm>
+#include <utility>
 
 namespace otfsod {
 
@@ -15,8 +15,28 @@ Path PathModel::as_path(const FrameShape& shape) const {
   return path;
 }
 
-double ChannelModel::step_share(int k, int n, const FrameShape& shape) const {
-  return std::clamp((n + 0.5) / shape.blocks * phase_steps.size() - k, 0.0, 1.0);
+std::array<double, kMostTerms> legendre(double u, int terms) {
+  std::array<double, kMostTerms> values{1};
+  double previous = 0, present = 1;
+  for (int i = 1; i < terms; ++i) {
+    previous = std::exchange(present, ((2 * i - 1) * 2 * u * present - (i - 1) * previous) / i);
+    values[i] = std::sqrt(2 * i + 1.0) * present;
+  }
+  return values;
+}
+
+PathModel::Moments PathModel::moments(int terms) const {
+  Moments moments;
+  for (int i = 0; i < terms; ++i) {
+    cdouble derivative = 0;
+    for (int j = i + 1; j < terms; j += 2) {
+      derivative += 2 * std::sqrt((2 * i + 1.0) * (2 * j + 1)) * term(j);
+    }
+    moments.power += std::norm(term(i));
+    moments.turning += (std::conj(term(i)) * derivative).imag();
+    moments.change += std::norm(derivative);
+  }
+  return moments;
 }
 
 double ChannelModel::common_phase(int n, const FrameShape& shape) const {
@@ -46,8 +66,11 @@ void ChannelModel::trace(const FrameShape& shape, std::vector<Course>& courses,
   for (int n = 0; n < blocks; ++n) {
     const double u = block_time(n, shape);
     const cfloat common = phase_steps.empty() ? 1 : std::polar<float>(1, common_phase(n, shape));
+    const auto shapes = legendre(u, terms);
     for (size_t p = 0; p < paths.size(); ++p) {
-      courses[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(paths[p].envelope(u));
+      cdouble envelope = 0;
+      for (int i = 0; i < terms; ++i) envelope += paths[p].term(i) * shapes[i];
+      courses[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(envelope);
       courses[p].delay[n] = float(paths[p][kDelay] + paths[p][kDrift] * u);
     }
   }

@@ -1,6 +1,7 @@
 // The numbers that a fit adjusts.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bitset>
 
@@ -8,22 +9,22 @@
 
 namespace otfsod {
 
+// The numbers of terms that a path's envelope may have: steady, fading slowly and fading fast.
+constexpr int kTermCounts[] = {1, 3, 7};
+constexpr int kMostTerms = 7;
+
 // At time u, in frames from the middle of the frame, a path has the complex gain
-//   (gain + fade u + bend u^2) exp(2 pi j (doppler u + rate u^2 / 2))
-// and the delay (delay + drift u). The steady model stops at kDelay.
-enum Parameter {
-  kGainRe,
-  kGainIm,
-  kDoppler,
-  kDelay,
-  kRate,
-  kDrift,
-  kFadeRe,
-  kFadeIm,
-  kBendRe,
-  kBendIm,
-  kParameters
-};
+//   envelope(u) exp(2 pi j (doppler u + rate u^2 / 2))
+// and the delay (delay + drift u). The envelope is a sum of complex multiples of `legendre`: the
+// gain, and from kFading on the others. A channel that does not move stops at kDelay.
+enum Parameter { kGainRe, kGainIm, kDoppler, kDelay, kRate, kDrift, kFading };
+constexpr int kParameters = kFading + 2 * (kMostTerms - 1);
+
+// Where the real part of an envelope's term is.
+constexpr int term_place(int term) { return term ? kFading + 2 * (term - 1) : kGainRe; }
+
+// The Legendre polynomials, scaled to unit power over -1/2 < u < 1/2.
+std::array<double, kMostTerms> legendre(double u, int terms);
 
 // Small enough to say that there is no phase noise, in square radians.
 constexpr double kLeastPhaseStepVariance = 1e-8;
@@ -36,9 +37,15 @@ struct PathModel {
     values[real_part] = z.real();
     values[real_part + 1] = z.imag();
   }
-  cdouble envelope(double u) const {
-    return complex_at(kGainRe) + (complex_at(kFadeRe) + complex_at(kBendRe) * u) * u;
-  }
+  cdouble term(int i) const { return complex_at(term_place(i)); }
+
+  // Means over the frame, of the envelope e and its derivative d in u.
+  struct Moments {
+    double power = 0;    // |e|^2
+    double turning = 0;  // Im conj(e) d
+    double change = 0;   // |d|^2
+  };
+  Moments moments(int terms) const;
 
   // Without the fading, and with time counted from the frame's first sample.
   Path as_path(const FrameShape& shape) const;
@@ -51,7 +58,7 @@ struct PathModel {
 // A moving channel also has oscillator phase noise: a phase common to all paths that starts at 0
 // and moves by each of `phase_steps` in turn.
 struct ChannelModel {
-  int per_path() const { return phase_steps.empty() ? kDelay + 1 : kParameters; }
+  int per_path() const { return phase_steps.empty() ? kDelay + 1 : kFading + 2 * (terms - 1); }
   int path_parameters() const { return per_path() * int(paths.size()); }
   int size() const { return path_parameters() + int(phase_steps.size()); }
   double& operator[](int i) {
@@ -63,7 +70,9 @@ struct ChannelModel {
   }
 
   // How much of phase step k has been made by block n.
-  double step_share(int k, int n, const FrameShape& shape) const;
+  double step_share(int k, int n, const FrameShape& shape) const {
+    return std::clamp((n + 0.5) / shape.blocks * phase_steps.size() - k, 0.0, 1.0);
+  }
   double common_phase(int n, const FrameShape& shape) const;
 
   // Fills one course a path, and their gains without the envelope, N for each.
@@ -72,6 +81,7 @@ struct ChannelModel {
 
   std::vector<PathModel> paths;
   std::vector<double> phase_steps;
+  int terms = 1;  // of each envelope; those beyond are zero
 };
 
 // How far apart two paths lie in the aliased Doppler axis, in bins.

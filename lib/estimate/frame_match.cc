@@ -210,18 +210,17 @@ void correlate_residual(FrameMatch& match, const std::vector<Course>& courses) {
   }
 }
 
-// The mean over a block's parts, since paths an alias apart differ only over the whole of it.
-void measure_overlaps(FrameMatch& match, const std::vector<Course>& courses, int n) {
-  if (match.parts == 1) return gram_of(match.echoes, match.overlaps.data());
-  std::fill(match.overlaps.begin(), match.overlaps.end(), cfloat());
-  match.part_overlaps.resize(match.overlaps.size());
-  for (int first = 0; first < match.shape.rows; first += match.length) {
-    for (size_t p = 0; p < courses.size(); ++p)
-      filter_part(match, p, n, first, courses[p].delay[n]);
-    gram_of(match.echoes, match.part_overlaps.data());
-    for (size_t i = 0; i < match.overlaps.size(); ++i) {
-      match.overlaps[i] += match.part_overlaps[i] / float(match.parts);
-    }
+// Data differ from block to block, so their overlaps are a mean over this many in the middle.
+constexpr int kBlocksAveraged = 8;
+
+void measure_overlaps(FrameMatch& match, int n) {
+  const int count = match.periodic ? 1 : std::min(kBlocksAveraged, match.shape.blocks);
+  const int first = match.shape.blocks / 2 / count * count;
+  if (n < first || n >= first + count) return;
+  match.block_overlaps.resize(match.overlaps.size());
+  gram_of(match.echoes, match.block_overlaps.data());
+  for (size_t i = 0; i < match.overlaps.size(); ++i) {
+    match.overlaps[i] += match.block_overlaps[i] / float(count);
   }
 }
 
@@ -236,7 +235,7 @@ double take_out(FrameMatch& match, const std::vector<Course>& courses) {
     energy += energy_of(block, 2 * width);
     correlate(match, courses, n, block);
     if (n == 0) measure_first_block(match);
-    if (n == blocks / 2) measure_overlaps(match, courses, n);
+    measure_overlaps(match, n);
   }
   return energy;
 }
@@ -296,9 +295,12 @@ FrameMatch::FrameMatch(const FrameShape& shape, int reach, int parts)
       length(shape.rows / parts) {
   for (SplitRows* frame : {&received, &base, &residual, &trial})
     frame->resize(shape.blocks, length);
-  // A regular pattern would make some pair of Dopplers look alike.
+  // Each part has its turn, but a regular order would make some pair of Dopplers look alike.
   std::minstd_rand random;
-  for (int n = 0; n < shape.blocks; ++n) part_starts.push_back(random() / 8 % parts * length);
+  for (int n = 0; n < shape.blocks; ++n) {
+    part_starts.push_back(n % parts * length);
+    std::swap(part_starts[n], part_starts[n - random() / 8 % (n % parts + 1)]);
+  }
 }
 
 void FrameMatch::expect_period(const cfloat* period) {
@@ -336,7 +338,7 @@ void FrameMatch::release(const std::vector<Course>& courses) {
 }
 
 double FrameMatch::evaluate(const std::vector<Course>& courses) {
-  overlaps.resize(4 * courses.size() * courses.size());
+  overlaps.assign(4 * courses.size() * courses.size(), 0);
   first_block_shares.resize(courses.size());
   return HWY_DYNAMIC_DISPATCH(take_out)(*this, courses);
 }

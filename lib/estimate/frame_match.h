@@ -67,7 +67,7 @@ struct FrameMatch {
   Buffer<float> known_re, known_im;
   SplitRows received, base, residual, trial, turns, echoes;
   std::vector<float> echo_delays;
-  std::vector<cfloat> part_overlaps;
+  std::vector<cfloat> block_overlaps;
 };
 
 }  // namespace otfsod

@@ -22,18 +22,18 @@ constexpr double kNeighbourColumns = 2.5;
 
 // Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
 // close paths from growing huge opposite gains, and weak ones from wandering.
-constexpr double kSpreads[kParameters] = {3, 3, 1e4, 1e4, 0.05, 0.7, 0.5, 0.5, 0.5, 0.5};
-constexpr double kFadingSpreads[kParameters] = {3, 3, 0.02, 1e4, 0.01, 0.7, 0.5, 0.5, 0.5, 0.5};
+constexpr double kSpreads[kFading] = {3, 3, 1e4, 1e4, 0.05, 0.7};
+constexpr double kFadingSpreads[kFading] = {1, 1, 0.02, 1e4, 0.01, 0.7};
+constexpr double kTermSpread = 0.2;
 
 }  // namespace
 
 void JointEstimator::estimate(const cfloat* received, const cfloat* period, const Options& options,
-                              const std::vector<PathModel>& guess) {
+                              const ChannelModel& guess) {
   options_ = options;
-  model_.paths = guess;
+  model_ = guess;
   model_.phase_steps.assign(options.moving ? std::min(kPhaseSteps, shape().blocks) : 0, 0);
   phase_step_variance_ = 0;
-  fades_ = false;
   if (!load(received, period)) model_.paths.clear();
   fit_gains(model_);
   refit_all();
@@ -45,7 +45,8 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
     if (!pair_all_again() && !pruned) break;
   }
   if (model_.paths.empty()) return;
-  options.moving ? decide_on_fading() : round_where_possible();
+  if (!options.moving) round_where_possible();
+  if (model_.terms > 1) centre_clusters();
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -138,11 +139,7 @@ PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
 }
 
 void JointEstimator::add(const PathModel& path) {
-  if (options_.moving) {
-    model_.paths.push_back(path);
-    refit_all();
-    return;
-  }
+  if (options_.moving) return add_moving(path);
   ChannelModel group = take_neighbours(path);
   add_at_best_doppler(group, path);
   pair_again(group, path);
@@ -155,7 +152,7 @@ ChannelModel JointEstimator::take_neighbours(const PathModel& path) {
       std::stable_partition(model_.paths.begin(), model_.paths.end(), [&](const PathModel& other) {
         return column_distance(path, other, shape()) > kNeighbourColumns;
       });
-  ChannelModel group{{near, model_.paths.end()}, {}};
+  ChannelModel group{{near, model_.paths.end()}, model_.phase_steps, model_.terms};
   model_.paths.erase(near, model_.paths.end());
   fit_.restrict_to(group);
   return group;
@@ -171,10 +168,12 @@ bool JointEstimator::prune() {
   bool pruned = false;
   for (int p = int(model_.paths.size()) - 1; p >= 0; --p) {
     if (pruned || p + 1 == int(model_.paths.size())) covariance();
-    const int i = p * model_.per_path();
-    const double variance = covariance_(i, i) + covariance_(i + 1, i + 1);
-    if (std::norm(model_.paths[p].complex_at(kGainRe)) / variance > 2 * threshold() / noise())
-      continue;
+    double evidence = 0;
+    for (int term = 0; term < model_.terms; ++term) {
+      const int i = p * model_.per_path() + term_place(term);
+      evidence += std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
+    }
+    if (evidence > 2 * threshold() / noise()) continue;
 
     const ChannelModel before = model_;
     const double allowed = fit_.energy() + threshold();
@@ -226,6 +225,7 @@ void JointEstimator::fit_gains(ChannelModel& model) {
 
 const Prior& JointEstimator::prior_for(const ChannelModel& model) {
   const int per_path = model.per_path();
+  const double* spreads = model.terms > 1 ? kFadingSpreads : kSpreads;
   prior_.mean.setZero(model.size());
   prior_.information.setZero(model.size(), model.size());
   for (int i = 0; i < model.path_parameters(); ++i) {
@@ -233,8 +233,10 @@ const Prior& JointEstimator::prior_for(const ChannelModel& model) {
     if (parameter == kDoppler || parameter == kDelay) {
       prior_.mean[i] = model.paths[i / per_path][parameter];
     }
-    prior_.information(i, i) = std::pow((fades_ ? kFadingSpreads : kSpreads)[parameter], -2);
+    const double spread = parameter < kFading ? spreads[parameter] : kTermSpread;
+    prior_.information(i, i) = 1 / (spread * spread);
   }
+  if (options_.moving) tie_clusters(model);
   prior_.information.diagonal()
       .tail(model.phase_steps.size())
       .fill(1 / std::max(phase_step_variance_, kLeastPhaseStepVariance));
@@ -256,7 +258,9 @@ double JointEstimator::noise() const {
 double JointEstimator::threshold() const {
   const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
   const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
-  return std::max(chance, (options_.moving ? kLeastMovingPath : 0) * shape().samples());
+  // Phase noise too fast for the steps to follow leaves sidebands, which look like paths.
+  const double share = std::max(kLeastMovingPath, 0.1 * phase_step_variance_);
+  return std::max(chance, (options_.moving ? share : 0) * shape().samples());
 }
 
 std::vector<Path> JointEstimator::paths() const {

@@ -21,7 +21,7 @@ class JointEstimator {
 
   // Starts from the paths of `guess`, whose gains are ignored.
   void estimate(const cfloat* received, const cfloat* period, const Options& options,
-                const std::vector<PathModel>& guess = {});
+                const ChannelModel& guess = {});
 
   std::vector<Path> paths() const;
   double noise_var() const;
@@ -51,7 +51,11 @@ class JointEstimator {
   bool pair_again(ChannelModel& group, const PathModel& centre);
   bool pair_all_again();
   void round_where_possible();
-  void decide_on_fading();
+
+  void add_moving(PathModel path);
+  int terms_that_beat(const ChannelModel& model, double energy);
+  void centre_clusters();
+  void tie_clusters(const ChannelModel& model);
 
   void refit(ChannelModel& model, double tolerance);
   void refit_all();
@@ -69,7 +73,6 @@ class JointEstimator {
   Eigen::MatrixXd covariance_;
   Buffer<cfloat> period_;
   double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
-  bool fades_ = false;
   bool polished_ = false;  // all paths have been refined together since the last change
 };
 

@@ -182,7 +182,7 @@ bool JointEstimator::pair_again(ChannelModel& group, const PathModel& centre) {
     bool better = false;
     for (const Choice& choice : choices) {
       if (choice.energy < 0.98 * present - threshold()) break;
-      ChannelModel trial;
+      ChannelModel trial{{}, group.phase_steps, group.terms};
       for (const int i : choice.alternatives) trial.paths.push_back(alternatives.paths[i]);
       fit_gains(trial);
       refit(trial, kTolerance);

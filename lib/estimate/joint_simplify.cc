@@ -1,4 +1,4 @@
-// The joint estimator's last step: whole numbers, and no fading, wherever they fit as well.
+// The joint estimator's last step: whole numbers wherever they fit as well.
 #include <algorithm>
 
 #include "estimate/joint.h"
@@ -9,9 +9,6 @@ namespace {
 // The most, in noise variances, that a simpler value may cost. A true one costs more than this
 // once in 15,000 times.
 constexpr double kSimplicityBonus = 8;
-
-// Fading paths this close in Doppler, in bins, are taken to be one cluster.
-constexpr double kClusterRadius = 0.7;
 
 }  // namespace
 
@@ -49,40 +46,6 @@ void JointEstimator::round_where_possible() {
   for (PathModel& path : model_.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
   refit_all();
   if (fit_.energy() > allowed) restore(before);
-}
-
-// Steady paths can be foretold far better than fading ones, so they are assumed if they fit.
-void JointEstimator::decide_on_fading() {
-  const ChannelModel fading = model_;
-  const double pins = (kParameters - kFadeRe) * model_.paths.size();
-  const double allowed = fit_.energy() + (pins + kSimplicityBonus) * noise() + threshold();
-  for (PathModel& path : model_.paths) {
-    for (int parameter = kFadeRe; parameter < kParameters; ++parameter) {
-      path[parameter] = 0;
-      path.pinned.set(parameter);
-    }
-  }
-  refit_all();
-  if (fit_.energy() < allowed) return;
-
-  // A fading path's own Doppler is only that of the moment. Its cluster's lasts.
-  model_ = fading;
-  for (PathModel& path : model_.paths) {
-    double power = 1e-30, moment = 0;
-    for (const PathModel& other : fading.paths) {
-      const double apart = other[kDoppler] - path[kDoppler];
-      if (std::abs(apart) > kClusterRadius) continue;
-      const cdouble gain = other.complex_at(kGainRe);
-      power += std::norm(gain);
-      moment += std::norm(gain) * apart +
-                (std::conj(gain) * other.complex_at(kFadeRe)).imag() / (2 * kPi);
-    }
-    path[kDoppler] += std::clamp(moment / power, -kClusterRadius, kClusterRadius);
-    path[kRate] = 0;
-  }
-  fades_ = true;
-  fit_gains(model_);
-  refit_all();
 }
 
 }  // namespace otfsod

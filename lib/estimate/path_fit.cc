@@ -13,6 +13,9 @@ constexpr double kLeastDamping = 1e-6;
 // A step longer than this, in bins or samples, would leave the main lobe.
 constexpr double kLongestStep = 0.5;
 
+// Beyond this, in square radians, the steps could not be followed anyway.
+constexpr double kMostPhaseStepVariance = 0.2;
+
 // The echo or slope that a path parameter's derivative is made of.
 int basis_of(int index, int per_path) {
   const int parameter = index % per_path;
@@ -21,9 +24,11 @@ int basis_of(int index, int per_path) {
 
 }  // namespace
 
-void invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse) {
+double invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse) {
+  const Eigen::LLT<Eigen::MatrixXd> factor(matrix);
   inverse.setIdentity(matrix.rows(), matrix.cols());
-  matrix.llt().solveInPlace(inverse);
+  factor.solveInPlace(inverse);
+  return factor.matrixLLT().diagonal().array().log().sum();
 }
 
 const std::vector<Course>& PathFit::courses(const ChannelModel& model) {
@@ -45,21 +50,21 @@ void PathFit::weigh_parameters(const ChannelModel& model) {
   std::fill(weights_.values.begin(), weights_.values.end(), 0.0f);
   const cfloat j(0, 1);
   const float pi = kPi;
-  for (size_t p = 0; p < model.paths.size(); ++p) {
-    for (int n = 0; n < blocks; ++n) {
-      const float u = block_time(n, match.shape);
+  for (int n = 0; n < blocks; ++n) {
+    const float u = block_time(n, match.shape);
+    const auto shapes = legendre(u, model.terms);
+    for (size_t p = 0; p < model.paths.size(); ++p) {
+      const auto set = [&](int a, cfloat weight) { weights_.set(p * per_path + a, n, weight); };
       const cfloat carrier = carriers_[p * blocks + n], gain = courses_[p].gain[n];
-      const cfloat weights[kParameters] = {carrier,
-                                           j * carrier,
-                                           j * gain * (2 * pi * u),
-                                           gain,
-                                           j * gain * (pi * u * u),
-                                           gain * u,
-                                           carrier * u,
-                                           j * carrier * u,
-                                           carrier * (u * u),
-                                           j * carrier * (u * u)};
-      for (int a = 0; a < per_path; ++a) weights_.set(p * per_path + a, n, weights[a]);
+      for (int i = 0; i < model.terms; ++i) {
+        set(term_place(i), carrier * float(shapes[i]));
+        set(term_place(i) + 1, j * carrier * float(shapes[i]));
+      }
+      set(kDoppler, j * gain * (2 * pi * u));
+      set(kDelay, gain);
+      if (per_path <= kRate) continue;
+      set(kRate, j * gain * (pi * u * u));
+      set(kDrift, gain * u);
     }
   }
 }
@@ -68,12 +73,14 @@ void PathFit::weigh_parameters(const ChannelModel& model) {
 // overlap of two derivatives is that of their echoes in a block times that of their weights.
 void PathFit::linearise(const ChannelModel& model) {
   const int count = model.path_parameters(), per_path = model.per_path();
-  const int blocks = match.shape.blocks, bases = 2 * model.paths.size();
+  const int blocks = match.shape.blocks;
+  bases_.resize(count);
+  for (int a = 0; a < count; ++a) bases_[a] = basis_of(a, per_path);
   weigh_parameters(model);
   descent_.setZero(model.size());
   curvature_.resize(model.size(), model.size());
   for (int a = 0; a < count; ++a) {
-    const cfloat* correlation = &match.correlations[basis_of(a, per_path) * blocks];
+    const cfloat* correlation = &match.correlations[bases_[a] * blocks];
     for (int n = 0; n < blocks; ++n) {
       descent_[a] += 2 * (std::conj(weights_.get(a, n)) * correlation[n]).real();
     }
@@ -81,9 +88,9 @@ void PathFit::linearise(const ChannelModel& model) {
   }
   inner_products(weights_, weight_overlaps_);
   for (int a = 0; a < count; ++a) {
-    const cfloat* overlaps = &match.overlaps[basis_of(a, per_path) * bases];
+    const cfloat* overlaps = &match.overlaps[bases_[a] * 2 * model.paths.size()];
     for (int b = 0; b < count; ++b) {
-      const cfloat overlap = overlaps[basis_of(b, per_path)] * weight_overlaps_[a * count + b];
+      const cfloat overlap = overlaps[bases_[b]] * weight_overlaps_[a * count + b];
       curvature_(b, a) = 2 * overlap.real();
     }
   }
@@ -93,14 +100,14 @@ void PathFit::linearise(const ChannelModel& model) {
 // The derivative in block n's common phase is j times the whole model there.
 void PathFit::linearise_phase_steps(const ChannelModel& model) {
   const int count = model.path_parameters(), steps = model.phase_steps.size();
-  const int blocks = match.shape.blocks, paths = model.paths.size();
+  const int blocks = match.shape.blocks, paths = model.paths.size(), per_path = model.per_path();
   block_energy_.assign(blocks, 0);
   block_phase_error_.assign(blocks, 0);
   model_overlaps_.resize(2 * paths);
-  by_block_.resize(count + steps, blocks);
-  shares_.resize(blocks, steps);
+  by_block_.resize(count + steps);
+  curvature_.rightCols(steps).setZero();
   for (int n = 0; n < blocks; ++n) {
-    const auto gain = [&](int p) { return weights_.get(p * kParameters + kDelay, n); };
+    const auto gain = [&](int p) { return weights_.get(p * per_path + kDelay, n); };
     for (int i = 0; i < 2 * paths; ++i) {
       model_overlaps_[i] = 0;
       for (int p = 0; p < paths; ++p) {
@@ -113,16 +120,25 @@ void PathFit::linearise_phase_steps(const ChannelModel& model) {
           (std::conj(courses_[p].gain[n]) * match.correlations[2 * p * blocks + n]).imag();
     }
     for (int a = 0; a < count; ++a) {
-      const cfloat overlap = model_overlaps_[basis_of(a, kParameters)];
-      by_block_(a, n) = -2 * (std::conj(weights_.get(a, n)) * overlap).imag();
+      by_block_[a] = -2 * (std::conj(weights_.get(a, n)) * model_overlaps_[bases_[a]]).imag();
     }
-    for (int k = 0; k < steps; ++k) {
-      shares_(n, k) = model.step_share(k, n, match.shape);
-      by_block_(count + k, n) = 2 * block_energy_[n] * shares_(n, k);
-      descent_[count + k] += 2 * block_phase_error_[n] * shares_(n, k);
-    }
+    const int step = (2 * n + 1) * steps / (2 * blocks);
+    const double share = model.step_share(step, n, match.shape);
+    by_block_.tail(steps).setZero();
+    by_block_.segment(count, step).fill(2 * block_energy_[n]);
+    by_block_[count + step] = 2 * block_energy_[n] * share;
+    // The steps before this one have been made in full. They get theirs in the sums below.
+    const auto put = [&](int k, double part) {
+      curvature_.col(count + k) += part * by_block_;
+      descent_[count + k] += part * 2 * block_phase_error_[n];
+    };
+    put(step, share);
+    if (step > 0) put(step - 1, 1 - share);
   }
-  curvature_.rightCols(steps).noalias() = by_block_ * shares_;
+  for (int k = count + steps - 1; k > count; --k) {
+    curvature_.col(k - 1) += curvature_.col(k);
+    descent_[k - 1] += descent_[k];
+  }
   curvature_.bottomLeftCorner(steps, count) = curvature_.topRightCorner(count, steps).transpose();
 }
 
@@ -148,7 +164,7 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     excess += std::pow(phases[0] - 2 * phases[1] + phases[2], 2) / expected - 1.5;
     weight += 1 / expected;
   }
-  return weight > 0 ? excess / weight : 0;
+  return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
 }
 
 double PathFit::prior_cost(ChannelModel& model, const Prior& prior) {
@@ -186,6 +202,10 @@ double PathFit::plan_step(ChannelModel& model, const Prior& prior, double noise,
 
 double PathFit::energy_saved_by_step() const {
   return step_.dot(descent_ - curvature_.lazyProduct(step_) / 2);
+}
+
+double PathFit::prior_cost_of_step(const Prior& prior) const {
+  return (deviation_ + step_).dot(prior.information * (deviation_ + step_)) / 2;
 }
 
 void PathFit::take_step(ChannelModel& model) const {

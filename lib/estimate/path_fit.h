@@ -13,8 +13,8 @@ struct Prior {
   Eigen::MatrixXd information;
 };
 
-// Inverts a positive definite matrix.
-void invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse);
+// Inverts a positive definite matrix. Returns half the log of its determinant.
+double invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse);
 
 // Levenberg-Marquardt on the cost  residual energy / noise + the prior's negative log.
 class PathFit {
@@ -31,6 +31,9 @@ class PathFit {
   // Plans one Gauss-Newton step, and returns how far it would take the cost from energy() / noise.
   double plan_step(ChannelModel& model, const Prior& prior, double noise, double damping = 0);
   double energy_saved_by_step() const;
+  double prior_cost_of_step(const Prior& prior) const;
+  // Half the log determinant of the information that the step was planned with.
+  double log_certainty() const { return system_.diagonal().array().log().sum(); }
   void take_step(ChannelModel& model) const;
 
   // Makes the fit work on `model` alone, leaving the other paths subtracted.
@@ -61,10 +64,11 @@ class PathFit {
   std::vector<Course> courses_;
   std::vector<cfloat> carriers_, weight_overlaps_, model_overlaps_;
   SplitRows weights_;  // by block, what multiplies an echo or slope in each parameter's derivative
+  std::vector<int> bases_;  // which of the echoes and slopes that is
   std::vector<double> block_energy_, block_phase_error_;
   ChannelModel candidate_;
-  Eigen::MatrixXd curvature_, system_, shares_, by_block_;
-  Eigen::VectorXd descent_, right_side_, step_, deviation_;
+  Eigen::MatrixXd curvature_, system_;
+  Eigen::VectorXd descent_, right_side_, step_, deviation_, by_block_;
 };
 
 }  // namespace otfsod

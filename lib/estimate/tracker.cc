@@ -3,26 +3,24 @@
 #include <algorithm>
 #include <utility>
 
-#include "estimate/fading.h"
-
 namespace otfsod {
 namespace {
 
-constexpr double kLeastJolt = 1e-7, kMostJolt = 100;
+constexpr double kLeastJolt = 1e-7, kLeastFeltJolt = 1e-4, kMostJolt = 50, kJoltRatio = 8;
 
 // What any path may do in a frame, as variances, beyond what its parameters foretell.
-constexpr double kWander[kParameters] = {1e-8, 1e-8,  1e-9,  1e-8,  1e-8,
-                                         1e-8, 1e-10, 1e-10, 1e-10, 1e-10};
+constexpr double kWander[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
 
-// The covariance that white noise in the third derivative gives gain, fade and bend in a frame.
-constexpr int kEnvelope[3] = {kGainRe, kFadeRe, kBendRe};
-const Eigen::Matrix3d kJoltShape{
-    {1 / 20., 1 / 8., 1 / 12.}, {1 / 8., 1 / 3., 1 / 4.}, {1 / 12., 1 / 4., 1 / 4.}};
+// Envelopes get more terms after a jolt this great, and the most at this spread in radians a frame.
+constexpr double kFadingJolt = 5e-4, kFastSpread = 1.5;
 
 constexpr int kFramesRemembered = 8;
 
 // A frame is detected again if a better channel would remove this share of its residual (0.13 dB).
 constexpr double kWorthDetectingAgain = 0.03;
+
+// An error in the channel, as a share of its power.
+constexpr double kLinearError = 0.01;
 
 // The radio's filters match the model only this well, as a share of the signal's power.
 constexpr double kLeastNoise = 1e-4;
@@ -46,7 +44,7 @@ int parts_for(const FrameShape& shape) {
 
 }  // namespace
 
-Tracker::Tracker(const FrameShape& shape, int reach) : fit_(shape, reach, parts_for(shape)) {}
+Tracker::Tracker(const FrameShape& shape, int reach) : data_fit_(shape, reach, parts_for(shape)), pilot_fit_(shape, reach) {}
 
 void Tracker::start(JointEstimator& estimator) {
   model_ = estimator.model();
@@ -54,7 +52,7 @@ void Tracker::start(JointEstimator& estimator) {
   scale_ = estimator.scale();
   phase_step_variance_ = estimator.phase_step_variance();
   jolt_ = kLeastJolt;
-  corrected_ = false;
+  last_fit_ = nullptr;
   frames_ = 0;
   fade_power_ = 0;
   powers_.assign(model_.paths.size(), 0);
@@ -69,54 +67,70 @@ double Tracker::measure_spread() {
   const double kept = 1 - 1.0 / std::min(++frames_, kFramesRemembered);
   double power = 0, fade = 0;
   for (size_t p = 0; p < model_.paths.size(); ++p) {
-    const PathModel& path = model_.paths[p];
-    const double now = std::norm(path.complex_at(kGainRe));
-    power += powers_[p] = kept * powers_[p] + (1 - kept) * now;
-    fade += std::norm(path.complex_at(kFadeRe));
+    const PathModel::Moments moments = model_.paths[p].moments(model_.terms);
+    power += powers_[p] = kept * powers_[p] + (1 - kept) * moments.power;
+    fade += moments.change;
   }
   fade_power_ = kept * fade_power_ + (1 - kept) * fade;
   return power > 0 ? std::sqrt(fade_power_ / power) : 0;
 }
 
-void Tracker::add_to_envelopes(const Eigen::Matrix3d& unit, Eigen::MatrixXd& covariance) const {
+void Tracker::lengthen_envelopes(int terms) {
+  if (terms <= model_.terms) return;
+  const int before = model_.per_path(), count = model_.path_parameters(), size = model_.size();
+  model_.terms = terms;
+  std::vector<int> places;
+  for (int i = 0; i < count; ++i) places.push_back(i / before * model_.per_path() + i % before);
+  for (int i = count; i < size; ++i) places.push_back(i + model_.size() - size);
+  product_.setZero(model_.size(), model_.size());
+  product_(places, places) = covariance_;
+  std::swap(covariance_, product_);
+}
+
+void Tracker::add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const {
   for (size_t p = 0; p < powers_.size(); ++p) {
     // A path that has been in a fade will change as fast as the strong ones.
     const double power = (powers_[p] + 0.2 / powers_.size()) / 2;
-    for (int i = 0; i < 3; ++i) {
-      for (int j = 0; j < 3; ++j) {
-        covariance.block<2, 2>(p * kParameters + kEnvelope[i], p * kParameters + kEnvelope[j])
-            .diagonal()
-            .array() += power * unit(i, j);
+    const int at = p * model_.per_path();
+    for (int i = 0; i < model_.terms; ++i) {
+      for (int j = 0; j < model_.terms; ++j) {
+        covariance.block<2, 2>(at + term_place(i), at + term_place(j)).diagonal().array() +=
+            power * unit(i, j);
       }
     }
   }
 }
 
 void Tracker::predict() {
-  const int count = model_.path_parameters(), steps = model_.phase_steps.size();
-  if (corrected_) {
-    fit_.covariance(model_, prior_, std::max(residual_variance_, kLeastNoise), covariance_);
+  if (last_fit_) {
+    const double noise = std::max(last_fit_->residual_variance(), kLeastNoise);
+    last_fit_->covariance(model_, prior_, noise, covariance_);
   } else if (frames_ > 0) {
     invert(prior_.information, covariance_);
   }
+  last_fit_ = nullptr;
+  const double spread = measure_spread();
+  lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : jolt_ > kFadingJolt]);
+
+  if (getenv("DBG")) { printf("   [terms %d spread %.2f jolt %.1e pv %.1e res %.1f]", model_.terms, spread, jolt_, phase_step_variance_, 10*log10(residual_variance_)); if (getenv("DBG")[0]=='2') for (auto& p: model_.paths) printf(" (%.2f %.2f %.2f d%.2f)", p[kDelay], p[kDoppler], sqrt(p.moments(model_.terms).power), p[kDrift]); fflush(stdout);} // DBG
+  const int count = model_.path_parameters(), steps = model_.phase_steps.size();
   double common_phase = 0;
   for (double& step : model_.phase_steps) common_phase += std::exchange(step, 0);
-
-  const FadingStep fading(measure_spread());
+  const FadingStep fading(spread, model_.terms);
   transition_.setIdentity(count, count + steps);
   for (size_t p = 0; p < model_.paths.size(); ++p) {
     PathModel& path = model_.paths[p];
-    const int at = p * kParameters;
+    const int at = p * model_.per_path();
     const cdouble turn = phasor(path[kDoppler] + path[kRate] / 2) * std::polar(1.0, common_phase);
     const PathModel before = path;
-    for (int i = 0; i < 3; ++i) {
-      const int row = at + kEnvelope[i];
+    for (int i = 0; i < model_.terms; ++i) {
+      const int row = at + term_place(i);
       cdouble value = 0;
-      for (int j = 0; j < 3; ++j) {
-        value += fading.transition(i, j) * turn * before.complex_at(kEnvelope[j]);
-        set_product(transition_, row, at + kEnvelope[j], fading.transition(i, j) * turn);
+      for (int j = 0; j < model_.terms; ++j) {
+        value += fading.transition(i, j) * turn * before.term(j);
+        set_product(transition_, row, at + term_place(j), fading.transition(i, j) * turn);
       }
-      path.set_complex(kEnvelope[i], value);
+      path.set_complex(term_place(i), value);
       const Eigen::Vector2d per_radian(-value.imag(), value.real());
       transition_.block<2, 1>(row, at + kDoppler) = 2 * kPi * per_radian;
       transition_.block<2, 1>(row, at + kRate) = kPi * per_radian;
@@ -133,75 +147,104 @@ void Tracker::predict() {
   prior_.mean.resize(model_.size());
   for (int i = 0; i < model_.size(); ++i) prior_.mean[i] = model_[i];
   earlier_phase_step_variance_ = phase_step_variance_;
-  jolt_ = std::max(jolt_ / 2, kLeastJolt);
   set_prior(jolt_);
-  corrected_ = false;
 }
 
 void Tracker::set_prior(double jolt) {
   const int count = model_.path_parameters();
+  jolt_ = jolt;
   product_ = predicted_;
-  add_to_envelopes(jolt * kJoltShape, product_);
+  add_to_envelopes(jolt * departure_covariance(), product_);
   for (int i = 0; i < count; ++i) {
-    const int parameter = i % kParameters;
-    product_(i, i) += kWander[parameter] + (parameter == kDelay ? 1e-3 * std::min(jolt, 1.0) : 0);
+    const int parameter = std::min<int>(i % model_.per_path(), kFading);
+    // A path that stands for several moves among them as they fade.
+    const bool timing = parameter == kDelay || parameter == kDrift;
+    product_(i, i) += kWander[parameter] + (timing ? std::min(jolt * 0.03, 1e-3) : 0);
   }
   prior_.information.setZero(model_.size(), model_.size());
-  invert(product_, transition_);
+  log_spread_ = invert(product_, transition_);
   prior_.information.topLeftCorner(count, count) = transition_;
-  set_phase_prior(prior_);
+  set_phase_prior();
 }
 
-void Tracker::set_phase_prior(Prior& prior) const {
-  prior.information.diagonal()
+void Tracker::set_phase_prior() {
+  prior_.information.diagonal()
       .tail(model_.phase_steps.size())
       .fill(1 / std::max(phase_step_variance_, kLeastPhaseStepVariance));
 }
 
-// The least jolt under which the frame is explained about as well as with no prediction at all.
-void Tracker::choose_jolt(double noise) {
-  vague_prior_.mean = prior_.mean;
-  vague_prior_.information.setIdentity(model_.size(), model_.size());
-  set_phase_prior(vague_prior_);
-  set_phase_prior(prior_);
-  const double allowed = fit_.plan_step(model_, vague_prior_, noise) + model_.size();
-  while (!(fit_.plan_step(model_, prior_, noise) < allowed) && jolt_ < kMostJolt) {
-    set_prior(jolt_ *= 16);
-  }
-}
-
-bool Tracker::correct(const cfloat* received, const cfloat* decided) {
-  const FrameShape& shape = fit_.match.shape;
+// Evaluates the model against what is known of the frame. False if the samples are absurd.
+bool Tracker::match(PathFit& fit, const cfloat* received, const cfloat* known) {
   double earliest = 0, latest = 0;
   for (const PathModel& path : model_.paths) {
     earliest = std::min(earliest, path[kDelay]);
     latest = std::max(latest, path[kDelay]);
   }
-  const auto samples = [&](double delay) { return std::min<double>(delay, shape.rows); };
-  fit_.match.expect_frame(decided);
-  fit_.match.receive(received, scale_, samples(latest) + fit_.match.reach,
-                     samples(-earliest) + fit_.match.reach);
-  fit_.evaluate(model_);
-  if (!std::isfinite(fit_.energy())) return false;
+  const auto samples = [&](double delay) { return std::min<double>(delay, fit.match.shape.rows); };
+  fit.match.expect_frame(known);
+  fit.match.receive(received, scale_, samples(latest) + fit.match.reach,
+                    samples(-earliest) + fit.match.reach);
+  fit.evaluate(model_);
+  last_fit_ = std::isfinite(fit.energy()) ? &fit : nullptr;
+  return last_fit_;
+}
 
-  const double noise = std::max(fit_.residual_variance(), kLeastNoise);
-  phase_step_variance_ =
-      (earlier_phase_step_variance_ + fit_.phase_step_variance(model_, noise)) / 2;
-  choose_jolt(noise);
-  corrected_ = true;
-  const double saved = fit_.energy_saved_by_step() / fit_.match.observed();
-  if (saved < kWorthDetectingAgain * noise) {
-    fit_.take_step(model_);
-    residual_variance_ = fit_.residual_variance() - saved;
-    return false;
+// Takes the jolt that makes the frame likeliest, and leaves a step planned under it.
+void Tracker::choose_jolt(PathFit& fit, double noise) {
+  const auto surprise = [&] {
+    const double cost = fit.plan_step(model_, prior_, noise);
+    return std::isnan(cost) ? INFINITY : cost + fit.log_certainty() + log_spread_;
+  };
+  set_phase_prior();
+  double best = jolt_, least = surprise();
+  if (jolt_ == kLeastJolt && fit.prior_cost_of_step(prior_) < model_.size() / 2.0) return;
+
+  const double first = jolt_;
+  const auto behind_best = [&](double jolt) {
+    set_prior(jolt < kLeastFeltJolt ? kLeastJolt : jolt);
+    const double behind = surprise() - least;
+    if (behind < -1) std::tie(best, least) = std::pair(jolt_, least + behind);
+    return behind;
+  };
+  // The likelihood is flat while the jolt is too small to feel, so only a clear fall ends the climb.
+  double jolt = std::max(first * kJoltRatio, kLeastFeltJolt);
+  while (jolt < kMostJolt && behind_best(jolt) < 1) jolt *= kJoltRatio;
+  // Pilots say too little to show that a channel has calmed.
+  if (best == first && first > kLeastJolt && &fit == &data_fit_) {
+    if (behind_best(first / kJoltRatio) < 0) return;
   }
-  fit_.refine(model_, prior_, noise, 0.1 * kWorthDetectingAgain * fit_.match.observed(), 3);
-  residual_variance_ = fit_.residual_variance();
-  return true;
+  set_prior(best);
+  fit.plan_step(model_, prior_, noise);
+}
+
+void Tracker::steer(const cfloat* received, const cfloat* pilots) {
+  if (!match(pilot_fit_, received, pilots)) return;
+  const double noise = std::max(pilot_fit_.residual_variance(), kLeastNoise);
+  choose_jolt(pilot_fit_, noise);
+  pilot_fit_.refine(model_, prior_, noise, 1, 4);
+}
+
+bool Tracker::correct(const cfloat* received, const cfloat* decided) {
+  PathFit& fit = data_fit_;
+  if (!match(fit, received, decided)) return false;
+  const double noise = std::max(fit.residual_variance(), kLeastNoise);
+  phase_step_variance_ =
+      (earlier_phase_step_variance_ + fit.phase_step_variance(model_, noise)) / 2;
+  choose_jolt(fit, noise);
+  const double saved = fit.energy_saved_by_step() / fit.match.observed();
+  // A step this small is as good as linear, and needs no second look.
+  if (saved < kLinearError) {
+    fit.take_step(model_);
+    residual_variance_ = std::max(0.0, fit.residual_variance() - saved);
+  } else {
+    fit.refine(model_, prior_, noise, 0.1 * kWorthDetectingAgain * fit.match.observed(), 3);
+    residual_variance_ = fit.residual_variance();
+  }
+  return noise - residual_variance_ > kWorthDetectingAgain * noise;
 }
 
 const std::vector<Course>& Tracker::courses() {
-  courses_ = fit_.courses(model_);
+  courses_ = data_fit_.courses(model_);
   for (Course& course : courses_) {
     for (cfloat& gain : course.gain) gain /= float(scale_);
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "estimate/fading.h"
 #include "estimate/joint.h"
 
 namespace otfsod {
@@ -16,6 +17,9 @@ class Tracker {
   // Moves on to the next frame.
   void predict();
 
+  // Moves this frame's paths toward what its pilots say, counting the data as noise.
+  void steer(const cfloat* received, const cfloat* pilots);
+
   // Corrects this frame's paths. Returns whether they moved enough to detect the frame again, after
   // which it may be called again.
   bool correct(const cfloat* received, const cfloat* decided);
@@ -28,23 +32,26 @@ class Tracker {
 
  private:
   double measure_spread();
-  void add_to_envelopes(const Eigen::Matrix3d& unit, Eigen::MatrixXd& covariance) const;
+  void lengthen_envelopes(int terms);
+  void add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const;
   void set_prior(double jolt);
-  void set_phase_prior(Prior& prior) const;
-  void choose_jolt(double noise);
+  void set_phase_prior();
+  bool match(PathFit& fit, const cfloat* received, const cfloat* known);
+  void choose_jolt(PathFit& fit, double noise);
 
-  PathFit fit_;
+  PathFit data_fit_, pilot_fit_;
+  PathFit* last_fit_ = nullptr;  // in this frame
   ChannelModel model_;
   std::vector<Course> courses_;
-  Prior prior_, vague_prior_;
+  Prior prior_;
   Eigen::MatrixXd covariance_, predicted_, transition_, product_;
   double scale_ = 1, residual_variance_ = 0;
   int frames_ = 0;
   std::vector<double> powers_;
   double fade_power_ = 0;
   double jolt_ = 0;  // the variance of a change in the gains that nothing else accounts for
+  double log_spread_ = 0;  // half the log determinant of the prediction's covariance
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
-  bool corrected_ = false;
 };
 
 }  // namespace otfsod

@@ -10,9 +10,6 @@ constexpr int kFitReach = 6;
 
 constexpr int kMostPasses = 12;
 
-// Below this doubt the decisions are nearly all right, and their residual measures the noise.
-constexpr float kSureDoubt = 0.05f;
-
 }  // namespace
 
 Demodulator::Demodulator(const FrameShape& shape)
@@ -22,8 +19,7 @@ Demodulator::Demodulator(const FrameShape& shape)
       zak_(shape.rows, shape.blocks),
       period_(shape.rows),
       received_(shape.samples()),
-      decisions_(shape.samples() + kMaxLanes),
-      decided_(shape.samples()) {}
+      known_(shape.samples()) {}
 
 void Demodulator::survey(const cfloat* received, const cfloat* period, double max_doppler,
                          double delay_ambiguity) {
@@ -34,9 +30,9 @@ void Demodulator::survey(const cfloat* received, const cfloat* period, double ma
 }
 
 void Demodulator::train(const cfloat* received, const Path& reference) {
-  std::vector<PathModel> guess = estimator_.model().paths;
+  ChannelModel guess = estimator_.model();
   double earliest = 0, latest = detector_.shape().zero_pad;
-  for (PathModel& path : guess) {
+  for (PathModel& path : guess.paths) {
     path[kDelay] -= reference.delay + reference.delay_drift / 2;
     path[kDrift] -= reference.delay_drift;
     path[kDoppler] -= reference.doppler;
@@ -62,17 +58,20 @@ void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows, double bea
   detector_.set_constellation(bits, qpsk_rows);
   detector_.detect(received_.data(), frames_ == 1 ? period_.data() : nullptr, tracker_.courses(),
                    noise_, Detector::Method::kSoft, kMostPasses);
-  error_power_ = detector_.copy_decisions(decisions_.data());
 }
 
-bool Demodulator::track() {
+void Demodulator::steer(const cfloat* pilots) {
+  if (tracker_.model().paths.empty()) return;
+  zak_.inverse(pilots, known_.data());
+  tracker_.steer(received_.data(), known_.data());
+}
+
+bool Demodulator::track(const cfloat* symbols) {
   if (tracker_.model().paths.empty()) return false;
-  zak_.inverse(decisions_.data(), decided_.data());
-  const bool again = tracker_.correct(received_.data(), decided_.data());
+  zak_.inverse(symbols, known_.data());
+  const bool again = tracker_.correct(received_.data(), known_.data());
   // Distortion grows with the signal, so a weak training frame does not show all of it.
-  if (again || detector_.doubt() < kSureDoubt) {
-    noise_ = std::max(estimator_.noise_var(), tracker_.residual_variance());
-  }
+  noise_ = std::max(estimator_.noise_var(), tracker_.residual_variance());
   return again;
 }
 

@@ -22,13 +22,17 @@ class Demodulator {
   void load(const cfloat* received);
   void detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise);
 
-  // Learns from the last detection. Returns whether the frame should be detected again.
-  bool track();
+  // These take a frame's M by N symbols. Pilots, with zeros for the rest, can find a channel that
+  // has moved too far for the frame to be decoded.
+  void steer(const cfloat* pilots);
+  // The mean square distance of the last detection from them.
+  double error_power(const cfloat* symbols) const { return detector_.error_power(symbols); }
+  // Learns from the symbols as decoded. Returns whether a new detection would be better.
+  bool track(const cfloat* symbols);
 
   // As in the training frame, but with the rates and drifts known now.
   std::vector<Path> paths() const;
   double training_noise() const { return estimator_.noise_var(); }
-  double error_power() const { return error_power_; }
   const Detector& detector() const { return detector_; }
 
  private:
@@ -37,9 +41,9 @@ class Demodulator {
   Tracker tracker_;
   Detector detector_;
   Zak zak_;
-  Buffer<cfloat> period_, received_, decisions_, decided_;
+  Buffer<cfloat> period_, received_, known_;
   int frames_ = 0;  // data frames loaded
-  double noise_ = 0, error_power_ = 0;
+  double noise_ = 0;
 };
 
 }  // namespace otfsod

@@ -94,7 +94,9 @@ def demap(symbols, width):
 def rows(grid):
     data_rows, count = grid.delay_bins - grid.zero_pad, math.ceil(344 / grid.doppler_bins)
     header = [(2 * i + 1) * data_rows // (2 * count) for i in range(count)]
-    return header, [row for row in range(data_rows) if row not in header]
+    others, count = [row for row in range(data_rows) if row not in header], data_rows // 60
+    pilots = [others[(2 * i + 1) * len(others) // (2 * count)] for i in range(count)]
+    return header, [row for row in others if row not in pilots], pilots
 
 
 def crc(data):
@@ -108,7 +110,9 @@ def header_bytes(version, modulation, code, frames_left, length):
 
 def write_frame(grid, header, payload, width, code):
     symbols = np.zeros((grid.delay_bins, grid.doppler_bins), complex)
-    header_rows, payload_rows = rows(grid)
+    header_rows, payload_rows, pilot_rows = rows(grid)
+    bits = scrambler(symbols[pilot_rows].size * 2).astype(int)
+    symbols[pilot_rows] = qam(bits, 2).reshape(-1, grid.doppler_bins)
     bits = write_field(header, "1/2", symbols[header_rows].size * 2)
     symbols[header_rows] = qam(bits, 2).reshape(-1, grid.doppler_bins)
     slots = symbols[payload_rows].size * width
@@ -167,7 +171,7 @@ def read_burst(grid, samples, samples_per_symbol):
     """The byte stream of a burst that starts at the first sample and met no channel."""
     matched = np.convolve(samples, pulse(samples_per_symbol)) / (0.25 * samples_per_symbol)
     rest = matched[24 * samples_per_symbol :: samples_per_symbol]
-    size, (header_rows, payload_rows) = grid.delay_bins * grid.doppler_bins, rows(grid)
+    size, (header_rows, payload_rows, _) = grid.delay_bins * grid.doppler_bins, rows(grid)
     stream, frames_left = b"", 1
     while frames_left:
         rest = rest[size:]

@@ -1,4 +1,4 @@
-"""A data frame of the air format: header rows, and payload rows between them."""
+"""A data frame of the air format: header rows, pilot rows, and payload rows between them."""
 
 import math
 
@@ -13,6 +13,11 @@ from otfsod._waveform.qam import bits_per_symbol
 
 _HEADER_REPEATS = 4
 _HEADER_WIDTH = 2
+_ROWS_PER_PILOT = 60
+
+
+def _spread(count: int, places: int) -> NDArray[np.intp]:
+    return (2 * np.arange(count) + 1) * places // (2 * max(count, 1))
 
 
 class FrameFormat:
@@ -20,6 +25,7 @@ class FrameFormat:
 
     LLRs are positive for 0 and have shape (data_rows, N, bits per symbol). The header rows are
     QPSK, so they are read from the sign bits of whichever constellation the detector assumed.
+    `pilots` is a frame with nothing else in it.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -31,8 +37,15 @@ class FrameFormat:
                 f"{grid.doppler_bins} Doppler bins a header and packets need at least {2 * count}"
             )
         self._grid = grid
-        self.header_rows = (2 * np.arange(count) + 1) * grid.data_rows // (2 * count)
-        self._payload_rows = np.delete(np.arange(grid.data_rows), self.header_rows)
+        self._header_rows = _spread(count, grid.data_rows)
+        others = np.delete(np.arange(grid.data_rows), self._header_rows)
+        pilots = _spread(grid.data_rows // _ROWS_PER_PILOT, others.size)
+        self._payload_rows = np.delete(others, pilots)
+        self.qpsk_rows: list[int] = [*self._header_rows.tolist(), *others[pilots].tolist()]
+        self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
+        if pilots.size:
+            zeros = Field(1, "none", pilots.size * grid.doppler_bins, _HEADER_WIDTH).encode(b"")
+            self.pilots[others[pilots]] = zeros.reshape(pilots.size, -1)
         self._payload_symbols = self._payload_rows.size * grid.doppler_bins
         self._header_field = Field(HEADER_BYTES, "1/2", count * grid.doppler_bins, _HEADER_WIDTH)
         self._payload_fields: dict[tuple[str, str], Field] = {}
@@ -46,9 +59,9 @@ class FrameFormat:
         if len(payload) != header.length:
             raise ValueError(f"the payload has {len(payload)} bytes, not {header.length}")
         columns = self._grid.doppler_bins
-        symbols = np.zeros((self._grid.delay_bins, columns), np.complex64)
+        symbols = self.pilots.copy()
         for rows, field, message in (
-            (self.header_rows, self._header_field, pack_header(header)),
+            (self._header_rows, self._header_field, pack_header(header)),
             (self._payload_rows, self._payload_field(header), payload),
         ):
             symbols[rows] = field.encode(message).reshape(-1, columns)
@@ -56,7 +69,7 @@ class FrameFormat:
 
     def decode_header(self, llrs: NDArray[np.float32]) -> Header | None:
         """None if the header is damaged or impossible. May raise UnsupportedFormat."""
-        header = parse_header(self._header_field.decode(llrs[self.header_rows, :, :_HEADER_WIDTH]))
+        header = parse_header(self._header_field.decode(llrs[self._header_rows, :, :_HEADER_WIDTH]))
         if header is None or header.length > self.capacity(header.constellation, header.code):
             return None
         return header

@@ -2,11 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-
-import numpy as np
-from numpy.typing import NDArray
 
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
@@ -14,13 +11,10 @@ from otfsod._framing.header import Header, UnsupportedFormat
 from otfsod._framing.packets import Packet, PacketParser
 from otfsod._receiver.acquisition import Arrival
 from otfsod._receiver.describe import aliased_response, describe_channel
+from otfsod._receiver.frame_reader import FrameReader, Mode
 from otfsod._receiver.history import History
 from otfsod._receiver.lock import Lock
 from otfsod._receiver.report import BurstReport
-from otfsod._waveform.qam import CONSTELLATIONS
-
-# On a fading channel each detection improves the paths, and the paths the next detection.
-_MAX_DETECTIONS = 6
 
 # A training frame's first or last block can vanish in a fade, leaving its start a block out.
 _BLOCK_SHIFTS = (0, 1, -1)
@@ -29,12 +23,6 @@ _FRAMES_TRIED_FOR_A_HEADER = 2
 
 # Symbols after a frame's end that its matched filter uses.
 _FILTER_TAIL = 8
-
-# The noise, for a signal of unit power, at which QPSK packets begin to fail. Each two more bits a
-# symbol take 6 dB from it.
-_BEARABLE_NOISE = {"1/2": 0.3, "3/4": 0.15, "none": 0.04}
-
-Llrs = NDArray[np.float32]
 
 
 @dataclass
@@ -45,7 +33,7 @@ class Shared:
     format: FrameFormat
     sample_rate: float
     keep_frame: bool
-    mode: tuple[str, str] = ("qpsk", "1/2")  # the first guess at a burst's constellation and code
+    mode: Mode = ("qpsk", "1/2")  # the first guess at a burst's
     ended: bool = False
 
 
@@ -59,7 +47,7 @@ class BurstDecoder:
         self.header: Header | None = None
         self.unsupported: str | None = None
         self._shared = shared
-        self._constellation, self._code = shared.mode
+        self._mode = shared.mode
         self._margin = 4 * lock.grid.delay_bins
         self.oldest_needed = arrival.sampling.position(-self._margin)
         self._wanted = 0.0
@@ -93,28 +81,31 @@ class BurstDecoder:
 
     def _decode_frames(self, arrival: Arrival, training: Samples) -> Iterator[float]:
         shared, demodulator = self._shared, self.lock.demodulator
-        parser = PacketParser()
+        reader, parser = FrameReader(demodulator, shared.format, self._mode), PacketParser()
+        length = self.lock.grid.frame_samples
         errors: list[float] = []
         symbols = None
         index = skipped = packets = 0
         frames = _FRAMES_TRIED_FOR_A_HEADER
         while index < frames:
             index += 1
-            found = yield from self._read_frame(index, frames if self.header else None)
-            if found is None:
+            yield self.lock.sampling.position((index + 1) * length + _FILTER_TAIL)
+            reading = None
+            if self.lock.sampling.position((index + 0.5) * length) <= shared.history.end:
+                frames_left = frames - index if self.header else None
+                reading = reader.read(self.lock.frame(shared.history, index), frames_left)
+            if reading is None:
                 skipped += 1
                 continue
-            header, llrs = found
-            self.header, frames = header, index + header.frames_left
-            self.oldest_needed = self.lock.sampling.position(
-                index * self.lock.grid.frame_samples - self._margin
-            )
+            self.header = header = reading.header
+            frames = index + header.frames_left
+            self.oldest_needed = self.lock.sampling.position(index * length - self._margin)
             parser.skip(skipped * shared.format.capacity(header.constellation, header.code))
             skipped = 0
-            complete = parser.feed(shared.format.decode_payload(llrs, header))
+            complete = parser.feed(reading.payload)
             packets += len(complete)
             self.events.extend(complete)
-            errors.append(demodulator.error_power)
+            errors.append(reading.error_power)
             if shared.keep_frame and symbols is None:
                 symbols = demodulator.symbols()
         if self.header is None:
@@ -136,39 +127,3 @@ class BurstDecoder:
         if shared.keep_frame:
             report = replace(report, delay_doppler=aliased_response(training, arrival.training))
         self.events.append(report)
-
-    def _read_frame(
-        self, index: int, frames: int | None
-    ) -> Generator[float, None, tuple[Header, Llrs] | None]:
-        """Data frame `index` of `frames`, if its header can be read and belongs there."""
-        history, length = self._shared.history, self.lock.grid.frame_samples
-        yield self.lock.sampling.position((index + 1) * length + _FILTER_TAIL)
-        if self.lock.sampling.position((index + 0.5) * length) > history.end:
-            return None
-        demodulator = self.lock.demodulator
-        demodulator.load(self.lock.frame(history, index))
-        header, llrs = self._find_header()
-        if header is None or frames not in (None, index + header.frames_left):
-            return None
-        if (header.constellation, header.code) != (self._constellation, self._code):
-            self._constellation, self._code = header.constellation, header.code
-            llrs = self._detect()
-        for _ in range(_MAX_DETECTIONS - 1):
-            if not demodulator.track():
-                break
-            llrs = self._detect()
-        return header, llrs
-
-    def _find_header(self) -> tuple[Header | None, Llrs]:
-        """The header shows even under the wrong constellation, best of all under QPSK."""
-        llrs = self._detect()
-        header = self._shared.format.decode_header(llrs)
-        if header is None and self._constellation != "qpsk" and self.header is None:
-            self._constellation = "qpsk"
-            return self._find_header()
-        return header, llrs
-
-    def _detect(self) -> Llrs:
-        bits = CONSTELLATIONS[self._constellation]
-        bearable_noise = _BEARABLE_NOISE[self._code] / 2 ** (bits - 2)
-        return self.lock.demodulator.detect(bits, self._shared.format.header_rows, bearable_noise)

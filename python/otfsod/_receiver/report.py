@@ -16,7 +16,7 @@ class BurstReport:
     `start_sample` and `time_s` are where its training frame begins in the stream. `paths` are as
     they were then, strongest first: delays count from the earliest, Dopplers and drifts include
     the radios' own errors, and powers add up to 0 dB. `snr_db` is the data's Es/N0, and `evm_db`
-    the equalised symbols' distance from the nearest points.
+    the equalised symbols' distance from those that were decoded.
 
     With `keep_frame`, `symbols` is the first data frame as equalised, and `delay_doppler` the
     (M, N) response to the training frame, in which Dopplers are aliased.
