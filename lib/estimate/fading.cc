@@ -8,6 +8,10 @@ namespace {
 // What lets the smallest terms be forgotten, where extrapolating them would only amplify noise.
 constexpr double kLeastTermVariance = 1e-8;
 
+// Beside a direct path the fading is faster than the spread suggests. So this share of the power is
+// taken to fade as fast as the terms can follow.
+constexpr double kWideShare = 0.01;
+
 // Term i of exp(j w u): j^i sqrt(2 i + 1) times the spherical Bessel function of w / 2.
 cdouble term_of_tone(double w, int i) {
   cdouble lead = std::sqrt(2 * i + 1.0);
@@ -20,6 +24,26 @@ cdouble term_of_tone(double w, int i) {
   return lead * sum;
 }
 
+// Adds a Gaussian spectrum's covariances: of a frame's terms, and of the next frame's with them.
+void add_spectrum(double spread, double share, TermMatrix& same, TermMatrix& next) {
+  constexpr int kTones = 16;
+  constexpr double kReach = 3.2;  // standard deviations
+  for (int tone = 0; tone < kTones; ++tone) {
+    const double deviations = kReach * (tone + 0.5) / kTones, w = spread * deviations;
+    const double density = std::exp(-deviations * deviations / 2) / std::sqrt(kPi / 2);
+    cdouble values[kMostTerms];
+    for (int i = 0; i < same.rows(); ++i) values[i] = term_of_tone(w, i);
+    const cdouble turn = std::polar(1.0, w);
+    for (int i = 0; i < same.rows(); ++i) {
+      for (int j = 0; j < same.rows(); ++j) {
+        const cdouble product = values[i] * std::conj(values[j]) * (share * density * kReach / kTones);
+        same(i, j) += product.real();
+        next(i, j) += (product * turn).real();
+      }
+    }
+  }
+}
+
 }  // namespace
 
 // Carrying a polynomial straight on is right only for slow fading: at 70 Hz on the default grid
@@ -27,24 +51,10 @@ cdouble term_of_tone(double w, int i) {
 FadingStep::FadingStep(double spread, int terms)
     : transition(TermMatrix::Identity(terms, terms)), innovation(TermMatrix::Zero(terms, terms)) {
   if (terms == 1) return;
-  constexpr int kTones = 16;
-  constexpr double kReach = 3.2;  // standard deviations
-  spread = std::clamp(spread, 0.02, 0.6 * terms);
   TermMatrix same = kLeastTermVariance * transition, next = innovation;
-  for (int tone = 0; tone < kTones; ++tone) {
-    const double deviations = kReach * (tone + 0.5) / kTones, w = spread * deviations;
-    const double power = std::exp(-deviations * deviations / 2) * kReach / kTones / std::sqrt(kPi / 2);
-    cdouble values[kMostTerms];
-    for (int i = 0; i < terms; ++i) values[i] = term_of_tone(w, i);
-    const cdouble turn = std::polar(1.0, w);
-    for (int i = 0; i < terms; ++i) {
-      for (int j = 0; j < terms; ++j) {
-        const cdouble product = values[i] * std::conj(values[j]) * power;
-        same(i, j) += product.real();
-        next(i, j) += (product * turn).real();
-      }
-    }
-  }
+  const double widest = 0.6 * terms, wide_share = terms == kMostTerms ? kWideShare : 0;
+  add_spectrum(std::clamp(spread, 0.02, widest), 1 - wide_share, same, next);
+  if (wide_share > 0) add_spectrum(widest, wide_share, same, next);
   transition = next * same.inverse();
   innovation = same - transition * next.transpose();
 }

@@ -1,12 +1,9 @@
-// The joint estimator's handling of paths that share a Doppler on a moving channel: the echoes of a
-// room, or the scatterers that make a tap fade.
+// The joint estimator's handling of clusters and fading, on a moving channel.
+#include "estimate/clusters.h"
 #include "estimate/joint.h"
 
 namespace otfsod {
 namespace {
-
-// Paths this near in Doppler, in bins, are of one cluster. Fast fading makes it wider.
-double cluster_radius(const ChannelModel& model) { return model.terms < kMostTerms ? 0.7 : 2; }
 
 // A new path this near another, in bins and in samples, may be only the other's fading.
 constexpr double kFadingReach = 3;
@@ -15,26 +12,14 @@ constexpr double kFadingReach = 3;
 constexpr double kParameterPrice = 2;
 
 // How alike the paths of a cluster are expected to be.
-constexpr std::pair<Parameter, double> kTies[] = {{kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.01}};
-
-// The strongest path of the cluster that `path` is in, or -1.
-int leader_of(const PathModel& path, const ChannelModel& model) {
-  int leader = -1;
-  double greatest = -1;
-  for (size_t p = 0; p < model.paths.size(); ++p) {
-    if (std::abs(model.paths[p][kDoppler] - path[kDoppler]) > cluster_radius(model)) continue;
-    const double power = model.paths[p].moments(model.terms).power;
-    if (power > greatest) std::tie(leader, greatest) = std::pair(int(p), power);
-  }
-  return leader;
-}
+constexpr std::pair<Parameter, double> kTies[] = {{kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
 
 }  // namespace
 
 // Adds the path, or gives the envelopes more terms if that explains the frame better.
 void JointEstimator::add_moving(PathModel path) {
   const ChannelModel before = model_;
-  if (const int leader = leader_of(path, model_); leader >= 0) {
+  if (const int leader = cluster_around(path, model_).leader; leader >= 0) {
     for (const Parameter shared : {kRate, kDrift}) path[shared] = model_.paths[leader][shared];
     if (model_.terms > 1) path[kDoppler] = model_.paths[leader][kDoppler];
   }
@@ -97,12 +82,14 @@ void JointEstimator::centre_clusters() {
 // later. So each is drawn toward its leader's motion, by a Cauchy prior that real differences break.
 void JointEstimator::tie_clusters(const ChannelModel& model) {
   for (size_t p = 0; p < model.paths.size(); ++p) {
-    const int leader = leader_of(model.paths[p], model);
+    const Cluster cluster = cluster_around(model.paths[p], model);
+ const int leader = cluster.leader;
     if (leader < 0 || leader == int(p)) continue;
     for (const auto& [parameter, spread] : kTies) {
       const int i = p * model.per_path() + parameter, j = leader * model.per_path() + parameter;
       const double apart = model.paths[p][parameter] - model.paths[leader][parameter];
-      const double information = 2 / (spread * spread + apart * apart);
+      const bool firm = model.terms > 1 || (cluster.rigid() && parameter == kDrift);
+ const double information = 2 / (spread * spread + (firm ? 0 : apart * apart));
       prior_.information(i, i) += information;
       prior_.information(j, j) += information;
       prior_.information(i, j) -= information;

@@ -204,10 +204,6 @@ double PathFit::energy_saved_by_step() const {
   return step_.dot(descent_ - curvature_.lazyProduct(step_) / 2);
 }
 
-double PathFit::prior_cost_of_step(const Prior& prior) const {
-  return (deviation_ + step_).dot(prior.information * (deviation_ + step_)) / 2;
-}
-
 void PathFit::take_step(ChannelModel& model) const {
   for (int i = 0; i < model.size(); ++i) {
     const int parameter = i < model.path_parameters() ? i % model.per_path() : kGainRe;

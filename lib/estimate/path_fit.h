@@ -31,7 +31,6 @@ class PathFit {
   // Plans one Gauss-Newton step, and returns how far it would take the cost from energy() / noise.
   double plan_step(ChannelModel& model, const Prior& prior, double noise, double damping = 0);
   double energy_saved_by_step() const;
-  double prior_cost_of_step(const Prior& prior) const;
   // Half the log determinant of the information that the step was planned with.
   double log_certainty() const { return system_.diagonal().array().log().sum(); }
   void take_step(ChannelModel& model) const;

@@ -3,10 +3,14 @@
 #include <algorithm>
 #include <utility>
 
+#include "estimate/clusters.h"
+
 namespace otfsod {
 namespace {
 
-constexpr double kLeastJolt = 1e-7, kLeastFeltJolt = 1e-4, kMostJolt = 50, kJoltRatio = 8;
+constexpr double kLeastJolt = 1e-7, kLeastFeltJolt = 1e-4, kMostJolt = 4, kJoltRatio = 8;
+
+constexpr double kTimingJolt = 0.01;  // square samples, for each unit of jolt
 
 // What any path may do in a frame, as variances, beyond what its parameters foretell.
 constexpr double kWander[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
@@ -56,7 +60,10 @@ void Tracker::start(JointEstimator& estimator) {
   frames_ = 0;
   fade_power_ = 0;
   powers_.assign(model_.paths.size(), 0);
+  leaders_.clear();
   for (PathModel& path : model_.paths) {
+    const Cluster cluster = cluster_around(path, model_);
+    leaders_.push_back(cluster.rigid() || model_.terms > 1 ? cluster.leader : leaders_.size());
     path.pinned.reset();
     path.latest_delay = INFINITY;
   }
@@ -155,11 +162,16 @@ void Tracker::set_prior(double jolt) {
   jolt_ = jolt;
   product_ = predicted_;
   add_to_envelopes(jolt * departure_covariance(), product_);
-  for (int i = 0; i < count; ++i) {
-    const int parameter = std::min<int>(i % model_.per_path(), kFading);
-    // A path that stands for several moves among them as they fade.
-    const bool timing = parameter == kDelay || parameter == kDrift;
-    product_(i, i) += kWander[parameter] + (timing ? std::min(jolt * 0.03, 1e-3) : 0);
+  const int per_path = model_.per_path();
+  for (int i = 0; i < count; ++i) product_(i, i) += kWander[std::min<int>(i % per_path, kFading)];
+  // Paths of a cluster that were free to move apart would chase its fading, and run together.
+  for (size_t p = 0; p < leaders_.size(); ++p) {
+    for (size_t other = 0; other < leaders_.size(); ++other) {
+      if (leaders_[p] != leaders_[other]) continue;
+      for (const int timing : {kDelay, kDrift}) {
+        product_(p * per_path + timing, other * per_path + timing) += std::min(jolt, 0.01) * kTimingJolt;
+      }
+    }
   }
   prior_.information.setZero(model_.size(), model_.size());
   log_spread_ = invert(product_, transition_);
@@ -197,8 +209,6 @@ void Tracker::choose_jolt(PathFit& fit, double noise) {
   };
   set_phase_prior();
   double best = jolt_, least = surprise();
-  if (jolt_ == kLeastJolt && fit.prior_cost_of_step(prior_) < model_.size() / 2.0) return;
-
   const double first = jolt_;
   const auto behind_best = [&](double jolt) {
     set_prior(jolt < kLeastFeltJolt ? kLeastJolt : jolt);
@@ -221,7 +231,7 @@ void Tracker::steer(const cfloat* received, const cfloat* pilots) {
   if (!match(pilot_fit_, received, pilots)) return;
   const double noise = std::max(pilot_fit_.residual_variance(), kLeastNoise);
   choose_jolt(pilot_fit_, noise);
-  pilot_fit_.refine(model_, prior_, noise, 1, 4);
+  pilot_fit_.refine(model_, prior_, noise, 1, 6);
 }
 
 bool Tracker::correct(const cfloat* received, const cfloat* decided) {

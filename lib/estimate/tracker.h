@@ -48,6 +48,7 @@ class Tracker {
   double scale_ = 1, residual_variance_ = 0;
   int frames_ = 0;
   std::vector<double> powers_;
+  std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
   double jolt_ = 0;  // the variance of a change in the gains that nothing else accounts for
   double log_spread_ = 0;  // half the log determinant of the prediction's covariance

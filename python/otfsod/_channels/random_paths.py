@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from otfsod import _core
 from otfsod._channels.base import FixedPaths, Scenario
 from otfsod._checks import real_number, whole_number
 from otfsod._grid import Grid
@@ -96,8 +97,12 @@ def room(
     spread = real_number("delay_spread_s", delay_spread_s, 0, 1) * grid.symbol_rate
     decays = np.append(0.0, np.sort(rng.uniform(0, 5, count - 1)))
     gains = random_gains(rng, np.exp(-decays), equal_magnitudes=False, unit_power=True)
-    delays = (first_delay(grid) + spread * decays).tolist()
-    return FixedPaths([Path(d, 0.0, gain) for d, gain in zip(delays, gains, strict=True)], grid)
+    delays = first_delay(grid) + spread * decays
+    # Echoes closer than a symbol add as amplitudes, so their powers do not give the channel's.
+    overlaps = _core.raised_cosine(delays[:, None] - delays)
+    amplitude = math.sqrt(np.vdot(gains, overlaps @ gains).real)
+    paths = [Path(d, 0.0, gain / amplitude) for d, gain in zip(delays.tolist(), gains, strict=True)]
+    return FixedPaths(paths, grid)
 
 
 def first_delay(grid: Grid) -> float:
