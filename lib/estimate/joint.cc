@@ -41,12 +41,13 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
 
   for (int round = 0; round < 4; ++round) {
     grow();
-    const bool pruned = prune();
+    const bool merged = options.moving && merge_tones();
+    const bool pruned = prune() || merged;
     if (!pair_all_again() && !pruned) break;
   }
   if (model_.paths.empty()) return;
   if (!options.moving) round_where_possible();
-  if (model_.terms > 1) centre_clusters();
+  if (model_.terms > 1) centre_clusters(model_.terms);
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -106,7 +107,7 @@ bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
       if (outside.energy > 2 * peak.energy) peak = outside;
     }
     // Off the grid a path is stronger than its peak.
-    if (peak.energy > 0.7 * threshold()) return true;
+    if (peak.energy > 0.7 * threshold() && !is_sideband(peak)) return true;
   }
   return false;
 }
@@ -197,7 +198,7 @@ void JointEstimator::refit(ChannelModel& model, double tolerance) {
   for (double assumed = INFINITY; noise() < 0.5 * assumed;) {
     assumed = noise();
     if (options_.moving) phase_step_variance_ = fit_.phase_step_variance(model, assumed);
-    fit_.refine(model, prior_for(model), assumed, tolerance, options_.moving ? 8 : 25);
+    fit_.refine(model, prior_for(model), assumed, tolerance, options_.moving && model.terms == 1 ? 8 : 25);
   }
 }
 
@@ -258,9 +259,7 @@ double JointEstimator::noise() const {
 double JointEstimator::threshold() const {
   const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
   const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
-  // Phase noise too fast for the steps to follow leaves sidebands, which look like paths.
-  const double share = std::max(kLeastMovingPath, 0.1 * phase_step_variance_);
-  return std::max(chance, (options_.moving ? share : 0) * shape().samples());
+  return std::max(chance, (options_.moving ? kLeastMovingPath : 0) * shape().samples());
 }
 
 std::vector<Path> JointEstimator::paths() const {

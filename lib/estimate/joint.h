@@ -52,9 +52,11 @@ class JointEstimator {
   bool pair_all_again();
   void round_where_possible();
 
+  bool is_sideband(const ColumnSearch::Peak& peak) const;
+  bool merge_tones();
   void add_moving(PathModel path);
   int terms_that_beat(const ChannelModel& model, double energy);
-  void centre_clusters();
+  void centre_clusters(int terms);
   void tie_clusters(const ChannelModel& model);
 
   void refit(ChannelModel& model, double tolerance);

@@ -14,7 +14,63 @@ constexpr double kParameterPrice = 2;
 // How alike the paths of a cluster are expected to be.
 constexpr std::pair<Parameter, double> kTies[] = {{kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
 
+// A fading path's own motion is only that of the moment. Its cluster's lasts.
+ChannelModel centred(const ChannelModel& model, int terms) {
+  ChannelModel result = model;
+  result.terms = terms;
+  // The envelopes take over whatever fading the common phase has been standing in for.
+  if (terms > model.terms) std::fill(result.phase_steps.begin(), result.phase_steps.end(), 0);
+  const double radius = cluster_radius(result);
+  for (PathModel& path : result.paths) {
+    double power = 1e-30, doppler = 0, drift = 0;
+    for (const PathModel& other : model.paths) {
+      const double apart = other[kDoppler] - path[kDoppler];
+      if (std::abs(apart) > radius) continue;
+      const PathModel::Moments moments = other.moments(model.terms);
+      power += moments.power;
+      doppler += moments.power * apart + moments.turning / (2 * kPi);
+      drift += moments.power * other[kDrift];
+    }
+    path[kDoppler] += std::clamp(doppler / power, -radius, radius);
+    path[kRate] = 0;
+    path[kDrift] = drift / power;
+  }
+  return result;
+}
+
 }  // namespace
+
+void JointEstimator::centre_clusters(int terms) {
+  model_ = centred(model_, terms);
+  fit_gains(model_);
+  refit_all();
+}
+
+// Phase noise too fast for the steps to follow leaves sidebands, which look like paths.
+bool JointEstimator::is_sideband(const ColumnSearch::Peak& peak) const {
+  return std::any_of(model_.paths.begin(), model_.paths.end(), [&](const PathModel& path) {
+    const double energy = path.moments(model_.terms).power * shape().samples();
+    return std::abs(path[kDelay] - peak.delay) < 1 &&
+           std::abs(path[kDoppler] - peak.doppler) > kFadingReach &&
+           peak.energy < 0.1 * phase_step_variance_ * energy;
+  });
+}
+
+// Tones at one delay may fit a fading tap for a frame, but foretell nothing. Returns whether richer
+// envelopes fit as well, and have been taken.
+bool JointEstimator::merge_tones() {
+  bool tones = false;
+  for (size_t p = 0; p < model_.paths.size(); ++p) {
+    for (size_t other = 0; other < p; ++other) {
+      const auto apart = [&](int i) { return std::abs(model_.paths[p][i] - model_.paths[other][i]); };
+      tones |= apart(kDelay) < 0.3 && apart(kDoppler) > 0.1 && apart(kDoppler) < kFadingReach;
+    }
+  }
+  if (!tones || model_.terms == kMostTerms) return false;
+  const int terms = terms_that_beat(model_, fit_.energy());
+  terms ? centre_clusters(terms) : fit_.evaluate(model_);
+  return terms;
+}
 
 // Adds the path, or gives the envelopes more terms if that explains the frame better.
 void JointEstimator::add_moving(PathModel path) {
@@ -36,9 +92,7 @@ void JointEstimator::add_moving(PathModel path) {
   const int terms = terms_that_beat(before, fit_.energy() + kParameterPrice * noise() * model_.per_path());
   if (!terms) return fit_.evaluate(model_);
   model_ = before;
-  model_.terms = terms;
-  fit_gains(model_);
-  centre_clusters();
+  centre_clusters(terms);
 }
 
 // The best number of terms, above the model's, with which it would leave less than `energy`; or 0.
@@ -47,8 +101,7 @@ int JointEstimator::terms_that_beat(const ChannelModel& model, double energy) {
   int best = 0;
   for (const int terms : kTermCounts) {
     if (terms <= model.terms) continue;
-    ChannelModel richer = model;
-    richer.terms = terms;
+    ChannelModel richer = centred(model, terms);
     fit_.evaluate(richer);
     fit_.plan_step(richer, prior_for(richer), variance);
     const double price = kParameterPrice * variance * (richer.size() - model.size());
@@ -56,26 +109,6 @@ int JointEstimator::terms_that_beat(const ChannelModel& model, double energy) {
     if (cost < energy) std::tie(best, energy) = std::pair(terms, cost);
   }
   return best;
-}
-
-// A fading path's own Doppler is only that of the moment. Its cluster's lasts.
-void JointEstimator::centre_clusters() {
-  const ChannelModel before = model_;
-  const double radius = cluster_radius(model_);
-  for (PathModel& path : model_.paths) {
-    double power = 1e-30, moment = 0;
-    for (const PathModel& other : before.paths) {
-      const double apart = other[kDoppler] - path[kDoppler];
-      if (std::abs(apart) > radius) continue;
-      const PathModel::Moments moments = other.moments(model_.terms);
-      power += moments.power;
-      moment += moments.power * apart + moments.turning / (2 * kPi);
-    }
-    path[kDoppler] += std::clamp(moment / power, -radius, radius);
-    path[kRate] = 0;
-  }
-  fit_gains(model_);
-  refit_all();
 }
 
 // Paths closer than the resolution can fit one frame well with motions that cancel there and part
@@ -88,7 +121,8 @@ void JointEstimator::tie_clusters(const ChannelModel& model) {
     for (const auto& [parameter, spread] : kTies) {
       const int i = p * model.per_path() + parameter, j = leader * model.per_path() + parameter;
       const double apart = model.paths[p][parameter] - model.paths[leader][parameter];
-      const bool firm = model.terms > 1 || (cluster.rigid() && parameter == kDrift);
+      const bool unresolved = std::abs(model.paths[p][kDelay] - model.paths[leader][kDelay]) < 1.2 && std::abs(model.paths[p][kDoppler] - model.paths[leader][kDoppler]) < 0.3;
+const bool firm = model.terms > 1 || (parameter == kDrift && (cluster.rigid() || unresolved));
  const double information = 2 / (spread * spread + (firm ? 0 : apart * apart));
       prior_.information(i, i) += information;
       prior_.information(j, j) += information;

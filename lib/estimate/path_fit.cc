@@ -10,7 +10,7 @@ namespace {
 // The overlaps are single precision, so this much of the diagonal keeps the system definite.
 constexpr double kLeastDamping = 1e-6;
 
-// A step longer than this, in bins or samples, would leave the main lobe.
+// A step longer than this, in bins, samples or radians, would leave the main lobe.
 constexpr double kLongestStep = 0.5;
 
 // Beyond this, in square radians, the steps could not be followed anyway.
@@ -206,9 +206,9 @@ double PathFit::energy_saved_by_step() const {
 
 void PathFit::take_step(ChannelModel& model) const {
   for (int i = 0; i < model.size(); ++i) {
-    const int parameter = i < model.path_parameters() ? i % model.per_path() : kGainRe;
-    const double limit = parameter == kDelay || parameter == kDoppler ? kLongestStep : INFINITY;
-    model[i] += std::clamp(step_[i], -limit, limit);
+    const int parameter = i < model.path_parameters() ? i % model.per_path() : kDoppler;
+    const bool linear = parameter < kDoppler || parameter >= kFading;
+    model[i] += linear ? step_[i] : std::clamp(step_[i], -kLongestStep, kLongestStep);
   }
   for (PathModel& path : model.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
 }

@@ -67,6 +67,19 @@ void Tracker::start(JointEstimator& estimator) {
     path.pinned.reset();
     path.latest_delay = INFINITY;
   }
+  for (size_t p = 0; p < leaders_.size(); ++p) fasten_to_leader(p);
+}
+
+// Paths of a cluster that were free to move apart would chase its fading, and run together. So
+// their spacing is taken as known, which leaves a fit that is linear in their gains.
+void Tracker::fasten_to_leader(int p) {
+  if (leaders_[p] == p) return;
+  model_.paths[p][kDrift] = model_.paths[leaders_[p]][kDrift];
+  for (const int timing : {kDelay, kDrift}) {
+    const int i = p * model_.per_path() + timing, j = leaders_[p] * model_.per_path() + timing;
+    const Eigen::VectorXd column = covariance_.col(i) - covariance_.col(j);
+    covariance_.noalias() -= column * (column.transpose() / (column[i] - column[j] + kWander[timing]));
+  }
 }
 
 // The root mean square Doppler of the fading, in radians a frame, over the last few frames.
@@ -164,7 +177,6 @@ void Tracker::set_prior(double jolt) {
   add_to_envelopes(jolt * departure_covariance(), product_);
   const int per_path = model_.per_path();
   for (int i = 0; i < count; ++i) product_(i, i) += kWander[std::min<int>(i % per_path, kFading)];
-  // Paths of a cluster that were free to move apart would chase its fading, and run together.
   for (size_t p = 0; p < leaders_.size(); ++p) {
     for (size_t other = 0; other < leaders_.size(); ++other) {
       if (leaders_[p] != leaders_[other]) continue;

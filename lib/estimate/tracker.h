@@ -31,6 +31,7 @@ class Tracker {
   const ChannelModel& model() const { return model_; }
 
  private:
+  void fasten_to_leader(int p);
   double measure_spread();
   void lengthen_envelopes(int terms);
   void add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const;
