@@ -112,9 +112,14 @@ void bind_demodulator(py::module_& module) {
              }
              return llrs;
            })
-      .def("steer", [](Demodulator& d, Samples pilots) { d.steer(frame_of(d, pilots)); }, Unlocked())
-      .def("error_power", [](Demodulator& d, Samples sent) { return d.error_power(frame_of(d, sent)); }, Unlocked())
-      .def("track", [](Demodulator& d, Samples sent) { return d.track(frame_of(d, sent)); }, Unlocked())
+      .def(
+          "steer", [](Demodulator& d, Samples pilots) { d.steer(frame_of(d, pilots)); }, Unlocked())
+      .def(
+          "error_power",
+          [](Demodulator& d, Samples sent) { return d.error_power(frame_of(d, sent)); }, Unlocked())
+      .def(
+          "track", [](Demodulator& d, Samples sent) { return d.track(frame_of(d, sent)); },
+          Unlocked())
       .def("symbols",
            [](const Demodulator& d) {
              Array<cfloat> symbols({d.detector().shape().data_rows(), d.detector().shape().blocks});

@@ -1,4 +1,5 @@
-// What the equalised symbols say: bit likelihoods in Gaussian noise, and their distance from the truth.
+// What the equalised symbols say: bit likelihoods in Gaussian noise, and their distance from the
+// truth.
 #include <cstring>
 
 #include "detect/detector.h"

@@ -37,17 +37,15 @@ HWY_INLINE void combine_lanes(Rake& rake, int m, int lane, float floor, float* H
       }
     };
     if (tap + 1 == end) {
-      gather(tap, [&](int i, CVec weight, CVec echo) HWY_ATTR {
-        all[i] = conj_mul_add(phase, conj_mul(weight, echo), all[i]);
-      });
+      gather(tap, [&](int i, CVec weight, CVec echo)
+                      HWY_ATTR { all[i] = conj_mul_add(phase, conj_mul(weight, echo), all[i]); });
       continue;
     }
     CVec sum[kCount];
     for (CVec& s : sum) s = splat(cfloat());
     do {
-      gather(tap, [&](int i, CVec weight, CVec echo) HWY_ATTR {
-        sum[i] = conj_mul_add(weight, echo, sum[i]);
-      });
+      gather(tap, [&](int i, CVec weight, CVec echo)
+                      HWY_ATTR { sum[i] = conj_mul_add(weight, echo, sum[i]); });
     } while (++tap < end && tap->power > floor);
     for (int i = 0; i < kCount; ++i) all[i] = conj_mul_add(phase, sum[i], all[i]);
   }

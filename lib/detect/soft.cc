@@ -17,7 +17,8 @@ HWY_INLINE float least_feedback_variance(const Coupling& coupling) {
 // A row is visited again when its interference has moved by this share of the tolerance.
 constexpr float kUnsettled = 0.002f;
 
-// A row with less doubt than this has no decision near turning, and is this much harder to unsettle.
+// A row with less doubt than this has no decision near turning, and is this much harder to
+// unsettle.
 constexpr float kSure = 0.002f, kSurePatience = 16;
 
 // Weak taps add little to a combined row, and less while it is full of interference. These are the

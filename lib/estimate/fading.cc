@@ -36,7 +36,8 @@ void add_spectrum(double spread, double share, TermMatrix& same, TermMatrix& nex
     const cdouble turn = std::polar(1.0, w);
     for (int i = 0; i < same.rows(); ++i) {
       for (int j = 0; j < same.rows(); ++j) {
-        const cdouble product = values[i] * std::conj(values[j]) * (share * density * kReach / kTones);
+        const cdouble product =
+            values[i] * std::conj(values[j]) * (share * density * kReach / kTones);
         same(i, j) += product.real();
         next(i, j) += (product * turn).real();
       }
@@ -67,7 +68,8 @@ const TermMatrix& departure_covariance() {
       Eigen::Matrix<double, kMostTerms, 1> ramp = decltype(ramp)::Zero();
       for (int point = start; point < kPoints; ++point) {
         const auto shapes = legendre((point + 0.5) / kPoints - 0.5, kMostTerms);
-        for (int i = 0; i < kMostTerms; ++i) ramp[i] += shapes[i] * (point - start) / kPoints / kPoints;
+        for (int i = 0; i < kMostTerms; ++i)
+          ramp[i] += shapes[i] * (point - start) / kPoints / kPoints;
       }
       sum += ramp * ramp.transpose() / kPoints;
     }

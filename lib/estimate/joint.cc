@@ -47,7 +47,7 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
   }
   if (model_.paths.empty()) return;
   if (!options.moving) round_where_possible();
-  if (model_.terms > 1) centre_clusters(model_.terms);
+  if (model_.terms > 1) centre_clusters();
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -172,7 +172,8 @@ bool JointEstimator::prune() {
     double evidence = 0;
     for (int term = 0; term < model_.terms; ++term) {
       const int i = p * model_.per_path() + term_place(term);
-      evidence += std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
+      evidence +=
+          std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
     }
     if (evidence > 2 * threshold() / noise()) continue;
 
@@ -198,7 +199,8 @@ void JointEstimator::refit(ChannelModel& model, double tolerance) {
   for (double assumed = INFINITY; noise() < 0.5 * assumed;) {
     assumed = noise();
     if (options_.moving) phase_step_variance_ = fit_.phase_step_variance(model, assumed);
-    fit_.refine(model, prior_for(model), assumed, tolerance, options_.moving && model.terms == 1 ? 8 : 25);
+    fit_.refine(model, prior_for(model), assumed, tolerance,
+                options_.moving && model.terms == 1 ? 8 : 25);
   }
 }
 

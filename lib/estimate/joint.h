@@ -55,8 +55,8 @@ class JointEstimator {
   bool is_sideband(const ColumnSearch::Peak& peak) const;
   bool merge_tones();
   void add_moving(PathModel path);
-  int terms_that_beat(const ChannelModel& model, double energy);
-  void centre_clusters(int terms);
+  bool enrich(const ChannelModel& model, double energy);
+  void centre_clusters();
   void tie_clusters(const ChannelModel& model);
 
   void refit(ChannelModel& model, double tolerance);

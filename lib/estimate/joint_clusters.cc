@@ -1,4 +1,6 @@
 // The joint estimator's handling of clusters and fading, on a moving channel.
+#include <optional>
+
 #include "estimate/clusters.h"
 #include "estimate/joint.h"
 
@@ -12,7 +14,8 @@ constexpr double kFadingReach = 3;
 constexpr double kParameterPrice = 2;
 
 // How alike the paths of a cluster are expected to be.
-constexpr std::pair<Parameter, double> kTies[] = {{kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
+constexpr std::pair<Parameter, double> kTies[] = {
+    {kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
 
 // A fading path's own motion is only that of the moment. Its cluster's lasts.
 ChannelModel centred(const ChannelModel& model, int terms) {
@@ -40,8 +43,8 @@ ChannelModel centred(const ChannelModel& model, int terms) {
 
 }  // namespace
 
-void JointEstimator::centre_clusters(int terms) {
-  model_ = centred(model_, terms);
+void JointEstimator::centre_clusters() {
+  model_ = centred(model_, model_.terms);
   fit_gains(model_);
   refit_all();
 }
@@ -62,14 +65,13 @@ bool JointEstimator::merge_tones() {
   bool tones = false;
   for (size_t p = 0; p < model_.paths.size(); ++p) {
     for (size_t other = 0; other < p; ++other) {
-      const auto apart = [&](int i) { return std::abs(model_.paths[p][i] - model_.paths[other][i]); };
+      const auto apart = [&](int i) {
+        return std::abs(model_.paths[p][i] - model_.paths[other][i]);
+      };
       tones |= apart(kDelay) < 0.3 && apart(kDoppler) > 0.1 && apart(kDoppler) < kFadingReach;
     }
   }
-  if (!tones || model_.terms == kMostTerms) return false;
-  const int terms = terms_that_beat(model_, fit_.energy());
-  terms ? centre_clusters(terms) : fit_.evaluate(model_);
-  return terms;
+  return tones && enrich(model_, fit_.energy());
 }
 
 // Adds the path, or gives the envelopes more terms if that explains the frame better.
@@ -84,46 +86,59 @@ void JointEstimator::add_moving(PathModel path) {
   refit_all();
 
   const auto near = [&](const PathModel& other) {
-    return std::hypot(other[kDoppler] - path[kDoppler], other[kDelay] - path[kDelay]) < kFadingReach;
+    return std::hypot(other[kDoppler] - path[kDoppler], other[kDelay] - path[kDelay]) <
+           kFadingReach;
   };
-  if (model_.terms == kMostTerms || std::none_of(before.paths.begin(), before.paths.end(), near)) {
-    return;
+  if (std::any_of(before.paths.begin(), before.paths.end(), near)) {
+    enrich(before, fit_.energy() + kParameterPrice * noise() * model_.per_path());
   }
-  const int terms = terms_that_beat(before, fit_.energy() + kParameterPrice * noise() * model_.per_path());
-  if (!terms) return fit_.evaluate(model_);
-  model_ = before;
-  centre_clusters(terms);
 }
 
-// The best number of terms, above the model's, with which it would leave less than `energy`; or 0.
-int JointEstimator::terms_that_beat(const ChannelModel& model, double energy) {
+// Takes the best form of `model` with more terms, if one would leave less than `energy`.
+bool JointEstimator::enrich(const ChannelModel& model, double energy) {
+  if (model.terms == kMostTerms) return false;
   const double variance = noise();
-  int best = 0;
-  for (const int terms : kTermCounts) {
-    if (terms <= model.terms) continue;
-    ChannelModel richer = centred(model, terms);
+  std::optional<ChannelModel> best;
+  const auto consider = [&](ChannelModel richer) {
     fit_.evaluate(richer);
     fit_.plan_step(richer, prior_for(richer), variance);
     const double price = kParameterPrice * variance * (richer.size() - model.size());
     const double cost = fit_.energy() - fit_.energy_saved_by_step() + price;
-    if (cost < energy) std::tie(best, energy) = std::pair(terms, cost);
+    if (cost < energy) std::tie(best, energy) = std::pair(richer, cost);
+  };
+  for (const int terms : kTermCounts) {
+    if (terms > model.terms) consider(centred(model, terms));
   }
-  return best;
+  if (!best) {
+    fit_.evaluate(model_);
+    return false;
+  }
+  // Fading moves power from tap to tap, which the poorer model may have taken for drift.
+  ChannelModel still = *best;
+  for (PathModel& path : still.paths) path[kDrift] = 0;
+  consider(still);
+  model_ = *best;
+  fit_gains(model_);
+  centre_clusters();
+  return true;
 }
 
 // Paths closer than the resolution can fit one frame well with motions that cancel there and part
-// later. So each is drawn toward its leader's motion, by a Cauchy prior that real differences break.
+// later. So each is drawn toward its leader's motion, by a Cauchy prior that real differences
+// break.
 void JointEstimator::tie_clusters(const ChannelModel& model) {
   for (size_t p = 0; p < model.paths.size(); ++p) {
     const Cluster cluster = cluster_around(model.paths[p], model);
- const int leader = cluster.leader;
+    const int leader = cluster.leader;
     if (leader < 0 || leader == int(p)) continue;
     for (const auto& [parameter, spread] : kTies) {
       const int i = p * model.per_path() + parameter, j = leader * model.per_path() + parameter;
       const double apart = model.paths[p][parameter] - model.paths[leader][parameter];
-      const bool unresolved = std::abs(model.paths[p][kDelay] - model.paths[leader][kDelay]) < 1.2 && std::abs(model.paths[p][kDoppler] - model.paths[leader][kDoppler]) < 0.3;
-const bool firm = model.terms > 1 || (parameter == kDrift && (cluster.rigid() || unresolved));
- const double information = 2 / (spread * spread + (firm ? 0 : apart * apart));
+      const bool unresolved =
+          std::abs(model.paths[p][kDelay] - model.paths[leader][kDelay]) < 1.2 &&
+          std::abs(model.paths[p][kDoppler] - model.paths[leader][kDoppler]) < 0.3;
+      const bool firm = model.terms > 1 || (parameter == kDrift && (cluster.rigid() || unresolved));
+      const double information = 2 / (spread * spread + (firm ? 0 : apart * apart));
       prior_.information(i, i) += information;
       prior_.information(j, j) += information;
       prior_.information(i, j) -= information;

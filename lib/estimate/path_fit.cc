@@ -102,7 +102,7 @@ void PathFit::linearise_phase_steps(const ChannelModel& model) {
   const int count = model.path_parameters(), steps = model.phase_steps.size();
   const int blocks = match.shape.blocks, paths = model.paths.size(), per_path = model.per_path();
   block_energy_.assign(blocks, 0);
-  block_phase_error_.assign(blocks, 0);
+  block_errors_.assign(blocks, 0);
   model_overlaps_.resize(2 * paths);
   by_block_.resize(count + steps);
   curvature_.rightCols(steps).setZero();
@@ -116,8 +116,7 @@ void PathFit::linearise_phase_steps(const ChannelModel& model) {
     }
     for (int p = 0; p < paths; ++p) {
       block_energy_[n] += (std::conj(gain(p)) * model_overlaps_[2 * p]).real();
-      block_phase_error_[n] +=
-          (std::conj(courses_[p].gain[n]) * match.correlations[2 * p * blocks + n]).imag();
+      block_errors_[n] += std::conj(courses_[p].gain[n]) * match.correlations[2 * p * blocks + n];
     }
     for (int a = 0; a < count; ++a) {
       by_block_[a] = -2 * (std::conj(weights_.get(a, n)) * model_overlaps_[bases_[a]]).imag();
@@ -130,7 +129,7 @@ void PathFit::linearise_phase_steps(const ChannelModel& model) {
     // The steps before this one have been made in full. They get theirs in the sums below.
     const auto put = [&](int k, double part) {
       curvature_.col(count + k) += part * by_block_;
-      descent_[count + k] += part * 2 * block_phase_error_[n];
+      descent_[count + k] += part * 2 * block_errors_[n].imag();
     };
     put(step, share);
     if (step > 0) put(step - 1, 1 - share);
@@ -152,7 +151,7 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     double energy = 1e-30, error = 0, phase = 0;
     for (int n = first; n < end; ++n) {
       energy += block_energy_[n];
-      error += block_phase_error_[n];
+      error += block_errors_[n].imag();
       phase += model.common_phase(n, match.shape) / (end - first);
     }
     std::rotate(phases, phases + 1, phases + 3);
@@ -165,6 +164,20 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     weight += 1 / expected;
   }
   return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
+}
+
+void PathFit::align_phase(ChannelModel& model) const {
+  const int steps = model.phase_steps.size(), blocks = match.shape.blocks;
+  cdouble before = 1;
+  for (int k = 0; k < steps; ++k) {
+    // The blocks within a step of this one's end.
+    cdouble sum = 0;
+    for (int n = k * blocks / steps; n < std::min(k + 2, steps) * blocks / steps; ++n) {
+      sum += block_errors_[n] + block_energy_[n];
+    }
+    model.phase_steps[k] += std::arg(sum * std::conj(before));
+    before = sum;
+  }
 }
 
 double PathFit::prior_cost(ChannelModel& model, const Prior& prior) {

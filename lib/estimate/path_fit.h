@@ -48,6 +48,9 @@ class PathFit {
   // it negative.
   double phase_step_variance(const ChannelModel& model, double noise) const;
 
+  // Moves the common phase to where the frame last evaluated shows it, however far that is.
+  void align_phase(ChannelModel& model) const;
+
   const std::vector<Course>& courses(const ChannelModel& model);
 
   FrameMatch match;
@@ -64,7 +67,8 @@ class PathFit {
   std::vector<cfloat> carriers_, weight_overlaps_, model_overlaps_;
   SplitRows weights_;  // by block, what multiplies an echo or slope in each parameter's derivative
   std::vector<int> bases_;  // which of the echoes and slopes that is
-  std::vector<double> block_energy_, block_phase_error_;
+  std::vector<double> block_energy_;
+  std::vector<cdouble> block_errors_;  // of the whole model with the residual
   ChannelModel candidate_;
   Eigen::MatrixXd curvature_, system_;
   Eigen::VectorXd descent_, right_side_, step_, deviation_, by_block_;

@@ -23,6 +23,9 @@ constexpr int kFramesRemembered = 8;
 // A frame is detected again if a better channel would remove this share of its residual (0.13 dB).
 constexpr double kWorthDetectingAgain = 0.03;
 
+// Phase noise this great can turn a frame further than a Gauss-Newton step can see.
+constexpr double kWildPhaseStepVariance = 0.015;
+
 // An error in the channel, as a share of its power.
 constexpr double kLinearError = 0.01;
 
@@ -48,7 +51,8 @@ int parts_for(const FrameShape& shape) {
 
 }  // namespace
 
-Tracker::Tracker(const FrameShape& shape, int reach) : data_fit_(shape, reach, parts_for(shape)), pilot_fit_(shape, reach) {}
+Tracker::Tracker(const FrameShape& shape, int reach)
+    : data_fit_(shape, reach, parts_for(shape)), pilot_fit_(shape, reach) {}
 
 void Tracker::start(JointEstimator& estimator) {
   model_ = estimator.model();
@@ -78,7 +82,8 @@ void Tracker::fasten_to_leader(int p) {
   for (const int timing : {kDelay, kDrift}) {
     const int i = p * model_.per_path() + timing, j = leaders_[p] * model_.per_path() + timing;
     const Eigen::VectorXd column = covariance_.col(i) - covariance_.col(j);
-    covariance_.noalias() -= column * (column.transpose() / (column[i] - column[j] + kWander[timing]));
+    covariance_.noalias() -=
+        column * (column.transpose() / (column[i] - column[j] + kWander[timing]));
   }
 }
 
@@ -132,7 +137,6 @@ void Tracker::predict() {
   const double spread = measure_spread();
   lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : jolt_ > kFadingJolt]);
 
-  if (getenv("DBG")) { printf("   [terms %d spread %.2f jolt %.1e pv %.1e res %.1f]", model_.terms, spread, jolt_, phase_step_variance_, 10*log10(residual_variance_)); if (getenv("DBG")[0]=='2') for (auto& p: model_.paths) printf(" (%.2f %.2f %.2f d%.2f)", p[kDelay], p[kDoppler], sqrt(p.moments(model_.terms).power), p[kDrift]); fflush(stdout);} // DBG
   const int count = model_.path_parameters(), steps = model_.phase_steps.size();
   double common_phase = 0;
   for (double& step : model_.phase_steps) common_phase += std::exchange(step, 0);
@@ -181,7 +185,8 @@ void Tracker::set_prior(double jolt) {
     for (size_t other = 0; other < leaders_.size(); ++other) {
       if (leaders_[p] != leaders_[other]) continue;
       for (const int timing : {kDelay, kDrift}) {
-        product_(p * per_path + timing, other * per_path + timing) += std::min(jolt, 0.01) * kTimingJolt;
+        product_(p * per_path + timing, other * per_path + timing) +=
+            std::min(jolt, 0.01) * kTimingJolt;
       }
     }
   }
@@ -228,7 +233,8 @@ void Tracker::choose_jolt(PathFit& fit, double noise) {
     if (behind < -1) std::tie(best, least) = std::pair(jolt_, least + behind);
     return behind;
   };
-  // The likelihood is flat while the jolt is too small to feel, so only a clear fall ends the climb.
+  // The likelihood is flat while the jolt is too small to feel, so only a clear fall ends the
+  // climb.
   double jolt = std::max(first * kJoltRatio, kLeastFeltJolt);
   while (jolt < kMostJolt && behind_best(jolt) < 1) jolt *= kJoltRatio;
   // Pilots say too little to show that a channel has calmed.
@@ -241,6 +247,10 @@ void Tracker::choose_jolt(PathFit& fit, double noise) {
 
 void Tracker::steer(const cfloat* received, const cfloat* pilots) {
   if (!match(pilot_fit_, received, pilots)) return;
+  if (phase_step_variance_ > kWildPhaseStepVariance) {
+    pilot_fit_.align_phase(model_);
+    pilot_fit_.evaluate(model_);
+  }
   const double noise = std::max(pilot_fit_.residual_variance(), kLeastNoise);
   choose_jolt(pilot_fit_, noise);
   pilot_fit_.refine(model_, prior_, noise, 1, 6);

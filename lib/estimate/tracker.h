@@ -51,7 +51,7 @@ class Tracker {
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
-  double jolt_ = 0;  // the variance of a change in the gains that nothing else accounts for
+  double jolt_ = 0;        // the variance of a change in the gains that nothing else accounts for
   double log_spread_ = 0;  // half the log determinant of the prediction's covariance
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };
