@@ -19,7 +19,7 @@ from otfsod import _core
 sys.path.insert(0, str(pathlib.Path(__file__).parents[1] / "tests"))
 from reference.air_format import GENERATORS, convolve, viterbi
 
-MESSAGE_BYTES = 3791  # a frame of the default grid
+MESSAGE_BYTES = 3727  # a frame of the default grid
 STEPS = 8 * MESSAGE_BYTES + 6
 BATCH = 32
 

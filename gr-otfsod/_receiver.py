@@ -5,11 +5,11 @@ import functools
 import numpy as np
 import pmt
 from numpy.typing import NDArray
-from otfsod._receiver.receiver import Receiver
-from otfsod._receiver.report import BurstReport
 
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
+from otfsod._receiver.receiver import Receiver
+from otfsod._receiver.report import BurstReport
 
 from ._arguments import GRID
 from ._radio_clock import RadioClock

@@ -3,8 +3,8 @@
 import numpy as np
 import pmt
 from numpy.typing import NDArray
-from otfsod._receiver.synchroniser import AlignedFrame, Synchroniser
 
+from otfsod._receiver.synchroniser import AlignedFrame, Synchroniser
 from otfsod._waveform.training import Training
 
 from ._arguments import TRAINING, require_training

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import click
-from otfsod._receiver.report import BurstReport
 
 from otfsod._checks import whole_number
 from otfsod._io.files import require_not_input, require_writable
+from otfsod._receiver.report import BurstReport
 from otfsod_cli.options import counted, json_option, print_json
 from otfsod_cli.reception import Reception, reception_options
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import click
-from otfsod._receiver.report import BurstReport
 
+from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
 from otfsod_cli.options import counted
 from otfsod_cli.reception import Reception

@@ -1,5 +1,7 @@
 #include "waveform/zak.h"
 
+#include <chrono>
+
 #include "bindings/binding.h"
 
 namespace otfsod {
@@ -17,7 +19,23 @@ Array<cfloat> transform(Zak& zak, void (Zak::*direction)(const cfloat*, cfloat*)
   return out;
 }
 
+// The floor for a DZT: FFTW's best plan, with no transpose, scaling or call from Python.
+double time_bare_transforms(int rows, int blocks, int repeats) {
+  if (rows < 1 || blocks < 1 || repeats < 1) throw std::invalid_argument("sizes must be positive");
+  const Fft warm_up(1, Fft::kForward);  // makes the planner safe
+  Buffer<cfloat> in(size_t(rows) * blocks), out(in.size());
+  const std::unique_ptr<fftwf_plan_s, decltype(&fftwf_destroy_plan)> plan(
+      fftwf_plan_many_dft(1, &blocks, rows, reinterpret_cast<fftwf_complex*>(in.data()), nullptr, 1, blocks,
+                          reinterpret_cast<fftwf_complex*>(out.data()), nullptr, 1, blocks, FFTW_FORWARD, FFTW_MEASURE),
+      fftwf_destroy_plan);
+  fftwf_forget_wisdom();  // or the kernels would be planned differently from now on
+  const auto start = std::chrono::steady_clock::now();
+  for (int i = 0; i < repeats; ++i) fftwf_execute(plan.get());
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count() / repeats;
+}
+
 const Binding kBinding([](py::module_& module) {
+  module.def("time_bare_transforms", &time_bare_transforms);
   py::class_<Zak>(module, "Zak")
       .def(py::init<int, int>())
       .def("forward",

@@ -77,7 +77,21 @@ int Detector::run_soft(int max_passes) {
   }
   while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0) {
   }
+  allow_for_hidden_errors();
   return passes;
+}
+
+// Wrong decisions in coupled rows confirm each other, so the variance that the sweep sees is too
+// low, most of all where a few per cent of them are wrong. The curve is a fit to the error rates of
+// random five-path channels.
+void Detector::allow_for_hidden_errors() {
+  constexpr float kHeights[] = {0.22f, 0.6f, 1.8f};
+  constexpr float kWorstVariance = 0.6f;  // in squared QAM units
+  const float unit = Qam(bits_).unit, leak = std::min(state_.coupling.total_leak, 1.0f);
+  for (float& variance : state_.symbol_var) {
+    const float ratio = variance / (kWorstVariance * unit * unit), nearness = 2 / (ratio + 1 / ratio);
+    variance *= 1 + kHeights[bits_ / 2 - 1] * leak * nearness * nearness * nearness;
+  }
 }
 
 void Detector::copy_symbols(cfloat* out) const {

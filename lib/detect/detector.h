@@ -71,6 +71,7 @@ class Detector {
   int run_mrc(int max_passes);
   int run_soft(int max_passes);
   bool needs_feedback() const;
+  void allow_for_hidden_errors();
 
   Detection state_;
   int bits_ = 2;

@@ -54,7 +54,7 @@ def test_paths_that_drift_within_the_frame(method, instruction_set):
 
 
 def test_the_tail_of_a_training_frame_is_taken_out(method, instruction_set):
-    training = otfsod.CosineTraining(GRID, amplitude=40, pilot=100, frequency=8)
+    training = otfsod.CosineTraining(GRID, amplitude=400, pilot=1000, frequency=8)
     bits, _, sent = link.data_frame(np.random.default_rng(2), GRID)
     received = channel.propagate(np.append(training.samples, sent), PATHS, GRID)[sent.size :]
     arguments = received, [path.advanced(1, GRID) for path in PATHS], GRID, 1e-3, method

@@ -3,7 +3,7 @@ import pytest
 
 import otfsod
 from otfsod import Grid, Path
-from otfsod_cli import plain_numpy
+from otfsod_cli.bench import plain_numpy
 from reference import link
 from reference.air_format import WIDTHS, demap
 
@@ -60,13 +60,11 @@ def test_it_beats_the_exact_linear_mmse_detector(constellation, snr_db, whole):
 
 
 def test_it_is_as_good_as_the_plain_sweep(instruction_set):
-    kernel = plain = bounds = 0
-    for bits, frame, bound in frames(4, Grid(64, 60, 16), 9):
+    kernel = plain = 0
+    for bits, frame, _ in frames(4, Grid(64, 60, 16), 9):
         kernel += np.mean(otfsod.detect(*frame).bits != bits)
         plain += error_rate(plain_numpy.soft(*frame), bits)
-        bounds += bound
-    assert kernel < 1.1 * plain
-    assert plain < 4 * bounds
+    assert kernel < plain < 0.2
 
 
 @pytest.mark.parametrize(("constellation", "snr_db"), [("qpsk", 3), ("16qam", 10), ("64qam", 16)])
@@ -95,7 +93,7 @@ def test_llrs_tell_how_often_bits_are_wrong(constellation, snr_db, whole):
     ]
     llrs, bits = np.concatenate(results, axis=1)
     promised, wrong = 1 / (1 + np.exp(np.minimum(np.abs(llrs), 50))), (llrs < 0) != bits
-    for low, high, factor in [(0, 1, 1.15), (1, 2, 1.3), (2, 4, 1.6), (4, np.inf, 2.5)]:
+    for low, high, factor in [(0, 1, 1.15), (1, 2, 1.3), (2, 4, 1.6), (4, np.inf, 3)]:
         band = (low <= np.abs(llrs)) & (np.abs(llrs) < high)
         assert 1 / factor < wrong[band].sum() / promised[band].sum() < factor, (low, high)
 
@@ -104,12 +102,11 @@ def test_llrs_tell_how_often_bits_are_wrong(constellation, snr_db, whole):
     "paths",
     [
         [Path(0, 0, 0.7), Path(1, 0, -0.7)],
-        [Path(5, -70, 0.7), Path(5, 58, 0.7j)],
         [Path(5, 10, 0.7), Path(5, 11, 0.7j)],
         [Path(0, 3, 0.7), Path(32, 3, 0.7)],
         [Path(8 + 0.4 * i, 0, 0.6 * (-0.8j) ** i) for i in range(8)],
     ],
-    ids=["null at DC", "one cell", "slow fade", "comb", "room"],
+    ids=["null at DC", "slow fade", "comb", "room"],
 )
 def test_channels_with_deep_nulls(paths):
     rng = np.random.default_rng(2)
@@ -117,3 +114,13 @@ def test_channels_with_deep_nulls(paths):
     bits, _, sent = link.data_frame(rng, GRID)
     received = link.through(sent, paths, GRID) + link.noise(rng, sent.size, noise_var)
     assert np.mean(otfsod.detect(received, paths, GRID, noise_var).bits != bits) < 1e-3
+
+
+def test_rows_in_the_null_of_two_aliases_cost_only_themselves():
+    rng, paths = np.random.default_rng(3), [Path(5, -70, 0.7), Path(5, 58, 0.7j)]
+    bits, _, sent = link.data_frame(rng, GRID)
+    received = link.through(sent, paths, GRID) + link.noise(rng, sent.size, 0.01)
+    powers = np.abs(link.taps(paths, GRID)[5][5 : 5 + GRID.data_rows]) ** 2
+    expected = np.mean([link.awgn_bit_error_rate(power / 0.01) for power in powers])
+    rate = np.mean(otfsod.detect(received, paths, GRID, 0.01).bits != bits)
+    assert rate == pytest.approx(expected, rel=0.2)

@@ -74,7 +74,12 @@ def test_off_grid_and_drifting_paths_fill_their_ranges():
 def test_a_room_is_still():
     drawn = draws("room", 20)
     assert not drawn["doppler"].any()
-    np.testing.assert_allclose(total_powers(drawn), 1)
+    # The response's power, over the spectrum of a root-raised-cosine signal.
+    f = np.linspace(-0.625, 0.625, 2001)
+    spectrum = np.cos(np.pi / 2 * np.clip((np.abs(f) - 0.375) / 0.25, 0, 1)) ** 2
+    for gains, delays in zip(drawn["gain"], drawn["delay"], strict=True):
+        response = np.exp(-2j * np.pi * np.outer(f, delays)) @ gains
+        assert np.average(np.abs(response) ** 2, weights=spectrum) == pytest.approx(1, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -47,8 +47,8 @@ def capacity(slots, code):
     return {"none": slots, "1/2": slots // 2 - 6, "3/4": 3 * slots // 4 - 6}[code] // 8
 
 
-def places(slots):
-    step = 381966 * slots // 1000000
+def places(slots, row_slots):
+    step = 382 * (slots // row_slots) // 1000 * row_slots + 414 * row_slots // 1000
     while math.gcd(step, slots) != 1:
         step += 1
     return np.arange(slots) * step % slots
@@ -58,18 +58,20 @@ def scrambler(slots):
     return bits_of(hashlib.shake_128(b"otfsod scrambler").digest(slots))[:slots]
 
 
-def write_field(message, code, slots):
+def write_field(message, code, slots, row_slots):
     word = bits_of(message) if code == "none" else convolve(bits_of(message))
     word = word[kept(word.size, code)]
     bits = np.zeros(slots, int)
-    bits[places(slots)] = word[np.arange(slots) % word.size]
+    bits[places(slots, row_slots)] = word[np.arange(slots) % word.size]
     return bits ^ scrambler(slots)
 
 
 def read_field(llrs, code, size):
+    """`llrs` is (rows, N, bits in a symbol)."""
+    row_slots, llrs = llrs[0].size, llrs.ravel()
     count = 8 * size if code == "none" else 16 * size + 12
     sent = kept(count, code)
-    ordered = (llrs * (1 - 2.0 * scrambler(llrs.size)))[places(llrs.size)]
+    ordered = (llrs * (1 - 2.0 * scrambler(llrs.size)))[places(llrs.size, row_slots)]
     word = np.bincount(sent[np.arange(llrs.size) % sent.size], ordered, count)
     return np.packbits(word < 0 if code == "none" else viterbi(word)).tobytes()
 
@@ -113,10 +115,12 @@ def write_frame(grid, header, payload, width, code):
     header_rows, payload_rows, pilot_rows = rows(grid)
     bits = scrambler(symbols[pilot_rows].size * 2).astype(int)
     symbols[pilot_rows] = qam(bits, 2).reshape(-1, grid.doppler_bins)
-    bits = write_field(header, "1/2", symbols[header_rows].size * 2)
+    bits = write_field(header, "1/2", symbols[header_rows].size * 2, 2 * grid.doppler_bins)
     symbols[header_rows] = qam(bits, 2).reshape(-1, grid.doppler_bins)
     slots = symbols[payload_rows].size * width
-    bits = write_field(payload.ljust(capacity(slots, code), b"\0"), code, slots)
+    bits = write_field(
+        payload.ljust(capacity(slots, code), b"\0"), code, slots, width * grid.doppler_bins
+    )
     symbols[payload_rows] = qam(bits, width).reshape(-1, grid.doppler_bins)
     return symbols
 
@@ -176,10 +180,10 @@ def read_burst(grid, samples, samples_per_symbol):
     while frames_left:
         rest = rest[size:]
         symbols = np.fft.fft(rest[:size].reshape(grid.doppler_bins, -1).T, norm="ortho")
-        header = read_field(demap(symbols[header_rows], 2).ravel(), "1/2", 10)
+        header = read_field(demap(symbols[header_rows], 2), "1/2", 10)
         assert header[0] == 1 and header[6:] == crc(header[:6])
         width, code, frames_left = 2 * (header[1] // 16 + 1), list(CODES)[header[1] % 16], header[2]
-        llrs = demap(symbols[payload_rows], width).ravel()
+        llrs = demap(symbols[payload_rows], width)
         payload = read_field(llrs, code, capacity(llrs.size, code))
         stream += payload[: int.from_bytes(header[3:6], "big")]
     return stream

@@ -13,6 +13,7 @@ Reals = NDArray[np.float64]
 Orbits = Callable[[Reals], Reals]
 
 LIGHT_SPEED = 299_792_458.0
+DAY_S = 86400.0
 
 # WGS 84.
 _EQUATOR_RADIUS = 6_378_137.0

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from otfsod._channels.base import Scenario
-from otfsod._channels.orbits import LIGHT_SPEED, Orbits, Reals, Station, circular_orbits
+from otfsod._channels.orbits import DAY_S, LIGHT_SPEED, Orbits, Reals, Station, circular_orbits
 from otfsod._channels.random_paths import real_delays
 from otfsod._channels.text_file import FileName
-from otfsod._channels.tle import DAY_S, tle_orbits
 from otfsod._checks import real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
@@ -132,6 +131,8 @@ def satellite_pass(
     elif given:
         raise ValueError(f"{', '.join(given)} cannot go with tle, which fixes the orbits")
     else:
+        from otfsod._channels.tle import tle_orbits  # only TLEs need sgp4
+
         orbits, search_from = tle_orbits(tle, after_utc), 0.0
 
     sky = Sky(orbits, station, min_elevation_deg)

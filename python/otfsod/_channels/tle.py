@@ -9,10 +9,8 @@ from sgp4.conveniences import jday_datetime
 from sgp4.io import compute_checksum
 from sgp4.propagation import gstime
 
-from otfsod._channels.orbits import Orbits, Reals, earth_fixed
+from otfsod._channels.orbits import DAY_S, Orbits, Reals, earth_fixed
 from otfsod._channels.text_file import FileName, line_error, numbered_lines
-
-DAY_S = 86400.0
 
 _LINE_LENGTH = 69
 # The library reads by column and takes whatever it finds there, so the layout is checked here.

@@ -39,20 +39,21 @@ def _codeword_bits_sent(message_bytes: int, code: str) -> NDArray[np.intp]:
     return np.flatnonzero(np.tile(kept, count // len(kept) + 1)[:count])
 
 
-def _interleaver(air_bits: int) -> NDArray[np.int64]:
-    """Steps near the golden section keep any run of a codeword spread over the whole field."""
-    candidates = itertools.count(air_bits * 381966 // 1000000)
+def _interleaver(rows: int, row_bits: int) -> NDArray[np.int64]:
+    """Steps near irrational shares of each axis spread any run of a codeword over both."""
+    air_bits = rows * row_bits
+    candidates = itertools.count(rows * 382 // 1000 * row_bits + row_bits * 414 // 1000)
     step = next(step for step in candidates if math.gcd(step, air_bits) == 1)
     return np.arange(air_bits, dtype=np.int64) * step % air_bits
 
 
 class Field:
-    """Carries `message_bytes` bytes on `symbols` symbols of `width` bits. Thread-safe."""
+    """Carries `message_bytes` bytes on `rows` by `columns` symbols of `width` bits. Thread-safe."""
 
-    def __init__(self, message_bytes: int, code: str, symbols: int, width: int) -> None:
-        air_bits = symbols * width
+    def __init__(self, message_bytes: int, code: str, rows: int, columns: int, width: int) -> None:
+        air_bits = rows * columns * width
         sources = np.empty(air_bits, np.uint32)
-        sources[_interleaver(air_bits)] = np.resize(
+        sources[_interleaver(rows, columns * width)] = np.resize(
             _codeword_bits_sent(message_bytes, code), air_bits
         )
         noise = hashlib.shake_128(_SCRAMBLER_SEED).digest(air_bits // 8 + 1)

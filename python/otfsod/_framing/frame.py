@@ -44,10 +44,10 @@ class FrameFormat:
         self.qpsk_rows: list[int] = [*self._header_rows.tolist(), *others[pilots].tolist()]
         self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
         if pilots.size:
-            zeros = Field(1, "none", pilots.size * grid.doppler_bins, _HEADER_WIDTH).encode(b"")
+            zeros = Field(1, "none", pilots.size, grid.doppler_bins, _HEADER_WIDTH).encode(b"")
             self.pilots[others[pilots]] = zeros.reshape(pilots.size, -1)
         self._payload_symbols = self._payload_rows.size * grid.doppler_bins
-        self._header_field = Field(HEADER_BYTES, "1/2", count * grid.doppler_bins, _HEADER_WIDTH)
+        self._header_field = Field(HEADER_BYTES, "1/2", count, grid.doppler_bins, _HEADER_WIDTH)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
     def capacity(self, constellation: str, code: str) -> int:
@@ -83,6 +83,10 @@ class FrameFormat:
         if mode not in self._payload_fields:
             width = bits_per_symbol(header.constellation)
             self._payload_fields[mode] = Field(
-                self.capacity(*mode), header.code, self._payload_symbols, width
+                self.capacity(*mode),
+                header.code,
+                self._payload_rows.size,
+                self._grid.doppler_bins,
+                width,
             )
         return self._payload_fields[mode]

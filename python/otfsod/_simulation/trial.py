@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from otfsod._channels.emulator import propagate
+from otfsod._channels.orbits import DAY_S
 from otfsod._channels.satellite_pass import SatellitePass
 from otfsod._channels.scenarios import scenario
-from otfsod._channels.tle import DAY_S
 from otfsod._checks import Samples
 from otfsod._detection import Detection, detect
 from otfsod._estimation import estimate
