@@ -1,5 +1,7 @@
 """otfsod tx: a file to samples."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import Any
 
@@ -11,7 +13,7 @@ from otfsod._framing.field import CODES
 from otfsod._framing.header import MODULATIONS
 from otfsod._grid import Grid
 from otfsod._io import is_socket
-from otfsod._io.files import open_input
+from otfsod._io.files import is_regular, open_input
 from otfsod._io.resampler import Resampler, modem_resampler, require_rate_for
 from otfsod._transfer.pieces import cut
 from otfsod._transmitter import Transmitter
@@ -29,6 +31,15 @@ def _resampled(burst: Samples, resampler: Resampler) -> Samples:
     over = np.flatnonzero(samples.real**2 + samples.imag**2 > _FULL_SCALE**2)
     samples[over] *= _FULL_SCALE / np.abs(samples[over])
     return samples
+
+
+def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
+    """Makes the next burst on another thread. Writing one takes as long as making it."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, bursts, None)
+        while (burst := coming.result()) is not None:
+            coming = pool.submit(next, bursts, None)
+            yield burst
 
 
 @click.command("tx")
@@ -71,12 +82,18 @@ def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: An
             resampler = modem_resampler(rate, sink.sample_rate, grid)
             if is_socket(iq.address):
                 click.echo(f"Sending on {iq.address} once a receiver connects.", err=True)
-            for piece in chain(pieces, [None]):
-                size += len(piece.data) if piece else 0
-                for burst in transmitter.send(piece.pack()) if piece else transmitter.flush():
-                    sent = burst if sink.sample_rate == rate else _resampled(burst, resampler)
-                    sink.write(sent)
-                    bursts, samples = bursts + 1, samples + len(sent)
+
+            def make_bursts() -> Iterator[Samples]:
+                nonlocal size
+                for piece in chain(pieces, [None]):
+                    size += len(piece.data) if piece else 0
+                    for burst in transmitter.send(piece.pack()) if piece else transmitter.flush():
+                        yield burst if sink.sample_rate == rate else _resampled(burst, resampler)
+
+            # A thread that waited on a pipe could not be interrupted.
+            for burst in _one_ahead(make_bursts()) if is_regular(data) else make_bursts():
+                sink.write(burst)
+                bursts, samples = bursts + 1, samples + len(burst)
 
     air_time = samples / sink.sample_rate
     click.echo(

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from .outlet import Outlet, Piece
 from .queue import BoundedQueue
 from .worker import BATCH_ITEMS, PATIENCE_S, Tag, Worker
+
+# More than a batch, so that a stage need not wait for its outlet to wake.
+_QUEUE_BYTES = 12 * BATCH_ITEMS
 
 
 class Stage(Worker):
@@ -23,7 +27,12 @@ class Stage(Worker):
     ) -> None:
         super().__init__(name, reads=reads)
         self.outlets = [
-            Outlet(f"{name}_out", dtype, BoundedQueue(BATCH_ITEMS), () if index else ports)
+            Outlet(
+                f"{name}_out",
+                dtype,
+                BoundedQueue(_QUEUE_BYTES // np.dtype(dtype).itemsize),
+                () if index else ports,
+            )
             for index, dtype in enumerate(writes)
         ]
         self._emitted: list[list[Piece]] = [[] for _ in writes]

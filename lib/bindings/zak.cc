@@ -25,8 +25,9 @@ double time_bare_transforms(int rows, int blocks, int repeats) {
   const Fft warm_up(1, Fft::kForward);  // makes the planner safe
   Buffer<cfloat> in(size_t(rows) * blocks), out(in.size());
   const std::unique_ptr<fftwf_plan_s, decltype(&fftwf_destroy_plan)> plan(
-      fftwf_plan_many_dft(1, &blocks, rows, reinterpret_cast<fftwf_complex*>(in.data()), nullptr, 1, blocks,
-                          reinterpret_cast<fftwf_complex*>(out.data()), nullptr, 1, blocks, FFTW_FORWARD, FFTW_MEASURE),
+      fftwf_plan_many_dft(1, &blocks, rows, reinterpret_cast<fftwf_complex*>(in.data()), nullptr, 1,
+                          blocks, reinterpret_cast<fftwf_complex*>(out.data()), nullptr, 1, blocks,
+                          FFTW_FORWARD, FFTW_MEASURE),
       fftwf_destroy_plan);
   fftwf_forget_wisdom();  // or the kernels would be planned differently from now on
   const auto start = std::chrono::steady_clock::now();

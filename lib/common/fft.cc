@@ -9,7 +9,11 @@ Fft::Fft(int size, Direction direction, int count) : plan_(nullptr, fftwf_destro
   // FFTW's planner is not thread-safe, and GNU Radio plans in this process too, so a lock of our
   // own would not be enough.
   static std::once_flag once;
-  std::call_once(once, fftwf_make_planner_thread_safe);
+  std::call_once(once, [] {
+    // We use no threads, but after a first plan without them GNU Radio cannot read its wisdom.
+    fftwf_init_threads();
+    fftwf_make_planner_thread_safe();
+  });
 
   // A measured plan would round differently from one process to the next.
   Buffer<cfloat> in(size_t(size) * count), out(in.size());

@@ -44,6 +44,16 @@ void sum_columns(const cfloat* array, int rows, int columns, float* energies) {
   }
 }
 
+void split_samples(const cfloat* samples, int count, float scale, float* re, float* im) {
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes)
+    store(mul(splat(scale), load(samples + i)), re + i, im + i);
+  for (; i < count; ++i) {
+    re[i] = samples[i].real() * scale;
+    im[i] = samples[i].imag() * scale;
+  }
+}
+
 void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* product) {
   int i = 0;
   for (; i + kLanes <= count; i += kLanes) store(mul(load(a + i), load(b + i)), product + i);
@@ -84,6 +94,7 @@ namespace otfsod {
 
 HWY_EXPORT(sum_energy);
 HWY_EXPORT(sum_columns);
+HWY_EXPORT(split_samples);
 HWY_EXPORT(multiply_samples);
 HWY_EXPORT(sum_products);
 HWY_EXPORT(find_strongest);
@@ -94,6 +105,10 @@ double energy_of(const cfloat* samples, size_t count) {
 
 void column_energies(const cfloat* array, int rows, int columns, float* energies) {
   HWY_DYNAMIC_DISPATCH(sum_columns)(array, rows, columns, energies);
+}
+
+void split(const cfloat* samples, int count, float scale, float* re, float* im) {
+  HWY_DYNAMIC_DISPATCH(split_samples)(samples, count, scale, re, im);
 }
 
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {

@@ -10,6 +10,9 @@ double energy_of(const cfloat* samples, size_t count);
 // The energy in each column of a row-major array.
 void column_energies(const cfloat* array, int rows, int columns, float* energies);
 
+// Real and imaginary parts of scale * samples.
+void split(const cfloat* samples, int count, float scale, float* re, float* im);
+
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product);
 
 // sum of conj(a) * b

@@ -56,6 +56,7 @@ void measure_power(const Rake& rake, Coupling& coupling) {
   const int rows = beats.empty() ? 1 : rake.shape.data_rows();
   coupling.power_stride = beats.empty() ? 0 : width;
   coupling.row_power.resize(size_t(rows) * width);
+  coupling.mean_powers.resize(rows);
   for (int m = 0; m < rows; ++m) {
     float* power = &coupling.row_power[size_t(m) * width];
     for (int i = 0; i < count; ++i) store(steady[i].re, power + i * kLanes);
@@ -67,7 +68,13 @@ void measure_power(const Rake& rake, Coupling& coupling) {
       }
     }
     // Rounding can take a null below zero.
-    for (int n = 0; n < width; n += kLanes) store(hn::Abs(load(power + n)), power + n);
+    Vec sum = splat(0.0f);
+    for (int n = 0; n < width; n += kLanes) {
+      const Vec value = hn::Abs(load(power + n));
+      store(value, power + n);
+      sum = hn::Add(sum, value);
+    }
+    coupling.mean_powers[m] = total(sum) / rake.shape.blocks;
   }
 }
 

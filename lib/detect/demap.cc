@@ -80,6 +80,10 @@ void order_rows(Detection& state) {
     const float* re = state.symbols(m);
     for (int n = 0; n < width; n += kLanes) store(load(re + n, re + width + n), pairs + n);
     cfloat* symbols = &state.all_symbols[size_t(m) * width];
+    if (state.rake.in_doppler) {
+      std::copy_n(pairs, width, symbols);
+      continue;
+    }
 #pragma GCC unroll 8
     for (int n = 0; n < blocks; ++n) std::memcpy(symbols + n, pairs + places[n], sizeof(cfloat));
     std::fill(symbols + blocks, symbols + width, cfloat());

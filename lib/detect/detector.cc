@@ -8,6 +8,9 @@ namespace otfsod {
 
 constexpr size_t kGreatestFactorBytes = 256 << 20;
 
+// With more self-leak than this, blocks must be weighed one by one, which needs the time domain.
+constexpr float kEvenBlocks = 0.08f;
+
 Detection::Detection(const FrameShape& shape)
     : rake(shape),
       row_bits(shape.data_rows(), 2),
@@ -16,6 +19,7 @@ Detection::Detection(const FrameShape& shape)
       symbol_var(shape.data_rows()),
       transform(shape.blocks),
       row(2 * rake.width),
+      row_twice(4 * rake.width),
       mask(2 * rake.width) {
   std::fill_n(mask.begin(), shape.blocks, 1.0f);
   std::fill_n(mask.begin() + rake.width, shape.blocks, 1.0f);
@@ -31,9 +35,12 @@ void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
 int Detector::detect(const cfloat* received, const cfloat* period,
                      const std::vector<Course>& courses, double noise_var, Method method,
                      int max_passes) {
-  state_.rake.start(received, courses, noise_var, bearable_noise_);
-  if (period) state_.rake.subtract_tail(period);
-  state_.coupling.measure(state_.rake);
+  Rake& rake = state_.rake;
+  rake.start(courses, noise_var, bearable_noise_);
+  state_.coupling.measure(rake);
+  rake.load(received, method == Method::kSoft && !needs_feedback() &&
+                          state_.coupling.self_leak < kEvenBlocks && rake.find_shifts());
+  if (period) rake.subtract_tail(period);
   forget();
   const int passes = method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
   order_symbols(state_);
@@ -89,7 +96,8 @@ void Detector::allow_for_hidden_errors() {
   constexpr float kWorstVariance = 0.6f;  // in squared QAM units
   const float unit = Qam(bits_).unit, leak = std::min(state_.coupling.total_leak, 1.0f);
   for (float& variance : state_.symbol_var) {
-    const float ratio = variance / (kWorstVariance * unit * unit), nearness = 2 / (ratio + 1 / ratio);
+    const float ratio = variance / (kWorstVariance * unit * unit),
+                nearness = 2 / (ratio + 1 / ratio);
     variance *= 1 + kHeights[bits_ / 2 - 1] * leak * nearness * nearness * nearness;
   }
 }

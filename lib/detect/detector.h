@@ -35,7 +35,8 @@ struct Detection {
   Buffer<float> doubt, slope, unrest;
 
   RowTransform transform;
-  Buffer<float> row;   // the one being worked on
+  Buffer<float> row;  // the one being worked on
+  Buffer<float> row_twice;
   Buffer<float> mask;  // 1 for a row's values and 0 for its padding
   Buffer<float> factor, scratch;
 };

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 #include "common/raised_cosine.h"
 #include "common/transpose.h"
+#include "common/vector_ops.h"
 
 namespace otfsod {
 namespace {
@@ -32,7 +34,8 @@ Rake::Rake(const FrameShape& shape)
     : shape(shape),
       width(padded(shape.blocks)),
       plane(width + kMaxLanes),
-      residual(size_t(shape.rows) * 2 * plane + kMaxLanes) {
+      residual(size_t(shape.rows) * 2 * plane + kMaxLanes),
+      zak_(shape.rows, shape.blocks) {
   for (const int wrap : {-1, 0, 1}) {
     for (size_t m = 0; m < size_t(shape.rows); ++m) {
       row_starts.push_back(kMaxLanes + m * 2 * plane + wrap);
@@ -40,11 +43,10 @@ Rake::Rake(const FrameShape& shape)
   }
 }
 
-void Rake::start(const cfloat* received, const std::vector<Course>& courses, double noise_var,
-                 double bearable_noise) {
+void Rake::start(const std::vector<Course>& courses, double noise_var, double bearable_noise) {
   double power = 0;
   for (const Course& course : courses) power += mean_power(course);
-  const double slack = std::clamp(bearable_noise * power / (noise_var + 1e-60), 1.0, kMostSlack);
+  slack = float(std::clamp(bearable_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
   gather_taps(courses, kNegligibleShare * std::min(slack * noise_var, power), power);
   power = 0;
   for (const Tap& tap : taps) power += tap.power;
@@ -52,10 +54,9 @@ void Rake::start(const cfloat* received, const std::vector<Course>& courses, dou
   noise_var = std::max(noise_var, kLeastNoise * power);
   const double dropped = drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, power));
   noise = float((noise_var + dropped) / power);
-  tolerance = float(slack * noise);
 
-  const float scale = float(1 / std::sqrt(power));
-  for (float& value : tap_values) value *= scale;
+  scale_ = float(1 / std::sqrt(power));
+  for (float& value : tap_values) value *= scale_;
   for (Tap& tap : taps) tap.power = float(tap.power / power);
   first_offset = last_offset = taps.empty() ? 0 : taps[0].offset;
   for (const Tap& tap : taps) {
@@ -63,7 +64,42 @@ void Rake::start(const cfloat* received, const std::vector<Course>& courses, dou
     last_offset = std::max(last_offset, tap.offset);
   }
   tabulate_turns();
-  transpose_and_split(received, shape.blocks, shape.rows, scale, row(0), plane);
+}
+
+bool Rake::find_shifts() {
+  shifts.clear();
+  if (width != shape.blocks || first_offset < 0 || last_offset > shape.zero_pad) return false;
+  for (size_t f = 0; f < fingers.size(); ++f) {
+    const double bins =
+        std::round(fingers[f].doppler - width * std::floor(fingers[f].doppler / width));
+    const cdouble step = phasor(bins / width);
+    for (int t = fingers[f].first_tap; t < fingers[f].end_tap; ++t) {
+      const float* v = values(taps[t]);
+      cdouble tone(v[0], v[width]);
+      for (int n = 0; n < width; ++n, tone *= step) {
+        if (!(std::norm(cdouble(v[n], v[width + n]) - tone) < kNegligibleShare * noise))
+          return false;
+      }
+      shifts.push_back({taps[t].offset, int(bins) % width, int(f), {v[0], v[width]}});
+    }
+  }
+  return true;
+}
+
+void Rake::load(const cfloat* received, bool transformed) {
+  in_doppler = transformed;
+  if (in_doppler) {
+    zak_.forward_in_tiles(received, scale_, [&](int first, int count, const cfloat* symbols) {
+      for (int m = first; m < first + count; ++m, symbols += width) {
+        float *re = row(m), *im = re + plane;
+        split(symbols, width, 1, re, im);
+        std::memcpy(re + width, re, kMaxLanes * sizeof(float));
+        std::memcpy(im + width, im, kMaxLanes * sizeof(float));
+      }
+    });
+    return;
+  }
+  transpose_and_split(received, shape.blocks, shape.rows, scale_, row(0), plane);
   for (int m = 0; m < shape.rows && width > shape.blocks; ++m) {
     for (float* part : {row(m), row(m) + plane}) std::fill(part + shape.blocks, part + width, 0.0f);
   }
@@ -170,14 +206,20 @@ void Rake::tabulate_turns() {
 }
 
 void Rake::subtract_tail(const cfloat* period) {
+  // The echoes lie in the first block, which has an equal share in every Doppler bin.
+  const int places = in_doppler ? plane : 1;
+  const float share = in_doppler ? 1 / std::sqrt(float(shape.blocks)) : 1;
   for (const Finger& finger : fingers) {
     const cdouble step = phasor(-finger.doppler / shape.samples());
     for (int t = finger.first_tap; t < finger.end_tap; ++t) {
       cdouble weight(values(taps[t])[0], values(taps[t])[width]);
       for (int ago = 1; ago <= taps[t].offset; ++ago) {
-        const cfloat echo = cfloat(weight *= step) * period[shape.rows - ago];
-        row(taps[t].offset - ago)[0] -= echo.real();
-        row(taps[t].offset - ago)[plane] -= echo.imag();
+        const cfloat echo = cfloat(weight *= step) * period[shape.rows - ago] * share;
+        float* re = row(taps[t].offset - ago);
+        for (int i = 0; i < places; ++i) {
+          re[i] -= echo.real();
+          re[plane + i] -= echo.imag();
+        }
       }
     }
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/course.h"
+#include "waveform/zak.h"
 
 namespace otfsod {
 
@@ -19,11 +20,23 @@ struct Rake {
     int first_tap, end_tap;
   };
 
+  // A tap whose vector is a tone of whole Doppler.
+  struct Shift {
+    int offset, bins, finger;
+    cfloat gain;
+  };
+
   explicit Rake(const FrameShape& shape);
 
-  // Takes a frame as the residual, scaling it and its channel to unit channel power.
-  void start(const cfloat* received, const std::vector<Course>& courses, double noise_var,
-             double bearable_noise);
+  // Makes the taps, scaled to unit channel power.
+  void start(const std::vector<Course>& courses, double noise_var, double bearable_noise);
+
+  // Fills `shifts` if every tap is one, and lies within the zero pad. Returns whether they are.
+  bool find_shifts();
+
+  // Takes a frame as the residual, with the taps' scale. `in_doppler` transforms its rows, for the
+  // shifts, and follows each with its first kMaxLanes bins again.
+  void load(const cfloat* received, bool in_doppler);
 
   // The real parts of a row; the imaginary parts are `plane` further on. Rows outside 0 .. M-1
   // belong to the neighbouring block, which is the same storage moved by one lane.
@@ -41,14 +54,16 @@ struct Rake {
   FrameShape shape;
   int width;  // N, padded
   int plane;
-  float noise = 0;      // with the dropped taps' power
-  float tolerance = 0;  // approximations are kept to small shares of this
+  float noise = 0;  // with the dropped taps' power
+  float slack = 1;  // approximations are kept to small shares of this many times the noise
   int first_offset = 0, last_offset = 0;
   Buffer<float> residual, tap_values;
   std::vector<size_t> row_starts;  // in the residual, of rows -M to 2 M - 1
   std::vector<Tap> taps;
   std::vector<Finger> fingers;
   std::vector<cfloat> row_turns;
+  std::vector<Shift> shifts;
+  bool in_doppler = false;
 
  private:
   void gather_taps(const std::vector<Course>& courses, double negligible, double power);
@@ -56,6 +71,8 @@ struct Rake {
   double drop_weakest_taps(double budget);
   void tabulate_turns();
 
+  float scale_ = 1;
+  Zak zak_;
   std::vector<int> order_;
   std::vector<float> powers_;
 };

@@ -4,6 +4,7 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/row-inl.h"
+#include "detect/shifts-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -64,42 +65,83 @@ HWY_INLINE float weigh_blocks(Detection& state, int m, float doubt, float distur
   return std::max(total(gain) / state.rake.shape.blocks, 1e-12f);
 }
 
-int soft_pass(Detection& state, bool first) {
-  const Coupling& coupling = state.coupling;
-  const float noise = state.rake.noise, tolerance = state.rake.tolerance;
-  const float unsettled = kUnsettled * tolerance, slack = tolerance / noise;
+// These two renew row m's symbols, and return their variance. `interference` is that of the other
+// rows, and `echo` the share of this row's error that their means have followed, and so hidden.
+HWY_INLINE float equalise_in_time(Detection& state, int m, float interference, float echo) {
+  const Rake& rake = state.rake;
+  const float doubt = state.doubt[state.coupling.reach + m];
   // Near a null of the channel the weak taps are all that there is.
-  const float floor_scale = coupling.peak_leak > Coupling::kStrongLeak ? 0 : slack;
+  const float slack = state.coupling.peak_leak > Coupling::kStrongLeak ? 0 : rake.slack;
+  const float floor = slack * (kCombinedTapFloor + kFloorPerInterference * interference);
+  combine(state.rake, m, state.row.data(), floor);
+  const float gain = weigh_blocks(state, m, doubt, rake.noise + interference);
+  correct_symbols(state, m, 1 / (gain * (1 - std::min(echo, kGreatestEcho))));
+  return 1 / gain - doubt;
+}
+
+HWY_INLINE float equalise_in_doppler(Detection& state, int m, float interference, float echo) {
+  const Coupling& coupling = state.coupling;
+  interference += coupling.self_leak * state.doubt[coupling.reach + m];
+  echo += coupling.self_leak * state.slope[coupling.reach + m];
+  const float power = std::max(coupling.mean_power(m), 1e-12f);
+  const float scale = 1 / (power * (1 - std::min(echo, kGreatestEcho)));
+  combine_shifted(state.rake, m, scale, state.means(m), state.symbols(m));
+  return (state.rake.noise + interference) / power;
+}
+
+HWY_INLINE void commit_in_doppler(Detection& state, int m) {
+  const int width = state.rake.width;
+  const float* changes = state.row.data();
+  float *means = state.means(m), *twice = state.row_twice.data();
+  for (int n = 0; n < width; n += kLanes) {
+    const CVec change = load_once(changes + n, changes + width + n);
+    store(add(change, load(means + n, means + width + n)), means + n, means + width + n);
+    store(change, twice + n, twice + 2 * width + n);
+    store(change, twice + width + n, twice + 3 * width + n);
+  }
+  subtract_shifted(state.rake, m, twice);
+}
+
+template <bool kInDoppler>
+HWY_NOINLINE int sweep_rows(Detection& state, bool first) {
+  const Coupling& coupling = state.coupling;
+  const float tolerance = state.rake.slack * state.rake.noise;
   const float least_variance = least_feedback_variance(coupling);
   const float leak = coupling.total_leak + coupling.self_leak;
+  const auto unsettling = [&](float doubt) {
+    return kUnsettled * tolerance * (doubt < kSure ? kSurePatience : 1);
+  };
   int changed = 0;
   for (int m = 0; m < state.rake.shape.data_rows(); ++m) {
     const int place = coupling.reach + m;
-    float& doubt = state.doubt[place];
-    if (state.unrest[place] < unsettled * (doubt < kSure ? kSurePatience : 1)) continue;
+    if (state.unrest[place] < unsettling(state.doubt[place])) continue;
     state.unrest[place] = 0;
 
-    // The other rows' means have followed this row's error, and so hidden a share of it.
+    const float interference = gather_leak(coupling, state.doubt, m);
     const float echo = gather_leak(coupling, state.slope, m);
-    const float disturbance = noise + gather_leak(coupling, state.doubt, m);
-    const float floor = kCombinedTapFloor + kFloorPerInterference * (disturbance - noise);
-    combine(state.rake, m, state.row.data(), floor * floor_scale);
-    const float gain = weigh_blocks(state, m, doubt, disturbance);
-    correct_symbols(state, m, 1 / (gain * (1 - std::min(echo, kGreatestEcho))));
-    state.symbol_var[m] = std::max(1 / gain - doubt, 1e-7f);
+    state.symbol_var[m] =
+        std::max(1e-7f, kInDoppler ? equalise_in_doppler(state, m, interference, echo)
+                                   : equalise_in_time(state, m, interference, echo));
 
     const float unit = Qam(state.row_bits[m]).unit;
     const float variance = std::max(state.symbol_var[m], least_variance * unit * unit);
     const Decision decision = decide(state, m, variance);
-    doubt = decision.doubt;
-    state.slope[place] = doubt / variance;
-    const float patience = doubt < kSure ? kSurePatience : 1;
-    if (!first && decision.change * leak < patience * unsettled / 4) continue;
-    commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
+    state.doubt[place] = decision.doubt;
+    state.slope[place] = decision.doubt / variance;
+    if (!first && decision.change * leak < 0.7f * unsettling(decision.doubt)) continue;
+    if (kInDoppler) {
+      commit_in_doppler(state, m);
+    } else {
+      commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
+    }
     disturb_neighbours(state, m, decision.change);
     ++changed;
   }
   return changed;
+}
+
+int soft_pass(Detection& state, bool first) {
+  return state.rake.in_doppler ? sweep_rows<true>(state, first) : sweep_rows<false>(state, first);
 }
 
 }  // namespace otfsod::HWY_NAMESPACE

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "common/raised_cosine.h"
+#include "common/vector_ops.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "estimate/frame_match.cc"
@@ -240,16 +241,6 @@ double take_out(FrameMatch& match, const std::vector<Course>& courses) {
   return energy;
 }
 
-void split(const cfloat* samples, int count, float scale, float* re, float* im) {
-  int i = 0;
-  for (; i + kLanes <= count; i += kLanes)
-    store(mul(splat(scale), load(samples + i)), re + i, im + i);
-  for (; i < count; ++i) {
-    re[i] = samples[i].real() * scale;
-    im[i] = samples[i].imag() * scale;
-  }
-}
-
 void split_frame(FrameMatch& match, const cfloat* samples, float scale) {
   match.observed_count = 0;
   for (int n = 0; n < match.shape.blocks; ++n, samples += match.shape.rows) {
@@ -278,7 +269,6 @@ HWY_EXPORT(gram_of);
 HWY_EXPORT(put_back);
 HWY_EXPORT(take_out);
 HWY_EXPORT(correlate_residual);
-HWY_EXPORT(split);
 HWY_EXPORT(split_frame);
 HWY_EXPORT(join);
 
@@ -322,7 +312,7 @@ void FrameMatch::expect_frame(const cfloat* samples) {
     std::fill_n(part->begin(), margin, 0.0f);
     std::fill_n(part->rbegin(), margin, 0.0f);
   }
-  HWY_DYNAMIC_DISPATCH(split)(samples, shape.samples(), 1, &known_re[margin], &known_im[margin]);
+  split(samples, shape.samples(), 1, &known_re[margin], &known_im[margin]);
 }
 
 void FrameMatch::receive(const cfloat* samples, float scale, int head_count, int tail_count) {

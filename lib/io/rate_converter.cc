@@ -4,6 +4,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "common/vector_ops.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "io/rate_converter.cc"
 #include <hwy/foreach_target.h>
@@ -12,12 +14,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
-
-void split_samples(const cfloat* in, size_t count, float* re, float* im) {
-  size_t i = 0;
-  for (; i + kLanes <= count; i += kLanes) store(load(in + i), re + i, im + i);
-  for (; i < count; ++i) re[i] = in[i].real(), im[i] = in[i].imag();
-}
 
 void convert_rate(RateConverter::View v, size_t count, cfloat* out) {
   for (size_t n = 0; n < count; ++n, v.position += v.step) {
@@ -37,7 +33,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace otfsod {
 
-HWY_EXPORT(split_samples);
 HWY_EXPORT(convert_rate);
 
 namespace {
@@ -107,7 +102,7 @@ size_t RateConverter::outputs_for(size_t count) const {
 void RateConverter::process(const cfloat* in, size_t count, cfloat* out) {
   for (size_t done = 0; done < count; done += kBlock) {
     const size_t block = std::min(kBlock, count - done), outputs = outputs_for(block);
-    HWY_DYNAMIC_DISPATCH(split_samples)(in + done, block, &re_[held_], &im_[held_]);
+    split(in + done, int(block), 1, &re_[held_], &im_[held_]);
     held_ += block;
     const View view{re_.data(), im_.data(), table_.data(), taps_, phase_bits_, position_, step_};
     HWY_DYNAMIC_DISPATCH(convert_rate)(view, outputs, out);

@@ -1,17 +1,8 @@
 #include "waveform/zak.h"
 
-#include <algorithm>
 #include <cmath>
 
-#include "common/transpose.h"
-
 namespace otfsod {
-namespace {
-
-// Rows are transformed a few at a time, so that they stay in the first-level cache.
-constexpr int kTile = 16;
-
-}  // namespace
 
 Zak::Zak(int delay_bins, int doppler_bins)
     : rows_(delay_bins),
@@ -23,14 +14,9 @@ Zak::Zak(int delay_bins, int doppler_bins)
       out_(in_.size()) {}
 
 void Zak::forward(const cfloat* samples, cfloat* symbols) {
-  for (int first = 0; first < rows_; first += kTile) {
-    const int count = std::min(kTile, rows_ - first);
-    transpose(samples + first, rows_, blocks_, count, scale_, in_.data(), blocks_);
-    cfloat* rows = symbols + size_t(first) * blocks_;
-    const bool direct = count == kTile && Fft::aligned(rows);
-    forward_(in_.data(), direct ? rows : out_.data());
-    if (!direct) std::copy_n(out_.data(), size_t(count) * blocks_, rows);
-  }
+  forward_in_tiles(samples, 1, [&](int first, int count, const cfloat* tile) {
+    std::copy_n(tile, size_t(count) * blocks_, symbols + size_t(first) * blocks_);
+  });
 }
 
 void Zak::inverse(const cfloat* symbols, cfloat* samples) {

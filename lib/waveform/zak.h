@@ -1,6 +1,9 @@
 #pragma once
 
+#include <algorithm>
+
 #include "common/fft.h"
+#include "common/transpose.h"
 
 namespace otfsod {
 
@@ -12,10 +15,24 @@ class Zak {
   void forward(const cfloat* samples, cfloat* symbols);
   void inverse(const cfloat* symbols, cfloat* samples);
 
+  // Gives the symbols, times `scale`, to take(first row, count of rows, symbols).
+  template <class Take>
+  void forward_in_tiles(const cfloat* samples, float scale, Take take) {
+    for (int first = 0; first < rows_; first += kTile) {
+      const int count = std::min(kTile, rows_ - first);
+      transpose(samples + first, rows_, blocks_, count, scale * scale_, in_.data(), blocks_);
+      forward_(in_.data(), out_.data());
+      take(first, count, out_.data());
+    }
+  }
+
   int delay_bins() const { return rows_; }
   int doppler_bins() const { return blocks_; }
 
  private:
+  // Rows are transformed a few at a time, so that they stay in the first-level cache.
+  static constexpr int kTile = 16;
+
   int rows_, blocks_;
   float scale_;
   Fft forward_, inverse_;

@@ -124,3 +124,19 @@ def test_rows_in_the_null_of_two_aliases_cost_only_themselves():
     expected = np.mean([link.awgn_bit_error_rate(power / 0.01) for power in powers])
     rate = np.mean(otfsod.detect(received, paths, GRID, 0.01).bits != bits)
     assert rate == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize("blocks", [16, 48, 128])
+def test_whole_dopplers_give_the_symbols_of_the_general_case(blocks, instruction_set):
+    """They are detected in the delay-Doppler domain, until a slight offset rules that out."""
+    rng, grid = np.random.default_rng(4), Grid(40, blocks, 12)
+    paths = [Path(0, -37, 0.8), Path(3, 2 * blocks - 1, 0.4j), Path(12, 5, -0.3), Path(3, 9, 0.2)]
+    _, symbols, sent = link.data_frame(rng, grid)
+    noise = link.noise(rng, sent.size, 0.02)
+    errors = []
+    for offset in (0, 0.01):
+        moved = [Path(path.delay, path.doppler + offset, path.gain) for path in paths]
+        found = otfsod.detect(link.through(sent, moved, grid) + noise, moved, grid, 0.02)
+        errors.append(np.mean(np.abs(found.symbols - symbols) ** 2))
+    assert errors == pytest.approx([0.02 / link.power(paths, grid)] * 2, rel=0.15)
+    assert errors[0] == pytest.approx(errors[1], rel=0.05)

@@ -13,6 +13,8 @@ from otfsod_cli.bench.timing import GRID, Result, Stopwatch, burst, has_gnu_radi
 
 DATA_FRAMES = 10
 _BURSTS_AT_A_TIME = 25
+# So that starting and stopping a flowgraph are a small part of its time.
+_REPEATS = 4
 
 
 def time_burst(
@@ -44,15 +46,15 @@ def measure(share: float) -> Iterator[Result]:
             burst(training, otfsod.scenario("a", GRID, seed).paths(), DATA_FRAMES, seed)
             for seed in seeds[first : first + _BURSTS_AT_A_TIME]
         ]
-        for bits, frames in bursts:
+        for bits, frames in bursts * _REPEATS:
             time_burst(arrays, training, bits, frames)
         if has_gnu_radio():
             from otfsod_cli.frame_link import time_detection
 
             all_bits, all_frames = map(np.concatenate, zip(*bursts, strict=True))
             cpu = time.process_time()
-            seconds, error_rate = time_detection(all_frames.ravel(), all_bits, training)
-            flowgraph.add(len(all_frames), seconds, time.process_time() - cpu)
+            seconds, error_rate = time_detection(all_frames.ravel(), all_bits, training, _REPEATS)
+            flowgraph.add(_REPEATS * len(all_frames), seconds, time.process_time() - cpu)
             flowgraph.errors.append(error_rate)
     yield arrays.result("BER")
     if has_gnu_radio():

@@ -18,7 +18,6 @@ import otfsod
 from otfsod_cli import rx, tx
 from otfsod_cli.bench.timing import (
     GRID,
-    NOISE_VAR,
     SNR_DB,
     Result,
     Stopwatch,
@@ -28,6 +27,8 @@ from otfsod_cli.bench.timing import (
 
 _FILE_BYTES = 1_000_000
 _OFDM_PACKET_BYTES = 500
+# At 15 dB it loses nearly every packet.
+_OFDM_SNR_DB = 25
 
 
 def _run(command: click.Command, *arguments: Path) -> dict[str, Any]:
@@ -82,10 +83,11 @@ def _search(share: float) -> Result:
 def _stock_ofdm(share: float) -> Result:
     from otfsod_cli.bench import stock_ofdm
 
-    rng, watch = np.random.default_rng(0), Stopwatch("stock OFDM receiver, 1 path", GRID, 2)
+    rng = np.random.default_rng(0)
+    watch = Stopwatch(f"stock OFDM rx, 1 path, {_OFDM_SNR_DB} dB", GRID, 2)
     payloads = [rng.bytes(_OFDM_PACKET_BYTES) for _ in trials(1500, share)]
     sent = stock_ofdm.transmit(payloads)
-    noise = rng.normal(0, (NOISE_VAR / 2) ** 0.5, 2 * sent.size).view(complex)
+    noise = rng.normal(0, (10 ** (-_OFDM_SNR_DB / 10) / 2) ** 0.5, 2 * sent.size).view(complex)
     received = (sent + noise).astype(np.complex64)
     with watch.lap(0):
         arrived = stock_ofdm.receive(received)

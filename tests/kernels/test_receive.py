@@ -1,0 +1,69 @@
+"""The receiver's kernels on each instruction set and odd grids, where the sanitizers see them."""
+
+import numpy as np
+import pytest
+
+import otfsod
+from otfsod import Grid, _core
+from reference import air_format, link
+
+
+def test_the_matched_filter_is_the_pulse_at_the_places_asked_for(instruction_set):
+    rng, step, frequency = np.random.default_rng(0), 2.0001, 0.013
+    samples = link.noise(rng, 3000)
+    found = _core.MatchedFilter(2).extract(
+        samples, 200.3, step, 0.25, frequency, _core.Correction(np.zeros(0)), 1100
+    )
+    turned = samples * np.exp(-2j * np.pi * (0.25 + frequency * np.arange(samples.size)))
+    fine = air_format.pulse(1000)
+    times = (np.arange(samples.size) - (200.3 + step * np.arange(1100))[:, None]) / 2
+    expected = np.interp(times, np.linspace(-12, 12, fine.size), fine) @ turned / 2
+    assert np.mean(np.abs(found - expected) ** 2) < 2e-4 * np.mean(np.abs(expected) ** 2)
+
+
+def test_the_correction_finds_dc_and_the_image(instruction_set):
+    clean = link.noise(np.random.default_rng(1), 200_000)
+    found = _core.Correction(3 * (clean + 0.05j * clean.conj()) + 0.4 - 0.2j)
+    assert found.dc == pytest.approx(0.4 - 0.2j, abs=0.02)
+    assert found.image == pytest.approx(-0.05j, abs=0.005)
+    assert found.scale == pytest.approx(1 / 3, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("grid", "scenario"),
+    [
+        (Grid(75, 21, 16), "off-grid"),
+        (Grid(130, 50, 24), "room"),
+        (Grid(256, 64, 32), "drifting"),
+        (Grid(128, 64, 24), "ntn-tdl-a"),
+    ],
+)
+def test_bursts_decode_on_any_grid(grid, scenario, instruction_set):
+    transmitter = otfsod.Transmitter(grid, data_frames=3)
+    payload = np.random.default_rng(2).bytes(transmitter.max_payload)
+    channel = otfsod.Channel(
+        otfsod.scenario(scenario, grid).paths(),
+        grid,
+        snr_db=22,
+        signal_power=transmitter.signal_power,
+        samples_per_symbol=2,
+        impairments=otfsod.Impairments(carrier_offset_hz=20e3, phase_noise_linewidth_hz=5),
+    )
+    receiver = otfsod.Receiver(grid)
+    heard = channel.process(np.pad(transmitter.send(payload)[0], 1000))
+    assert otfsod.Packet(payload, 0) in receiver.process(heard) + receiver.flush()
+
+
+def test_the_demodulator_stays_finite_on_frames_that_are_no_burst():
+    rng, grid = np.random.default_rng(3), Grid(64, 16, 8)
+    training, demodulator = otfsod.FlatTraining(grid), _core.Demodulator(64, 16, 8)
+    for level in (0, 1e-6, 1, 1e6):
+        heard = np.roll(training.samples, 9) + link.noise(rng, 1024, 0.1)
+        demodulator.survey(heard, training.period, 200, 0)
+        demodulator.train(heard, 5, 0, 0)
+        for _ in range(6):
+            demodulator.load(level * link.noise(rng, 1024))
+            demodulator.steer(link.noise(rng, 1024) * (rng.random(1024) < 0.02))
+            assert np.isfinite(demodulator.detect(2, [3], 0.3)).all()
+            demodulator.track(link.noise(rng, 1024))
+        assert all(np.isfinite(fields).all() for fields in demodulator.paths())
