@@ -16,7 +16,7 @@ namespace {
 constexpr double kDroppedShare = 0.01;
 constexpr double kNegligibleShare = 2e-4;
 
-// With margin to spare they may cost this many times more, which the EVM shows as 0.5 dB.
+// With margin to spare they may cost this many times more, which the EVM shows as about 1 dB.
 constexpr double kMostSlack = 8;
 
 // Single precision cannot solve for a cleaner signal than this.

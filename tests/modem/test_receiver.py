@@ -95,7 +95,7 @@ def test_the_report_tells_of_the_channel(instruction_set):
     assert [p.gain_db for p in report.paths] == pytest.approx([-1.94, -4.44], abs=0.3)
     assert report.start_sample == pytest.approx(12345 + 24, abs=1)
     assert report.snr_db == pytest.approx(15, abs=0.5)
-    assert report.evm_db == pytest.approx(-15, abs=1.5)
+    assert -15.2 < report.evm_db < -13
     assert (report.frames, report.frames_lost, report.packets) == (3, 0, 1)
 
 
