@@ -101,14 +101,18 @@ void bind_demodulator(py::module_& module) {
           Unlocked())
       .def(
           "load", [](Demodulator& d, Samples frame) { d.load(frame_of(d, frame)); }, Unlocked())
-      .def("detect",
-           [](Demodulator& d, int bits, const std::vector<int>& qpsk_rows, double bearable_noise) {
-             const FrameShape& shape = d.detector().shape();
-             Array<float> llrs({shape.data_rows(), shape.blocks, bits});
+      .def("detect", &Demodulator::detect, Unlocked())
+      .def(
+          "detect_given", [](Demodulator& d, Samples sent) { d.detect_given(frame_of(d, sent)); },
+          Unlocked())
+      .def("llrs",
+           [](const Demodulator& d) {
+             const Detector& detector = d.detector();
+             Array<float> llrs(
+                 {detector.shape().data_rows(), detector.shape().blocks, detector.bits()});
              {
                py::gil_scoped_release release;
-               d.detect(bits, qpsk_rows, bearable_noise);
-               d.detector().write_llrs(llrs.mutable_data());
+               detector.write_llrs(llrs.mutable_data());
              }
              return llrs;
            })

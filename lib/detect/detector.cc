@@ -35,16 +35,28 @@ void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
 int Detector::detect(const cfloat* received, const cfloat* period,
                      const std::vector<Course>& courses, double noise_var, Method method,
                      int max_passes) {
-  Rake& rake = state_.rake;
-  rake.start(courses, noise_var, bearable_noise_);
-  state_.coupling.measure(rake);
-  rake.load(received, method == Method::kSoft && !needs_feedback() &&
-                          state_.coupling.self_leak < kEvenBlocks && rake.find_shifts());
-  if (period) rake.subtract_tail(period);
-  forget();
+  start(received, period, courses, noise_var, method == Method::kSoft);
   const int passes = method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
   order_symbols(state_);
   return passes;
+}
+
+void Detector::detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
+                            const std::vector<Course>& courses, double noise_var) {
+  start(received, period, courses, noise_var, false);
+  sweep_cancel(state_, decoded);
+  order_symbols(state_);
+}
+
+void Detector::start(const cfloat* received, const cfloat* period,
+                     const std::vector<Course>& courses, double noise_var, bool may_shift) {
+  Rake& rake = state_.rake;
+  rake.start(courses, noise_var, bearable_noise_);
+  state_.coupling.measure(rake);
+  rake.load(received, may_shift && !needs_feedback() && state_.coupling.self_leak < kEvenBlocks &&
+                          rake.find_shifts());
+  if (period) rake.subtract_tail(period);
+  forget();
 }
 
 void Detector::forget() {

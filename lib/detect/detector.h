@@ -59,6 +59,10 @@ class Detector {
   int detect(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
              double noise_var, Method method, int max_passes);
 
+  // Detects each symbol with the echoes of all the others, as `decoded`, taken out.
+  void detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
+                    const std::vector<Course>& courses, double noise_var);
+
   // Results, one row of N after another for each data row.
   void copy_symbols(cfloat* out) const;
   void write_llrs(float* out) const;  // log(P(0) / P(1)), bits() to a symbol
@@ -68,6 +72,8 @@ class Detector {
   int bits() const { return bits_; }
 
  private:
+  void start(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
+             double noise_var, bool may_shift);
   void forget();
   int run_mrc(int max_passes);
   int run_soft(int max_passes);
@@ -87,6 +93,9 @@ int sweep_soft(Detection& state, bool first);
 
 // An MMSE decision-feedback pass, from zero means.
 void sweep_feedback(Detection& state);
+
+// One pass that takes `decoded` as the means, from zero means.
+void sweep_cancel(Detection& state, const cfloat* decoded);
 
 // Leaves each row of all_symbols as complex numbers in the order of their Doppler bins.
 void order_symbols(Detection& state);

@@ -60,6 +60,11 @@ void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows, double bea
                    noise_, Detector::Method::kSoft, kMostPasses);
 }
 
+void Demodulator::detect_given(const cfloat* symbols) {
+  detector_.detect_given(symbols, received_.data(), frames_ == 1 ? period_.data() : nullptr,
+                         tracker_.courses(), noise_);
+}
+
 void Demodulator::steer(const cfloat* pilots) {
   if (tracker_.model().paths.empty()) return;
   zak_.inverse(pilots, known_.data());

@@ -21,6 +21,8 @@ class Demodulator {
   // Moves on to the next data frame.
   void load(const cfloat* received);
   void detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise);
+  // The same frame again, helped by its symbols as decoded.
+  void detect_given(const cfloat* symbols);
 
   // These take a frame's M by N symbols. Pilots, with zeros for the rest, can find a channel that
   // has moved too far for the frame to be decoded.

@@ -64,6 +64,9 @@ def test_the_demodulator_stays_finite_on_frames_that_are_no_burst():
         for _ in range(6):
             demodulator.load(level * link.noise(rng, 1024))
             demodulator.steer(link.noise(rng, 1024) * (rng.random(1024) < 0.02))
-            assert np.isfinite(demodulator.detect(2, [3], 0.3)).all()
+            demodulator.detect(2, [3], 0.3)
+            assert np.isfinite(demodulator.llrs()).all()
+            demodulator.detect_given(link.noise(rng, 1024))
+            assert np.isfinite(demodulator.llrs()).all()
             demodulator.track(link.noise(rng, 1024))
         assert all(np.isfinite(fields).all() for fields in demodulator.paths())

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
@@ -15,8 +18,9 @@ _MAX_DECODINGS = 6
 # symbol take 6 dB from it.
 _BEARABLE_NOISE = {"1/2": 0.3, "3/4": 0.15, "none": 0.04}
 
-# With less than this share of that noise, a better channel would not change a bit.
-_SURE = 0.6
+# Shares of that noise. Under the first a frame is right, even on a channel whose errors come in
+# clumps. Over the second, too much of it may be wrong to learn from.
+_SURE, _DOUBTFUL = 0.4, 0.7
 
 Mode = tuple[str, str]  # a constellation and a code
 
@@ -46,22 +50,36 @@ class FrameReader:
         demodulator = self._demodulator
         demodulator.load(frame)
         reading = None if self._needs_pilots else self._decode(frames_left)
-        if reading is None or not self._is_sure(reading):
+        if reading is None or self._noise_share(reading) > _DOUBTFUL:
             # The data have far more energy, but when badly decoded they only confirm the error.
             demodulator.steer(self._format.pilots)
             if (reading := self._decode(frames_left)) is None:
                 return None
             self._needs_pilots = True
+        return self._improve(reading)
+
+    def _improve(self, reading: Reading) -> Reading:
+        header, changed = reading.header, False
         for _ in range(_MAX_DECODINGS - 1):
-            if not demodulator.track(reading.symbols) or self._is_sure(reading):
+            channel_moved = self._demodulator.track(reading.symbols)
+            if not changed and self._noise_share(reading) < _SURE:
                 break
-            reading = self._decode(frames_left, reading.header) or reading
+            if channel_moved and (header.code == "none" or self._noise_share(reading) > _DOUBTFUL):
+                reading = self._decode(header.frames_left, header) or reading
+                continue
+            if header.code == "none":
+                break
+            self._demodulator.detect_given(reading.symbols)
+            before, reading = reading, self._read_payload(header, self._demodulator.llrs())
+            if not (changed := reading.payload != before.payload):
+                break
         return reading
 
     def _decode(self, frames_left: int | None, header: Header | None = None) -> Reading | None:
         """The header shows even under the wrong constellation, best of all under QPSK."""
         bits = CONSTELLATIONS[self._mode[0]]
-        llrs = self._demodulator.detect(bits, self._format.qpsk_rows, self._bearable_noise())
+        self._demodulator.detect(bits, self._format.qpsk_rows, self._bearable_noise())
+        llrs = self._demodulator.llrs()
         header = header or self._format.decode_header(llrs)
         if header is None and bits > 2 and not self._mode_is_known:
             self._mode = "qpsk", self._mode[1]
@@ -72,6 +90,9 @@ class FrameReader:
         if (header.constellation, header.code) != self._mode:
             self._mode = header.constellation, header.code
             return self._decode(frames_left, header)
+        return self._read_payload(header, llrs)
+
+    def _read_payload(self, header: Header, llrs: NDArray[np.float32]) -> Reading:
         payload = self._format.decode_payload(llrs, header)
         symbols = self._format.encode(header, payload)
         return Reading(header, payload, symbols, self._demodulator.error_power(symbols))
@@ -80,5 +101,5 @@ class FrameReader:
         constellation, code = self._mode
         return _BEARABLE_NOISE[code] / 2 ** (CONSTELLATIONS[constellation] - 2)
 
-    def _is_sure(self, reading: Reading) -> bool:
-        return reading.error_power < _SURE * self._bearable_noise()
+    def _noise_share(self, reading: Reading) -> float:
+        return reading.error_power / self._bearable_noise()

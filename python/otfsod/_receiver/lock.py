@@ -17,6 +17,9 @@ from otfsod._receiver.history import History
 # Paths weaker than this share of the strongest do not move the window.
 _NEGLIGIBLE_POWER = 3e-3
 
+# In bins.
+_SAME_DOPPLER = 0.2
+
 # The most that the sampling follows a path's drift. More than this is a false fit.
 _MAX_CLOCK_ERROR = 1e-3
 
@@ -89,14 +92,31 @@ class Lock:
 
     def _offset(self, paths: Sequence[Path]) -> Path:
         """What to take off every path: it centres them in the zero pad and the band, and leaves
-        the strongest at a fixed whole delay, where it needs one tap and loses no power."""
+        the strongest at a fixed delay: if it is alone, a whole one, where it needs one tap."""
         powers = [abs(path.gain) ** 2 for path in paths]
         strongest = paths[powers.index(max(powers))]
         delays = [p.delay for p in paths if abs(p.gain) ** 2 > _NEGLIGIBLE_POWER * max(powers)]
-        place = round(strongest.delay - (min(delays) + max(delays) - self.grid.zero_pad) / 2)
+        place: float = round(strongest.delay - (min(delays) + max(delays) - self.grid.zero_pad) / 2)
         doppler = float(np.average([path.doppler for path in paths], weights=powers))
         if self._samples_per_symbol > 1:
+            place += _best_fraction(strongest, paths, self.demodulator.training_noise)
             return Path(strongest.delay - place, doppler, delay_drift=strongest.delay_drift)
         # Whole delays and Dopplers must stay whole, for the estimators that need them so.
         whole_bins = self.sampling.frequency * self.grid.frame_samples
         return Path(round(strongest.delay) - place, round(doppler + whole_bins) - whole_bins)
+
+
+def _best_fraction(strongest: Path, paths: Sequence[Path], noise_var: float) -> float:
+    """The fraction of a symbol by which to delay the strongest path's echoes, for most capacity.
+
+    Sampled once a symbol, the edges of their spectrum fold over each other and may cancel.
+    """
+    cluster = [path for path in paths if abs(path.doppler - strongest.doppler) < _SAME_DOPPLER]
+    if len(cluster) == 1:
+        return 0.0
+    fractions = np.arange(-4, 4) / 8
+    delays = np.array([path.delay - strongest.delay for path in cluster]) + fractions[:, None]
+    places = np.arange(math.floor(delays.min()) - 8, delays.max() + 8)
+    taps = _core.raised_cosine(places[:, None, None] - delays) @ [path.gain for path in cluster]
+    capacities = np.log(noise_var + 1e-12 + np.abs(np.fft.fft(taps, 4 * places.size, 0)) ** 2)
+    return float(fractions[capacities.sum(axis=0).argmax()])
