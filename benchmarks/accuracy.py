@@ -57,7 +57,8 @@ def estimation() -> Iterator[str]:
         error, bound = over(2000, estimate_once, *arguments, **options).T
         yield (
             f"| {title} | {error.mean():.1e} | {np.median(error):.1e} "
-            f"| {np.mean(error > 1e-2):.2%} | {bound.mean():.1e} | {error.mean() / bound.mean():.2f} |"
+            f"| {np.mean(error > 1e-2):.2%} | {bound.mean():.1e} "
+            f"| {error.mean() / bound.mean():.2f} |"
         )
 
 
@@ -135,7 +136,7 @@ def files() -> Iterator[str]:
 
 def fading() -> Iterator[str]:
     yield "| channel | phase noise | SNR | packets lost |"
-    cases = [("drifting", 1, snr_db) for snr_db in (6, 7, 8)]
+    cases = [("drifting", 1, snr_db) for snr_db in (4, 5, 6)]
     cases += [("drifting", linewidth_hz, 12) for linewidth_hz in (30, 100, 300)]
     cases += [(name, 1, 20) for name in ("ntn-tdl-a", "ntn-tdl-b", "ntn-tdl-c", "ntn-tdl-d", "eva")]
     for scenario, linewidth_hz, snr_db in cases:

@@ -124,8 +124,7 @@ bool JointEstimator::enrich(const ChannelModel& model, double energy) {
 }
 
 // Paths closer than the resolution can fit one frame well with motions that cancel there and part
-// later. So each is drawn toward its leader's motion, by a Cauchy prior that real differences
-// break.
+// later. So each is drawn toward its leader's motion, by a prior that real differences can break.
 void JointEstimator::tie_clusters(const ChannelModel& model) {
   for (size_t p = 0; p < model.paths.size(); ++p) {
     const Cluster cluster = cluster_around(model.paths[p], model);

@@ -8,6 +8,7 @@
 namespace otfsod {
 namespace {
 
+// Jolts are tried on a ladder. Under the least felt, they are all as good as none.
 constexpr double kLeastJolt = 1e-7, kLeastFeltJolt = 1e-4, kMostJolt = 4, kJoltRatio = 8;
 
 constexpr double kTimingJolt = 0.01;  // square samples, for each unit of jolt
@@ -233,8 +234,7 @@ void Tracker::choose_jolt(PathFit& fit, double noise) {
     if (behind < -1) std::tie(best, least) = std::pair(jolt_, least + behind);
     return behind;
   };
-  // The likelihood is flat while the jolt is too small to feel, so only a clear fall ends the
-  // climb.
+  // The likelihood is flat at first, so only a clear fall ends the climb.
   double jolt = std::max(first * kJoltRatio, kLeastFeltJolt);
   while (jolt < kMostJolt && behind_best(jolt) < 1) jolt *= kJoltRatio;
   // Pilots say too little to show that a channel has calmed.

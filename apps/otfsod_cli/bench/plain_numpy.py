@@ -33,7 +33,7 @@ def mrc(
             combined = rake.estimates[row] + rake.combine(row) / rake.power[row]
             decided = _inverse(_nearest(_forward(combined), levels))
             rake.update(row, (1 - _DAMPING) * combined + _DAMPING * decided)
-        before, energy = energy, np.linalg.norm(rake.residual)
+        before, energy = energy, float(np.linalg.norm(rake.residual))
         if energy >= before:
             break
     return _forward(rake.estimates)
@@ -61,7 +61,7 @@ def soft(
             error = np.mean(np.abs(symbols[row] - _nearest(symbols[row], levels)) ** 2)
             variance = max(_VARIANCE_INFLATION * error, noise_var / power)
             rake.update(row, _inverse(_posterior_mean(symbols[row], levels, variance)))
-        before, energy = energy, np.linalg.norm(rake.residual)
+        before, energy = energy, float(np.linalg.norm(rake.residual))
         if energy >= 0.999 * before:
             break
     return symbols
@@ -98,7 +98,7 @@ def _best_cell(residual: NDArray, training: Training) -> tuple[float, int, int]:
     untwisted = columns[column] * np.exp(-2j * np.pi * column * rows / grid.frame_samples)
     delayed = period[(rows - np.arange(grid.zero_pad + 1)[:, None]) % rows.size]
     fits = np.abs(np.fft.fft(untwisted * delayed.conj())) ** 2 / np.vdot(period, period).real
-    dopplers = column + grid.doppler_bins * np.round(np.fft.fftfreq(rows.size) * rows.size)
+    dopplers = column + grid.doppler_bins * ((rows + rows.size // 2) % rows.size - rows.size // 2)
     fits[:, np.abs(dopplers) >= training.max_doppler] = 0
     delay, alias = np.unravel_index(np.argmax(fits), fits.shape)
     return float(fits[delay, alias]), int(delay), int(dopplers[alias])

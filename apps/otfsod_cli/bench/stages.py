@@ -87,6 +87,15 @@ def _detector(name: str, detect: Callable[..., Samples], scenario: str, seeds: r
     return watch.result("BER")
 
 
+def _kernel(method: str) -> Callable[..., Samples]:
+    def detect(
+        frame: Samples, paths: list[otfsod.Path], grid: otfsod.Grid, noise_var: float
+    ) -> Samples:
+        return otfsod.detect(frame, paths, grid, noise_var, method).symbols
+
+    return detect
+
+
 def measure(share: float) -> Iterator[Result]:
     yield from _kernels(share)
     few, seeds = trials(_FEW, share), trials(_CHANNELS, share)
@@ -101,11 +110,11 @@ def measure(share: float) -> Iterator[Result]:
     yield _estimator("joint, flat", otfsod.estimate, flat, seeds)
     yield _estimator("joint, flat, plain NumPy", plain_numpy.joint, flat, few)
     detectors: list[tuple[str, Callable[..., Samples], str, range]] = [
-        ("mrc", lambda *frame: otfsod.detect(*frame, method="mrc").symbols, "a", seeds),
+        ("mrc", _kernel("mrc"), "a", seeds),
         ("mrc, plain NumPy", lambda *frame: plain_numpy.mrc(*frame[:3]), "a", few),
-        ("soft", lambda *frame: otfsod.detect(*frame).symbols, "a", seeds),
+        ("soft", _kernel("soft"), "a", seeds),
         ("soft, plain NumPy", plain_numpy.soft, "a", few),
-        ("soft, off the grid", lambda *frame: otfsod.detect(*frame).symbols, "off-grid", seeds),
+        ("soft, off the grid", _kernel("soft"), "off-grid", seeds),
     ]
     for detector in detectors:
         yield _detector(*detector)

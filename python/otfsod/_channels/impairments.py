@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from otfsod._checks import real_number, whole_number
 
@@ -62,7 +63,7 @@ class Impairments:
 
 def front_end_settings(
     impairments: Impairments, sample_rate: float, signal_power: float, noise_var: float
-) -> dict[str, complex]:
+) -> dict[str, Any]:
     """The impairments per sample, as the kernel takes them."""
     real_number(
         "carrier_offset_hz", impairments.carrier_offset_hz, -sample_rate / 2, sample_rate / 2

@@ -41,7 +41,7 @@ def estimate_two_stage(
 def _find_tones(received: Samples, training: CosineTraining, echoes: Echoes, gamma: float) -> Tones:
     """The peaks of the cosine's upper tone, in the columns that hold an echo."""
     rows, blocks = training.grid.delay_bins, training.grid.doppler_bins
-    pilot_rows = sorted({echo.delay for echo in echoes.paths})
+    pilot_rows = sorted({int(echo.delay) for echo in echoes.paths})
     centre, reach = training.frequency * blocks, math.ceil(training.max_doppler)
     faint = math.sqrt(min(gamma, _FAINT_GAMMA) * echoes.clutter)
     search = kernel(_core.ToneSearch, rows, blocks)
