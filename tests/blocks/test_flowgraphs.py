@@ -42,7 +42,8 @@ def python(tmp_path_factory):
 
 
 def drive(python, *arguments):
-    return json.loads(python(HERE / "flowgraph_driver.py", *arguments).splitlines()[-1])
+    # GNU Radio's own printing may come before or after.
+    return json.loads(re.search(r'{".*}', python(HERE / "flowgraph_driver.py", *arguments))[0])
 
 
 def test_the_command_names_every_example():

@@ -76,7 +76,8 @@ def joint(received: NDArray, training: Training) -> Estimate:
         _NOISE_VARIANCES_FOR_A_PATH * noise_var, 1e-10 * np.vdot(received, received).real
     )
     cells: list[tuple[int, int]] = []
-    echoes, gains, residual = np.zeros((0, sent.size), complex), np.zeros(0), received
+    echoes: NDArray = np.zeros((0, sent.size), complex)
+    gains, residual = np.zeros(0), received
     while len(cells) < _MAX_PATHS:
         gain_in_fit, delay, doppler = _best_cell(residual, training)
         if gain_in_fit <= least_gain:
@@ -112,11 +113,11 @@ class _Rake:
 
     def __init__(self, received: NDArray, paths: Sequence[Path], grid: Grid) -> None:
         q = np.arange(grid.frame_samples)
-        reach = np.arange(-_PULSE_REACH, _PULSE_REACH + 1)
         responses: dict[int, NDArray] = {}
         for path in paths:
             turned = path.gain * np.exp(2j * np.pi * path.doppler * (q - path.delay) / q.size)
-            for tap in round(path.delay) + reach:
+            nearest = round(path.delay)
+            for tap in range(nearest - _PULSE_REACH, nearest + _PULSE_REACH + 1):
                 if abs(weight := _raised_cosine(tap - path.delay)) > 1e-9:
                     responses[tap] = responses.get(tap, 0) + weight * turned
 

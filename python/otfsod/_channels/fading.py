@@ -74,6 +74,6 @@ def _fading(
             # One arrival in each sector: the mean spectrum is Jakes's, and each draw is near it.
             cosines = np.cos(np.pi * (np.arange(_SINUSOIDS) + rng.random(_SINUSOIDS)) / _SINUSOIDS)
         gains = math.sqrt(power / len(cosines)) * np.exp(2j * np.pi * rng.random(len(cosines)))
-        dopplers = (shift + spread * cosines).tolist()
-        paths += [Path(delay, k, gain) for k, gain in zip(dopplers, gains.tolist(), strict=True)]
+        dopplers = map(float, shift + spread * cosines)
+        paths += [Path(delay, k, complex(h)) for k, h in zip(dopplers, gains, strict=True)]
     return FixedPaths(paths, grid)

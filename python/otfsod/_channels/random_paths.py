@@ -40,7 +40,7 @@ def scenario_a(
     reach = math.floor(_doppler_limit(grid, max_doppler_hz, 2.5) + 1e-9)
     dopplers = rng.integers(-reach, reach + 1, count)
     gains = random_gains(rng, np.ones(count), equal_magnitudes, unit_power)
-    return FixedPaths(map(Path, delays, dopplers.tolist(), gains), grid)
+    return FixedPaths(map(Path, delays, map(int, dopplers), gains), grid)
 
 
 def off_grid(
@@ -57,7 +57,7 @@ def off_grid(
     delays = real_delays(grid, rng, count, max_delay_s)
     dopplers = rng.uniform(-1, 1, count) * _doppler_limit(grid, max_doppler_hz, 2.5)
     gains = random_gains(rng, np.ones(count), equal_magnitudes, unit_power=True)
-    return FixedPaths(map(Path, delays, dopplers.tolist(), gains), grid)
+    return FixedPaths(map(Path, delays, map(float, dopplers), gains), grid)
 
 
 def drifting(
@@ -101,7 +101,7 @@ def room(
     # Echoes closer than a symbol add as amplitudes, so their powers do not give the channel's.
     overlaps = _core.raised_cosine(delays[:, None] - delays)
     amplitude = math.sqrt(np.vdot(gains, overlaps @ gains).real)
-    paths = [Path(d, 0.0, gain / amplitude) for d, gain in zip(delays.tolist(), gains, strict=True)]
+    paths = [Path(float(d), 0.0, gain / amplitude) for d, gain in zip(delays, gains, strict=True)]
     return FixedPaths(paths, grid)
 
 
@@ -113,13 +113,13 @@ def first_delay(grid: Grid) -> float:
 def whole_delays(grid: Grid, rng: Generator, count: int, max_delay_s: float | None) -> list[int]:
     """Uniform from 0 to 20 samples, or to the zero pad if that is shorter."""
     longest = _delay_limit(grid, max_delay_s, min(20, grid.zero_pad))
-    return rng.integers(0, math.floor(longest + 1e-9) + 1, count).tolist()
+    return list(map(int, rng.integers(0, math.floor(longest + 1e-9) + 1, count)))
 
 
 def real_delays(grid: Grid, rng: Generator, count: int, max_delay_s: float | None) -> list[float]:
     """Uniform over 1/8 to 3/4 of the zero pad: 4 to 24 samples on the default grid."""
     longest = _delay_limit(grid, max_delay_s, 0.75 * grid.zero_pad)
-    return rng.uniform(min(first_delay(grid), longest), longest, count).tolist()
+    return list(map(float, rng.uniform(min(first_delay(grid), longest), longest, count)))
 
 
 def random_gains(
@@ -130,7 +130,7 @@ def random_gains(
     if equal_magnitudes:
         gains /= np.abs(gains)
     gains *= np.sqrt(powers / powers.sum())
-    return (gains / np.linalg.norm(gains) if unit_power else gains).tolist()
+    return list(map(complex, gains / np.linalg.norm(gains) if unit_power else gains))
 
 
 def _delay_limit(grid: Grid, max_delay_s: float | None, default: float) -> float:

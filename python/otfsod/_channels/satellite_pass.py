@@ -169,6 +169,6 @@ def _row(
         real_number("altitude_m", altitude_m, 100e3, 25_000e3),
         math.radians(real_number("heading_deg", heading_deg, -360, 360)),
         math.radians(real_number("peak_elevation_deg", peak_elevation_deg, lowest + 1, 90)),
-        spacing * np.arange(count),
+        (spacing * np.arange(count)).astype(np.float64),
     )
     return orbits, -period / 2

@@ -27,8 +27,8 @@ def clipped_share(samples: Samples) -> float:
 
 def carrier(samples: Samples) -> float | None:
     """The frequency, in cycles per sample, of a line that holds most of the power."""
-    rows = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
-    rows = rows[:: 1 + len(rows) // 256]
+    every = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
+    rows = every[:: 1 + len(every) // 256]
     power = (np.abs(np.fft.fft(rows * np.hanning(_SPECTRUM_BINS))) ** 2).sum(axis=0)
     peak = int(power.argmax())
     if power.take(range(peak - 2, peak + 3), mode="wrap").sum() <= power.sum() / 2:

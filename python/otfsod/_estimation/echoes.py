@@ -44,7 +44,7 @@ def find_echoes(
     strongest = np.sort(cells[np.argsort(power.flat[cells])[-MAX_PEAKS:]])
     pilot = training.amplitude + training.pilot
     paths = []
-    for cell in strongest.tolist():
+    for cell in map(int, strongest):
         delay, column = divmod(cell, blocks)
         paths.append(Path(delay, aliased(column, blocks), complex(symbols.flat[cell]) / pilot))
     return Echoes(paths, noise_var, clutter)

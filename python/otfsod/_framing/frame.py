@@ -41,7 +41,7 @@ class FrameFormat:
         others = np.delete(np.arange(grid.data_rows), self._header_rows)
         pilots = _spread(grid.data_rows // _ROWS_PER_PILOT, others.size)
         self._payload_rows = np.delete(others, pilots)
-        self.qpsk_rows: list[int] = [*self._header_rows.tolist(), *others[pilots].tolist()]
+        self.qpsk_rows = [int(row) for row in (*self._header_rows, *others[pilots])]
         self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
         if pilots.size:
             zeros = Field(1, "none", pilots.size, grid.doppler_bins, _HEADER_WIDTH).encode(b"")

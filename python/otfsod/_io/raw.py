@@ -11,7 +11,7 @@ import numpy as np
 
 from otfsod._checks import Samples
 from otfsod._io.files import has_input, is_regular, open_input, open_output, write_all
-from otfsod._io.formats import SampleFormat
+from otfsod._io.formats import Bytes, SampleFormat
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
 
 #: A start and a length in bytes; the length may be infinite.
@@ -63,7 +63,7 @@ class PipeSource(Source):
             fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
     def __iter__(self) -> Iterator[Samples]:
-        partial = np.empty(0, np.uint8)
+        partial: Bytes = np.empty(0, np.uint8)
         ended = False
         while not ended:
             stored = np.empty(_chunk_bytes(self.sample_format), np.uint8)

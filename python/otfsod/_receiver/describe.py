@@ -52,7 +52,8 @@ def aliased_response(frame: Samples, training: Training) -> Samples:
     for delay in range(grid.zero_pad + 1):
         aliases = np.fft.fft(columns * np.roll(period, delay).conj()[:, None], axis=0)
         response[delay] = np.take_along_axis(aliases, np.abs(aliases).argmax(0)[None], 0)[0]
-    return response / np.float32(_power(period) * grid.delay_bins * math.sqrt(grid.doppler_bins))
+    scale = _power(period) * grid.delay_bins * math.sqrt(grid.doppler_bins)
+    return (response / scale).astype(np.complex64)
 
 
 def _power(samples: Samples) -> float:
