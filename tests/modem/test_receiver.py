@@ -216,7 +216,7 @@ def test_memory_does_not_grow_with_the_stream():
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] < held[0] + 2 * heard.nbytes
+    assert held[1] < held[0] + 10 * heard.nbytes
 
 
 def test_a_stored_recording_of_air_format_1_opens():

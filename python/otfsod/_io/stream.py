@@ -10,7 +10,7 @@ from otfsod._checks import Samples
 from otfsod._io.files import FileName
 from otfsod._io.formats import SampleFormat
 
-CHUNK_SAMPLES = 1 << 16
+CHUNK_SAMPLES = 1 << 17
 IDLE_S = 0.05
 NO_SAMPLES: Samples = np.empty(0, np.complex64)
 

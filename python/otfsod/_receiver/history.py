@@ -5,7 +5,8 @@ import numpy as np
 from otfsod import _core
 from otfsod._checks import Samples
 
-_PAGE = 1 << 16
+# Several frames of the default grid, so that most reads need no copy.
+_PAGE = 1 << 19
 
 
 class History:
@@ -27,7 +28,14 @@ class History:
             self.end += part.size
 
     def read(self, start: int, out: Samples) -> Samples:
-        """Fills `out` from sample `start` on, with zeros for samples not held."""
+        """`out.size` samples from `start` on, with zeros for those not held.
+
+        They come in `out` or, if they lie together, in a view that lasts until they are forgotten.
+        """
+        number, offset = divmod(start, _PAGE)
+        page = self._pages.get(number)
+        if page is not None and offset + out.size <= _PAGE and start + out.size <= self.end:
+            return page[offset : offset + out.size]
         stop = max(start, min(start + out.size, self.end))
         position = start
         while position < stop:

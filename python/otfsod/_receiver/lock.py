@@ -49,8 +49,8 @@ class Lock:
         """
         grid, training, rough = self.grid, arrival.training, arrival.sampling
         data = self._raw[: (grid.frame_samples - grid.zero_pad) * self._samples_per_symbol]
-        history.read(round(rough.position(grid.frame_samples + grid.zero_pad)), data)
-        self._correction = _core.Correction(data)
+        first = round(rough.position(grid.frame_samples + grid.zero_pad))
+        self._correction = _core.Correction(history.read(first, data))
 
         self.sampling = rough = replace(rough, start=rough.position(-grid.zero_pad - 1))
         # A quarter of the band keeps clear of the image that IQ imbalance makes.

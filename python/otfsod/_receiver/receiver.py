@@ -20,8 +20,8 @@ from otfsod._waveform.training import TRAININGS, air_training
 # A long chunk is taken in pieces, so that little of it is copied at a time.
 _PIECE = 1 << 17
 
-# How far the input may run ahead of the oldest burst, for each thread: a little over a burst.
-_BACKLOG_FRAMES = 14
+# How far the input may run ahead of the oldest burst, for each thread: about two bursts.
+_BACKLOG_FRAMES = 20
 
 Event = Packet | BurstReport
 
