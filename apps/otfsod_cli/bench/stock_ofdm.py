@@ -59,4 +59,4 @@ def receive(samples: Samples, prefix: int = 16) -> bytes:
 
 def _quieten() -> None:
     """Its blocks would log each bad header to standard output."""
-    gr.logging().set_default_level(gr.log_levels.err)
+    gr.logging().set_default_level(gr.log_levels.critical)
