@@ -75,5 +75,7 @@ def main() -> None:
     # The matrices here are tiny, and idle BLAS threads spin on the cores that the kernels need.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # GNU Radio would log to standard output, which carries our JSON or the user's file.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     cli(prog_name="otfsod")
