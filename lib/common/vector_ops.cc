@@ -60,13 +60,6 @@ void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* produ
   for (; i < count; ++i) product[i] = a[i] * b[i];
 }
 
-void sum_products(const cfloat* a, const cfloat* b, int count, cfloat& result) {
-  CVec sum = splat(cfloat());
-  int i = 0;
-  for (; i + kLanes <= count; i += kLanes) sum = add(sum, conj_mul(load(a + i), load(b + i)));
-  for (result = total(sum); i < count; ++i) result += std::conj(a[i]) * b[i];
-}
-
 Strongest find_strongest(const cfloat* samples, int count) {
   Vec powers = splat(0.0f), places = powers, here = hn::Iota(kFloats, 0);
   int i = 0;
@@ -96,7 +89,6 @@ HWY_EXPORT(sum_energy);
 HWY_EXPORT(sum_columns);
 HWY_EXPORT(split_samples);
 HWY_EXPORT(multiply_samples);
-HWY_EXPORT(sum_products);
 HWY_EXPORT(find_strongest);
 
 double energy_of(const cfloat* samples, size_t count) {
@@ -113,12 +105,6 @@ void split(const cfloat* samples, int count, float scale, float* re, float* im) 
 
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {
   HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, count, product);
-}
-
-cfloat inner_product(const cfloat* a, const cfloat* b, int count) {
-  cfloat result;
-  HWY_DYNAMIC_DISPATCH(sum_products)(a, b, count, result);
-  return result;
 }
 
 Strongest strongest(const cfloat* samples, int count) {

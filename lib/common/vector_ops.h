@@ -15,9 +15,6 @@ void split(const cfloat* samples, int count, float scale, float* re, float* im);
 
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product);
 
-// sum of conj(a) * b
-cfloat inner_product(const cfloat* a, const cfloat* b, int count);
-
 struct Strongest {
   int index = 0;
   float power = 0;

@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from otfsod._checks import finite_frame, one_of, real_number, whole_number
 from otfsod._estimation.embedded import estimate_embedded
+from otfsod._estimation.joint import estimate_joint
 from otfsod._estimation.result import Estimate
 from otfsod._estimation.two_stage import estimate_two_stage
 from otfsod._waveform.training import CosineTraining, Training
@@ -43,8 +44,6 @@ def estimate(
     alpha, gamma = real_number("alpha", alpha, 0), real_number("gamma", gamma, 1)
     q_tilde = whole_number("q_tilde", q_tilde, 1)
     if method == "joint":
-        from otfsod._estimation.joint import estimate_joint
-
         return estimate_joint(frame, training, noise_var)
     assert isinstance(training, CosineTraining)
     if method == "embedded":
