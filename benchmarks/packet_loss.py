@@ -13,7 +13,7 @@ from otfsod import Channel, Grid, Path, scenario
 from otfsod._channels.scenarios import SCENARIOS
 from otfsod._simulation.packets import send_burst
 from otfsod._simulation.settings import Settings
-from otfsod_cli.bench import stock_ofdm
+from otfsod_cli.support.bench import stock_ofdm
 
 GRID = Grid()
 # As in GNU Radio's own OFDM examples. Longer packets would cost it more in a fade.

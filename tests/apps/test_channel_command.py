@@ -6,7 +6,7 @@ import pytest
 from otfsod import Grid, Impairments, Transmitter
 from otfsod._channels.scenarios import SCENARIOS, option_names
 from otfsod._io import open_sink, open_source
-from otfsod_cli.channel import command
+from otfsod_cli.commands.channel import command
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from otfsod_cli import companion
+from otfsod_cli.commands import companion
 from otfsod_cli.main import cli
 
 

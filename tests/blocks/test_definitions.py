@@ -7,7 +7,7 @@ from gnuradio import gr, otfsod
 from gnuradio.grc.core.platform import Platform
 
 from otfsod._channels.scenarios import SCENARIOS
-from otfsod_cli.companion import installed_data
+from otfsod_cli.commands.companion import installed_data
 
 FOLDER = installed_data() / "grc" / "blocks"
 BLOCKS = [f"otfsod_{name}" for name in otfsod.__all__ if name != "run"]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from otfsod_cli.companion import command, installed_data
+from otfsod_cli.commands.companion import command, installed_data
 
 HERE = Path(__file__).parent
 EXAMPLES = sorted((installed_data() / "examples" / "otfsod").glob("*.grc"))

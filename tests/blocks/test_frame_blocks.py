@@ -18,7 +18,7 @@ from otfsod import (
     propagate,
     scenario,
 )
-from otfsod_cli.frame_link import ErrorCounter, RepeatedSource, time_chain, time_detection
+from otfsod_cli.support.frame_link import ErrorCounter, RepeatedSource, time_chain, time_detection
 
 GRID = Grid(64, 16, 8)
 FLAT = FlatTraining(GRID)

@@ -3,7 +3,7 @@ import pytest
 
 import otfsod
 from otfsod import Grid
-from otfsod_cli.bench import plain_numpy
+from otfsod_cli.support.bench import plain_numpy
 from reference import link
 
 GRIDS = [Grid(64, 16, 8), Grid(45, 13, 6), Grid(40, 3, 12), Grid(9, 1, 2), Grid(2, 37, 0)]

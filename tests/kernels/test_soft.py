@@ -3,7 +3,7 @@ import pytest
 
 import otfsod
 from otfsod import Grid, Path
-from otfsod_cli.bench import plain_numpy
+from otfsod_cli.support.bench import plain_numpy
 from reference import link
 from reference.air_format import WIDTHS, demap
 

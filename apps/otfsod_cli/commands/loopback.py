@@ -25,9 +25,9 @@ from otfsod._waveform.training import (
     cosine_frequency,
     require_visible,
 )
-from otfsod_cli.channel_options import scenario_options
-from otfsod_cli.loopback_table import print_summary
-from otfsod_cli.options import grid_options, json_option, print_json
+from otfsod_cli.support.channel_options import scenario_options
+from otfsod_cli.support.loopback_table import print_summary
+from otfsod_cli.support.options import grid_options, json_option, print_json
 
 # A prime, so that no two frames carry the same bits until a million frames have passed.
 _PATTERN_BITS = 1_000_003
@@ -97,7 +97,7 @@ def _measure(
     from gnuradio import blocks, otfsod  # isort: skip
     import pmt
 
-    from otfsod_cli.frame_link import ErrorCounter, RepeatedSource, time_chain
+    from otfsod_cli.support.frame_link import ErrorCounter, RepeatedSource, time_chain
 
     # A block's error is raised and printed below, so it need not be logged too.
     logging.getLogger("gnuradio.otfsod").addHandler(logging.NullHandler())

@@ -9,8 +9,8 @@ import click
 from otfsod._checks import whole_number
 from otfsod._io.files import require_not_input, require_writable
 from otfsod._receiver.report import BurstReport
-from otfsod_cli.options import counted, json_option, print_json
-from otfsod_cli.reception import Reception, reception_options
+from otfsod_cli.support.options import counted, json_option, print_json
+from otfsod_cli.support.reception import Reception, reception_options
 
 _BURST_COLUMNS = "{:>5} {:>9}  {:<17} {:>6} {:>6} {:>7} {:>7}"
 _PATH_COLUMNS = "  | {:>8} {:>11} {:>7}"
@@ -54,7 +54,7 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
 
     IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all.
     """
-    from otfsod_cli import burst_picture
+    from otfsod_cli.support import burst_picture
 
     whole_number("--burst", burst, 1)
     picture = picture or _default_picture(settings["iq"].address)

@@ -16,7 +16,7 @@ import numpy as np
 
 import otfsod
 from otfsod_cli import rx, tx
-from otfsod_cli.bench.timing import (
+from otfsod_cli.support.bench.timing import (
     GRID,
     SNR_DB,
     Result,
@@ -81,7 +81,7 @@ def _search(share: float) -> Result:
 
 
 def _stock_ofdm(share: float) -> Result:
-    from otfsod_cli.bench import stock_ofdm
+    from otfsod_cli.support.bench import stock_ofdm
 
     rng = np.random.default_rng(0)
     watch = Stopwatch(f"stock OFDM rx, 1 path, {_OFDM_SNR_DB} dB", GRID, 2)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import click
 
-from otfsod_cli.companion import installed_data
+from otfsod_cli.commands.companion import installed_data
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip install"
 _REBUILD = (

@@ -9,9 +9,9 @@ from pathlib import Path
 import click
 
 from otfsod import _core
-from otfsod_cli.bench import core, modem, scaling, stages
-from otfsod_cli.bench.timing import SNR_DB, Result
-from otfsod_cli.options import json_option, print_json
+from otfsod_cli.support.bench import core, modem, scaling, stages
+from otfsod_cli.support.bench.timing import SNR_DB, Result
+from otfsod_cli.support.options import json_option, print_json
 
 _FORMAT_VERSION = 1
 

@@ -11,7 +11,7 @@ from otfsod import _io
 from otfsod._checks import real_number
 from otfsod._io.files import FileName
 from otfsod._io.stream import Sink, Source
-from otfsod_cli.options import Command, sample_options
+from otfsod_cli.support.options import Command, sample_options
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Endpoint:
             return _io.open_source(
                 self.address, sample_rate=self.sample_rate, sample_format=self.sample_format
             )
-        from otfsod_cli.radio import RadioSource
+        from otfsod_cli.support.radio import RadioSource
 
         return RadioSource(self, self.rate_or(default_rate))
 
@@ -65,7 +65,7 @@ class Endpoint:
             return _io.open_sink(
                 self.address, rate, sample_format=self.sample_format, inputs=inputs
             )
-        from otfsod_cli.radio import RadioSink
+        from otfsod_cli.support.radio import RadioSink
 
         return RadioSink(self, rate)
 

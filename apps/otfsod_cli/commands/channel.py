@@ -20,8 +20,8 @@ from otfsod._io import is_socket, open_sink, open_source
 from otfsod._io.raw import FileSource
 from otfsod._io.resampler import modem_rate, require_rate_for
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Source
-from otfsod_cli.channel_options import impairment_options, scenario_options
-from otfsod_cli.options import (
+from otfsod_cli.support.channel_options import impairment_options, scenario_options
+from otfsod_cli.support.options import (
     counted,
     grid_options,
     json_option,

@@ -14,8 +14,8 @@ from otfsod._grid import Grid
 from otfsod._io.resampler import modem_rate, modem_resampler
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
-from otfsod_cli.endpoint import Endpoint, endpoint_options
-from otfsod_cli.options import Command, grid_options
+from otfsod_cli.support.endpoint import Endpoint, endpoint_options
+from otfsod_cli.support.options import Command, grid_options
 
 Results = list[Packet | BurstReport]
 

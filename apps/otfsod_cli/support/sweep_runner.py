@@ -11,7 +11,7 @@ from otfsod._simulation.plot import plot
 from otfsod._simulation.sweep import Sweep
 from otfsod._simulation.tally import Stop
 from otfsod._simulation.workers import Workers
-from otfsod_cli.options import Command
+from otfsod_cli.support.options import Command
 
 _SAVE_EVERY_S = 1.0
 

@@ -9,8 +9,8 @@ import click
 
 from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
-from otfsod_cli.options import counted
-from otfsod_cli.reception import Reception
+from otfsod_cli.support.options import counted
+from otfsod_cli.support.reception import Reception
 
 _PROGRESS_EVERY_S = 0.5
 _CLEAR_LINE = "\r\x1b[K"

@@ -14,8 +14,8 @@ from otfsod._receiver.history import History
 from otfsod._receiver.lock import Lock
 from otfsod._waveform.pulse import shape_pulses
 from otfsod._waveform.training import Training
-from otfsod_cli.bench import plain_numpy
-from otfsod_cli.bench.timing import GRID, NOISE_VAR, Result, Stopwatch, burst, trials
+from otfsod_cli.support.bench import plain_numpy
+from otfsod_cli.support.bench.timing import GRID, NOISE_VAR, Result, Stopwatch, burst, trials
 
 # The plain NumPy versions are too slow for all of the channels, and get this many.
 _FEW = 5

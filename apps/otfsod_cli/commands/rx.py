@@ -12,9 +12,9 @@ from otfsod._checks import real_number, whole_number
 from otfsod._framing.packets import Packet
 from otfsod._io.files import require_not_input
 from otfsod._transfer.assembly import Assembler
-from otfsod_cli.options import json_option, print_json, require_free_stdout, to_json
-from otfsod_cli.reception import Reception, reception_options
-from otfsod_cli.rx_summary import Summary, describe
+from otfsod_cli.support.options import json_option, print_json, require_free_stdout, to_json
+from otfsod_cli.support.reception import Reception, reception_options
+from otfsod_cli.support.rx_summary import Summary, describe
 
 # How long a socket or a radio is heard out after the last packet.
 _WAIT_FOR_ANOTHER_FILE_S = 1.0

@@ -19,9 +19,9 @@ from otfsod._simulation.tally import MIN_FAILED_CHANNELS, Stop
 from otfsod._simulation.workers import open_workers
 from otfsod._waveform.qam import CONSTELLATIONS
 from otfsod._waveform.training import TRAININGS
-from otfsod_cli.channel_options import impairment_options, scenario_options
-from otfsod_cli.options import Command, grid_options, json_option, print_json
-from otfsod_cli.sweep_runner import run_sweep, worker_options
+from otfsod_cli.support.channel_options import impairment_options, scenario_options
+from otfsod_cli.support.options import Command, grid_options, json_option, print_json
+from otfsod_cli.support.sweep_runner import run_sweep, worker_options
 
 _MAX_RANGE = 1000
 _NOT_SETTINGS = {

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 import otfsod
-from otfsod_cli.bench.core import DATA_FRAMES, time_burst
-from otfsod_cli.bench.timing import GRID, Result, Stopwatch, burst, trials
+from otfsod_cli.support.bench.core import DATA_FRAMES, time_burst
+from otfsod_cli.support.bench.timing import GRID, Result, Stopwatch, burst, trials
 
 _GRIDS = [(64, 16), (256, 32), (512, 64), (1024, 128), (4096, 128)]
 _PATH_COUNTS = (1, 2, 4, 8, 16)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import otfsod
 from otfsod._checks import Samples
 from otfsod._waveform.training import Training
-from otfsod_cli.bench.timing import GRID, Result, Stopwatch, burst, has_gnu_radio, trials
+from otfsod_cli.support.bench.timing import GRID, Result, Stopwatch, burst, has_gnu_radio, trials
 
 DATA_FRAMES = 10
 _BURSTS_AT_A_TIME = 25
@@ -49,7 +49,7 @@ def measure(share: float) -> Iterator[Result]:
         for bits, frames in bursts * _REPEATS:
             time_burst(arrays, training, bits, frames)
         if has_gnu_radio():
-            from otfsod_cli.frame_link import time_detection
+            from otfsod_cli.support.frame_link import time_detection
 
             all_bits, all_frames = map(np.concatenate, zip(*bursts, strict=True))
             cpu = time.process_time()

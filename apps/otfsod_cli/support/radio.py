@@ -13,7 +13,7 @@ from gnuradio.otfsod._radio_clock import RadioClock
 from otfsod._checks import Samples, real_number
 from otfsod._io.backlog import Backlog
 from otfsod._io.stream import IDLE_S, NO_SAMPLES, Sink
-from otfsod_cli.endpoint import Endpoint
+from otfsod_cli.support.endpoint import Endpoint
 
 pmt = gr.pmt
 

@@ -18,8 +18,14 @@ from otfsod._io.resampler import Resampler, modem_resampler, require_rate_for
 from otfsod._transfer.pieces import cut
 from otfsod._transmitter import Transmitter
 from otfsod._waveform.training import TRAININGS
-from otfsod_cli.endpoint import Endpoint, endpoint_options
-from otfsod_cli.options import counted, grid_options, json_option, print_json, require_free_stdout
+from otfsod_cli.support.endpoint import Endpoint, endpoint_options
+from otfsod_cli.support.options import (
+    counted,
+    grid_options,
+    json_option,
+    print_json,
+    require_free_stdout,
+)
 
 # A little under 1, so that rounding cannot carry a sample over.
 _FULL_SCALE = np.float32(0.999999)

@@ -7,7 +7,7 @@ import click
 from otfsod._simulation.figures import paper_figures
 from otfsod._simulation.tally import Stop
 from otfsod._simulation.workers import open_workers
-from otfsod_cli.sweep_runner import run_sweep, worker_options
+from otfsod_cli.support.sweep_runner import run_sweep, worker_options
 
 _TRIALS = {"nmse": 1000, "ber": 300}
 _QUICK_TRIALS = {"nmse": 100, "ber": 30}

@@ -9,7 +9,7 @@ import click
 
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.scenarios import SCENARIOS, option_names
-from otfsod_cli.options import Command
+from otfsod_cli.support.options import Command
 
 _FILE = click.Path(exists=True, dir_okay=False)
 
