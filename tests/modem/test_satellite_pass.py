@@ -1,3 +1,4 @@
+import itertools
 import math
 import pathlib
 from datetime import datetime, timedelta, timezone
@@ -82,6 +83,63 @@ def test_the_phase_runs_on_from_burst_to_burst_and_the_delay_starts_afresh():
     assert later.delay == first.delay != pytest.approx(predicted.delay, abs=1)
     assert later.doppler == pytest.approx(predicted.doppler, abs=1e-4)
     assert later.gain == pytest.approx(predicted.gain, abs=0.1)
+
+
+@pytest.mark.parametrize("offset_m", [None, 0, 25e3, -400e3])
+def test_delays_are_those_of_the_distances(offset_m):
+    row = {"satellites": 4, "heading_deg": 90}
+    aim = {"alignment": "none"}
+    if offset_m is not None:
+        aim = {"alignment": "beam", "beam_offset_m": offset_m}
+    channel, aligned = scenario("pass", GRID, **row, **aim), scenario("pass", GRID, **row)
+    orbit = EARTH + 550e3
+    rate = math.sqrt(GRAVITY / orbit**3) - EARTH_RATE
+    half_angle = math.acos(EARTH / orbit * math.cos(math.radians(10))) - math.radians(10)
+    for time_s in np.linspace(160, 500, 12):
+        places = orbit * np.exp(1j * (rate * time_s - half_angle - np.radians(3) * np.arange(4)))
+        metres, residuals = abs(places - EARTH), 4 / GRID.symbol_rate
+        if offset_m is not None:
+            metres -= abs(places - EARTH * np.exp(1j * offset_m / EARTH))
+            residuals = np.array([path.delay_s for path in seen(aligned, time_s)])
+        delays = [path.delay_s for path in seen(channel, time_s)]
+        assert delays == pytest.approx(residuals + (metres - metres.min()) / LIGHT, abs=20e-9)
+
+
+@pytest.mark.parametrize("alignment", ["none", "beam"])
+@pytest.mark.parametrize(
+    "orbits",
+    [
+        {"satellites": 4, "carrier_hz": 20e9},
+        {"satellites": 2, "tle": TLE, "latitude_deg": 48, "after_utc": "2025-03-02 06:00"},
+    ],
+)
+def test_bursts_back_to_back_keep_their_gap_while_satellites_rise_and_set(alignment, orbits):
+    channel = scenario("pass", GRID, alignment=alignment, **orbits)
+    frames, changes, steps = 200, 0, []
+    times = np.arange(0, channel.duration_s, frames * GRID.frame_duration)
+    tracks = [channel.paths(time_s) for time_s in times]
+    for before, after in itertools.pairwise(tracks):
+        changes += len(before) != len(after)
+        for path in (path.advanced(frames, GRID) for path in before):
+            steps += [p.delay - path.delay for p in after if abs(p.doppler - path.doppler) < 0.5]
+    assert changes >= 2 and len(steps) > 0.99 * sum(map(len, tracks))
+    # The gap between bursts is M symbols, and the emulator takes half of that for a gap.
+    assert max(map(abs, steps)) < GRID.delay_bins / 2
+
+
+def test_unaligned_satellites_run_on_in_phase_and_in_their_delays_to_each_other():
+    channel = scenario("pass", GRID, satellites=4, alignment="none", start_s=200)
+    predicted = [path.advanced(3, GRID) for path in channel.paths()]
+    later = channel.paths(3 * GRID.frame_duration)
+    steps = [a.delay - b.delay for a, b in zip(later, predicted, strict=True)]
+    assert np.ptp(steps) < 1e-3
+
+    def phasors(paths):
+        return [
+            p.gain * np.exp(-2j * np.pi * p.doppler * p.delay / GRID.frame_samples) for p in paths
+        ]
+
+    assert phasors(later) == pytest.approx(phasors(predicted), abs=1e-3)
 
 
 def test_the_emulator_asks_for_the_paths_at_each_burst():

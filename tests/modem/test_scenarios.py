@@ -5,6 +5,7 @@ from otfsod import Channel, Grid, scenario
 from otfsod._channels.scenarios import SCENARIOS
 
 GRID = Grid()
+LIGHT = 299_792_458
 NAMES = [name for name in SCENARIOS if name != "file"]
 
 
@@ -20,11 +21,11 @@ def total_powers(drawn):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_every_scenario_is_seeded_and_fits_the_zero_pad(name):
+def test_every_scenario_is_seeded_and_all_but_etu_fit_the_zero_pad(name):
     paths = scenario(name, GRID, 1).paths()
     assert paths == scenario(name, GRID, 1).paths()
     assert name == "awgn" or paths != scenario(name, GRID, 2).paths()
-    assert all(0 <= path.delay <= GRID.zero_pad for path in paths)
+    assert all(0 <= path.delay <= GRID.zero_pad for path in paths) == (name != "etu")
     assert Channel(scenario(name, GRID, 1), GRID).paths == paths
 
 
@@ -49,12 +50,49 @@ def test_scenario_b():
     assert (np.diff(drawn["doppler"]) < 0).all()
     assert set(drawn["delay"].flat) == set(range(21))
     # The paper's Doppler gives each elevation, and that the distance by the law of cosines.
-    fastest = 2e9 * 7800 / 299_792_458 * 6378 / 6928
+    fastest = 2e9 * 7800 / LIGHT * 6378 / 6928
     sines = np.sqrt(1 - (drawn["doppler_hz"] / fastest) ** 2)
     powers = (np.sqrt((6378 * sines) ** 2 + 6928**2 - 6378**2) - 6378 * sines) ** -2
     expected = powers / powers.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(abs(drawn["gain"]) ** 2, expected, rtol=0.08)
     assert abs(draws("b", 50, satellites=10)["doppler"]).max() <= 201
+
+
+def test_scenario_b_has_the_delays_of_its_distances():
+    true, beam, aligned = (
+        draws("b", 100, **options) for options in ({"alignment": "none"}, {"alignment": "beam"}, {})
+    )
+    np.testing.assert_array_equal(true["gain"], aligned["gain"])
+    # On a ring, the satellites are 3 degrees apart; fit the first one's angle to the Dopplers.
+    angles = np.radians(np.arange(0, 16, 0.001)[:, None] - 3 * np.arange(5))
+    places = 6928e3 * np.exp(1j * angles)
+    distances = abs(places - 6378e3)
+    dopplers = 2e9 / LIGHT * 7800 * 6378e3 * np.sin(angles) / distances
+    best = [np.argmin(((dopplers - row) ** 2).sum(axis=1)) for row in true["doppler_hz"]]
+    from_centre = abs(places - 6378e3 * np.exp(-1j * 25 / 6378))
+    # Dopplers are whole bins, which leaves the angle open by some kilometres.
+    for delays, metres, tolerance_s in [
+        (true["delay_s"], distances[best], 30e-6),
+        (beam["delay_s"] - aligned["delay_s"], (distances - from_centre)[best], 1e-6),
+    ]:
+        expected = (metres - metres.min(axis=1, keepdims=True)) / LIGHT
+        np.testing.assert_allclose(delays, expected, atol=tolerance_s)
+    assert true["delay"].dtype.kind == "i" and not true["delay"].min(axis=1).any()
+
+
+@pytest.mark.parametrize("spread_s", [10e-6, 300e-6, 7e-3])
+def test_equal_satellites_spread_far_past_the_zero_pad_come_out_whole(spread_s):
+    options = {"path_count": 4, "equal_magnitudes": True, "max_delay_s": spread_s}
+    drawn = draws("drifting", 100, **options)
+    assert 0.97 * spread_s < drawn["delay_s"].max() <= spread_s
+    np.testing.assert_allclose(abs(drawn["gain"]), 0.5)
+
+    channel = Channel(scenario("drifting", GRID, **options), GRID)
+    out = [channel.process([1.0])]
+    out = np.concatenate([*out, channel.process(np.zeros(channel.echo_samples)), channel.flush()])
+    for path in channel.paths:
+        arrival = path.delay / (1 - path.delay_drift / GRID.frame_samples)
+        assert abs(out[round(arrival)]) > 0.25
 
 
 def test_off_grid_and_drifting_paths_fill_their_ranges():
@@ -83,7 +121,8 @@ def test_a_room_is_still():
 
 
 @pytest.mark.parametrize(
-    ("name", "spread_s"), [*((f"ntn-tdl-{x}", 100e-9) for x in "abcd"), ("eva", 357e-9)]
+    ("name", "spread_s"),
+    [*((f"ntn-tdl-{x}", 100e-9) for x in "abcd"), ("eva", 357e-9), ("etu", 991e-9)],
 )
 def test_profiles_have_unit_power_and_their_rms_delay_spread(name, spread_s):
     drawn = draws(name, 1)
@@ -115,6 +154,10 @@ def test_a_fading_tap_is_rayleigh_with_jakes_correlation():
         ("a", {"seed": -1}, "seed is -1"),
         ("eva", {"max_doppler_hz": 1e9}, "at most 3840000"),
         ("b", {"satellites": 11}, "at most 10"),
+        ("b", {"alignment": "cell"}, "one of: terminal, beam, none"),
+        ("b", {"beam_offset_m": 1e3}, "needs the alignment 'beam'"),
+        ("pass", {"alignment": "beam", "beam_offset_m": 2e6}, "at most 1000000"),
+        ("pass", {"alignment": "none", "max_delay_s": 1e-3}, "distances fix the delays"),
         ("file", {}, "needs the option paths"),
     ],
 )

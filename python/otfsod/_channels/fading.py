@@ -23,8 +23,8 @@ class Profile:
     first_is_direct: bool = False
 
 
-# TR 38.811, in delay spreads, and TS 36.104, in nanoseconds, as OpenNTN and OpenAirInterface
-# give them.
+# TR 38.811, in delay spreads, and TS 36.104, in nanoseconds, as OpenNTN, OpenAirInterface and
+# other open simulators give them.
 NTN_TDL = {
     "a": Profile((0, 1.0811, 2.8416), (0, -4.675, -6.482)),
     "b": Profile((0, 0.7249, 0.7410, 5.7392), (0, -1.973, -4.332, -11.914)),
@@ -35,6 +35,7 @@ _EVA = Profile(
     (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
     (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
 )
+_ETU = Profile((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7))
 
 
 def ntn_tdl(
@@ -56,6 +57,13 @@ def eva(
 ) -> Scenario:
     """Extended Vehicular A."""
     return _fading(_EVA, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
+
+
+def etu(
+    grid: Grid, rng: Generator, *, max_doppler_hz: float = 70.0, doppler_shift_hz: float = 0.0
+) -> Scenario:
+    """Extended Typical Urban. Its last echo lies past the default grid's zero pad."""
+    return _fading(_ETU, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
 
 
 def _fading(

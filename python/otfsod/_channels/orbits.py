@@ -48,6 +48,13 @@ class Station:
         radius = _EQUATOR_RADIUS / math.sqrt(1 - eccentricity_squared * math.sin(latitude) ** 2)
         self.position = radius * self.up * [1, 1, 1 - eccentricity_squared]
 
+    def place_ahead(self, distance: float, heading: float) -> Reals:
+        """The position that lies `distance` along the ground, at a heading clockwise from north."""
+        radius = np.linalg.norm(self.position)
+        ahead = math.cos(heading) * np.cross(self.up, self.east) + math.sin(heading) * self.east
+        angle = distance / radius
+        return self.position + radius * (math.sin(angle) * ahead + (math.cos(angle) - 1) * self.up)
+
     def look(self, positions: Reals) -> tuple[Reals, Reals]:
         """The distances and elevations of positions (..., 3)."""
         lines = positions - self.position

@@ -7,9 +7,10 @@ from datetime import datetime
 import numpy as np
 from numpy.random import Generator
 
+from otfsod._channels.alignment import aim_offset
 from otfsod._channels.base import Scenario
 from otfsod._channels.orbits import DAY_S, LIGHT_SPEED, Orbits, Reals, Station, circular_orbits
-from otfsod._channels.random_paths import real_delays
+from otfsod._channels.random_paths import first_delay, real_delays
 from otfsod._channels.text_file import FileName
 from otfsod._checks import real_number, whole_number
 from otfsod._grid import Grid
@@ -35,6 +36,18 @@ class Sky:
         """Distances and elevations, each (satellites, T)."""
         return self._station.look(self._orbits(times))
 
+    def lags(self, time: float, aim: Reals | None) -> Reals:
+        """Seconds by which each satellite trails the earliest, if they align at the place `aim`.
+
+        The earliest is taken over all satellites, in view or not, so that the lags do not jump
+        when one rises or sets. A jump would lay a burst over the one before it.
+        """
+        positions = self._orbits(np.array([time]))[:, 0]
+        excess = self._station.look(positions)[0]
+        if aim is not None:
+            excess -= np.linalg.norm(positions - aim, axis=-1)
+        return (excess - np.nanmin(excess)) / LIGHT_SPEED
+
     def first_time(self, in_view: bool, start: float) -> float | None:
         """When, from `start` on, there first is a satellite in view, or first is none."""
 
@@ -56,13 +69,24 @@ class Sky:
 
 
 class SatellitePass(Scenario):
-    """Time 0 is `start_s` after the first satellite rises. The highest in view serve."""
+    """Time 0 is `start_s` after the first satellite rises. The highest in view serve.
+
+    They align their bursts at the place `aim`, if there is one, to within `residuals` samples.
+    """
 
     def __init__(
-        self, grid: Grid, sky: Sky, start: float, carrier_hz: float, serving: int, delays: Reals
+        self,
+        grid: Grid,
+        sky: Sky,
+        start: float,
+        carrier_hz: float,
+        serving: int,
+        aim: Reals | None,
+        residuals: Reals,
     ) -> None:
         super().__init__(grid)
-        self._sky, self._start, self._serving, self._delays = sky, start, serving, delays
+        self._sky, self._start, self._serving = sky, start, serving
+        self._aim, self._residuals = aim, residuals
         self._wavelength = LIGHT_SPEED / carrier_hz
 
     @functools.cached_property
@@ -77,16 +101,20 @@ class SatellitePass(Scenario):
         in_view = np.flatnonzero(elevations.max(axis=1) >= self._sky.min_elevation)
         serving = np.sort(in_view[np.argsort(-elevations[in_view, 1])][: self._serving])
         total_power = np.sum(distances[serving, 1] ** -2)
+        lags = self._sky.lags(now, self._aim)
         paths = []
         for satellite in serving:
             before, distance, after = distances[satellite].tolist()
             speed = (after - before) / (2 * _DIFFERENCE_S)
             acceleration = (after - 2 * distance + before) / _DIFFERENCE_S**2
+            doppler_hz, lag = -speed / self._wavelength, float(lags[satellite])
+            # A Path counts its Doppler's phase from its arrival, and the distance is that of now.
+            cycles = distance / self._wavelength - doppler_hz * lag
             path = PhysicalPath(
-                delay_s=float(self._delays[satellite]) / self.grid.symbol_rate,
-                doppler_hz=-speed / self._wavelength,
+                delay_s=float(self._residuals[satellite]) / self.grid.symbol_rate + lag,
+                doppler_hz=doppler_hz,
                 gain_db=-10 * math.log10(distance**2 * total_power),
-                phase_rad=-math.tau * (distance / self._wavelength % 1),
+                phase_rad=-math.tau * (cycles % 1),
                 doppler_rate_hz_per_s=-acceleration / self._wavelength,
                 delay_drift_ppm=1e6 * speed / LIGHT_SPEED,
             )
@@ -111,9 +139,12 @@ def satellite_pass(
     heading_deg: float | None = None,
     peak_elevation_deg: float | None = None,
     spacing_deg: float | None = None,
+    alignment: str = "terminal",
+    beam_offset_m: float | None = None,
 ) -> Scenario:
     """Satellites in a row on a circular orbit, or those of a TLE file."""
     station = Station(latitude_deg, longitude_deg)
+    offset = aim_offset(alignment, beam_offset_m, max_delay_s)
     if satellites is None:
         satellites = 1 if tle is None else 4
     serving = whole_number("satellites", satellites, 1, _MAX_SATELLITES)
@@ -143,9 +174,14 @@ def satellite_pass(
             f"{latitude_deg:g}, longitude {longitude_deg:g} within {_SEARCH_S / DAY_S:g} days"
         )
     start = rise + real_number("start_s", start_s, 0, _SEARCH_S)
-    delays = np.array(real_delays(grid, rng, len(orbits(np.array([rise]))), max_delay_s))
+    count = len(orbits(np.array([rise])))
+    if offset is None:
+        aim, residuals = None, np.full(count, first_delay(grid))
+    else:
+        aim = station.place_ahead(offset, math.radians(heading_deg or 0.0))
+        residuals = np.array(real_delays(grid, rng, count, max_delay_s))
     carrier = real_number("carrier_hz", carrier_hz, 1, 1e12)
-    result = SatellitePass(grid, sky, start, carrier, serving, delays)
+    result = SatellitePass(grid, sky, start, carrier, serving, aim, residuals)
     if not result.paths():
         end = sky.first_time(False, rise) or math.inf
         raise ValueError(f"start_s is {start_s:g}, but the pass ends after {end - rise:.1f} s")

@@ -27,6 +27,7 @@ SCENARIOS: dict[str, Callable[..., Scenario]] = {
         for letter, profile in fading.NTN_TDL.items()
     },
     "eva": fading.eva,
+    "etu": fading.etu,
     "pass": satellite_pass,
     "file": from_file,
 }
