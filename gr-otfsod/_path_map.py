@@ -16,7 +16,8 @@ class path_map(Block):
     """Draws the latest `paths` of the messages at `estimated` and at `true` in a Qt widget.
 
     They may come from the channel estimator, a receiver's reports or the channel model. The Doppler
-    axis reaches `max_doppler_hz`, and further when a path does.
+    axis reaches `max_doppler_hz`, and the delay axis the zero pad; each goes further when a path
+    does. Beside a receiver's reports, true delays count from the earliest, as the reports' do.
     """
 
     def __init__(self, grid: Grid = GRID, max_doppler_hz: float = 50e3) -> None:
@@ -48,7 +49,15 @@ class _LatestPaths(Worker):
         self.messages["true"] = message
 
     def paths(self, port: str) -> list[dict[str, float]]:
-        message, key = self.messages[port], pmt.intern("paths")
-        if not (pmt.is_dict(message) and pmt.dict_has_key(message, key)):
+        message = self.messages[port]
+        if not _has(message, "paths"):
             return []
-        return pmt.to_python(pmt.dict_ref(message, key, pmt.PMT_NIL))
+        paths = pmt.to_python(pmt.dict_ref(message, pmt.intern("paths"), pmt.PMT_NIL)) or []
+        if paths and port == "true" and _has(self.messages["estimated"], "start_sample"):
+            earliest = min(path["delay_s"] for path in paths)
+            return [path | {"delay_s": path["delay_s"] - earliest} for path in paths]
+        return paths
+
+
+def _has(message: pmt.pmt_base, key: str) -> bool:
+    return pmt.is_dict(message) and pmt.dict_has_key(message, pmt.intern(key))

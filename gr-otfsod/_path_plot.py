@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from PyQt5.QtCore import QPointF, QRectF, Qt, QTimer
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
@@ -15,10 +16,27 @@ _ESTIMATED, _TRUE = QColor("#0a4fd6"), QColor("#d9480f")
 _BAND, _RULE, _INK = QColor("#e4f1e1"), QColor("#dddddd"), QColor("#222222")
 _STRONGEST_RADIUS, _WEAKEST_RADIUS, _RADIUS_PER_DB = 6.0, 1.5, 0.2
 _RING_RADIUS = 10.0
+# Of the delay axis at each end, so that a mark there is drawn whole.
+_OVERHANG = 0.06
+
+
+class DelayAxis(NamedTuple):
+    unit: str
+    unit_s: float
+    low: float
+    high: float
+
+
+def delay_axis(longest_s: float, zero_pad_s: float) -> DelayAxis:
+    """Reaches the zero pad, or the first round figure that holds a longer delay."""
+    reach_s = zero_pad_s if longest_s <= zero_pad_s else _round_up(longest_s)
+    unit, unit_s = ("ms", 1e-3) if reach_s >= 1e-3 else ("\N{MICRO SIGN}s", 1e-6)
+    reach = reach_s / unit_s
+    return DelayAxis(unit, unit_s, -_OVERHANG * reach, (1 + _OVERHANG) * reach)
 
 
 class PathPlot(QWidget):
-    """Doppler in kHz across and delay in microseconds up. `paths(port)` gives what to draw."""
+    """Doppler in kHz across and delay up. `paths(port)` gives what to draw."""
 
     def __init__(
         self, grid: Grid, span_hz: float, paths: Callable[[str], list[dict[str, float]]]
@@ -26,8 +44,7 @@ class PathPlot(QWidget):
         super().__init__()
         self._paths, self._span_khz = paths, span_hz / 1e3
         self._band_khz = grid.subcarrier_spacing / 2e3
-        longest_us = max(grid.zero_pad, 1) / grid.symbol_rate * 1e6
-        self._delays_us = (-0.06 * longest_us, 1.06 * longest_us)
+        self._zero_pad_s = max(grid.zero_pad, 1) / grid.symbol_rate
         self.setMinimumSize(440, 280)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         timer = QTimer(self)
@@ -41,24 +58,26 @@ class PathPlot(QWidget):
             math.log2(max(1, furthest_khz / self._span_khz))
         )
         area = QRectF(self.rect()).adjusted(*_MARGINS)
-        low, high = self._delays_us
+        longest_s = max((path["delay_s"] for path in true + estimated), default=0)
+        axis = delay_axis(longest_s, self._zero_pad_s)
+        low, high = axis.low, axis.high
 
-        def place(doppler_khz: float, delay_us: float) -> QPointF:
+        def place(doppler_khz: float, delay: float) -> QPointF:
             x = area.center().x() + doppler_khz / reach_khz * area.width() / 2
-            return QPointF(x, area.bottom() - (delay_us - low) / (high - low) * area.height())
+            return QPointF(x, area.bottom() - (delay - low) / (high - low) * area.height())
 
         with QPainter(self) as painter:
             painter.fillRect(area, Qt.white)
             band_khz = min(self._band_khz, reach_khz)
             painter.fillRect(QRectF(place(-band_khz, high), place(band_khz, low)), _BAND)
-            self._draw_axes(painter, area, reach_khz, place)
+            self._draw_axes(painter, area, reach_khz, axis, place)
             painter.setRenderHint(QPainter.Antialiasing)
             self._draw_legend(painter, area, bool(true))
             for path in true:
-                _draw_ring(painter, place(path["doppler_hz"] / 1e3, path["delay_s"] * 1e6))
+                _draw_ring(painter, place(path["doppler_hz"] / 1e3, path["delay_s"] / axis.unit_s))
             strongest_db = max((path["gain_db"] for path in estimated), default=0)
             for path in estimated:
-                centre = place(path["doppler_hz"] / 1e3, path["delay_s"] * 1e6)
+                centre = place(path["doppler_hz"] / 1e3, path["delay_s"] / axis.unit_s)
                 _draw_dot(painter, centre, strongest_db - path["gain_db"])
 
     def _draw_axes(
@@ -66,23 +85,24 @@ class PathPlot(QWidget):
         painter: QPainter,
         area: QRectF,
         reach_khz: float,
+        axis: DelayAxis,
         place: Callable[[float, float], QPointF],
     ) -> None:
-        low, high = self._delays_us
+        low, high = axis.low, axis.high
         text = self.palette().windowText().color()
         for khz in _ticks(-reach_khz, reach_khz):
             painter.setPen(_RULE)
             painter.drawLine(place(khz, low), place(khz, high))
             _draw_text(painter, place(khz, low) + QPointF(0, 12), f"{khz:g}", text)
-        for us in _ticks(low, high):
+        for delay in _ticks(low, high):
             painter.setPen(_RULE)
-            painter.drawLine(place(-reach_khz, us), place(reach_khz, us))
-            _draw_text(painter, place(-reach_khz, us) - QPointF(16, 0), f"{us:g}", text)
+            painter.drawLine(place(-reach_khz, delay), place(reach_khz, delay))
+            _draw_text(painter, place(-reach_khz, delay) - QPointF(16, 0), f"{delay:g}", text)
         _draw_text(painter, QPointF(area.center().x(), area.bottom() + 32), "Doppler (kHz)", text)
         painter.save()
         painter.translate(12, area.center().y())
         painter.rotate(-90)
-        _draw_text(painter, QPointF(), "Delay (\N{MICRO SIGN}s)", text)
+        _draw_text(painter, QPointF(), f"Delay ({axis.unit})", text)
         painter.restore()
         painter.setPen(_INK)
         painter.drawRect(area)
@@ -126,8 +146,13 @@ def _draw_text(painter: QPainter, centre: QPointF, text: str, colour: QColor) ->
     painter.drawText(QRectF(centre, centre), Qt.AlignCenter | Qt.TextDontClip, text)
 
 
+def _round_up(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(value))
+    return decade * next(n for n in (1, 2, 5, 10) if n >= round(value / decade, 9))
+
+
 def _ticks(low: float, high: float) -> list[float]:
-    """Up to eight multiples of 1, 2 or 5 times a power of ten."""
-    decade = 10.0 ** math.floor(math.log10((high - low) / 8))
-    step = next(decade * n for n in (1, 2, 5, 10) if (high - low) / (decade * n) < 8)
+    """Up to nine multiples of a round figure."""
+    step = _round_up((high - low) / 8)
     return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -45,9 +45,10 @@ documentation: >-
     estimated: the OTFS Channel Estimator's paths, or the OTFS Receiver's reports.
 
 
-    true: the OTFS Channel Model's paths.
+    true: the OTFS Channel Model's paths. Beside reports, their delays count from the earliest.
 
 
-    Doppler Axis: its reach either way. It doubles until every path fits.
+    Doppler Axis: its reach either way. It doubles until every path fits. The delay axis grows too,
+    from the zero pad to the milliseconds between satellites.
 
 file_format: 1

@@ -29,7 +29,7 @@ def nmse_limit(training, channels=CHANNELS, samples=GRID.frame_samples):
 
 
 def ber_limit(loss_db, channel_powers):
-    """The matched filter bound of QPSK, `loss_db` lower down, and three bits of a frame by chance."""
+    """QPSK's matched filter bound at `loss_db` less SNR, and three bits a frame by chance."""
     snrs = [power / NOISE_VAR / 10 ** (loss_db / 10) for power in channel_powers]
     return np.mean([math.erfc(math.sqrt(snr / 2)) / 2 for snr in snrs]) + 3 / (2 * 480 * 64)
 

@@ -28,7 +28,7 @@ def command(flowgraphs: tuple[str, ...]) -> None:
     """Open GNU Radio Companion with the otfsod blocks.
 
     FLOWGRAPH is a .grc file, or the name of an example, which is copied into the current folder
-    unless it is already there: paper_chain, qt_loopback, usrp_transmit, usrp_receive,
+    unless it is already there: paper_chain, qt_loopback, qt_pass, usrp_transmit, usrp_receive,
     soapy_receive or zeromq_link.
     """
     importlib.import_module("gnuradio.gr")
