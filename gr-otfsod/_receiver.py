@@ -12,7 +12,7 @@ from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 
 from ._arguments import GRID
-from ._radio_clock import RadioClock
+from ._radio.clock import RadioClock
 from ._runtime.block import StreamBlock
 from ._runtime.stage import Stage
 from ._runtime.worker import Tag, log

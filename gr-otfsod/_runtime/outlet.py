@@ -8,7 +8,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from .queue import BoundedQueue
-from .worker import PATIENCE_S, Tag, Worker
+from .worker import BATCH_ITEMS, PATIENCE_S, Tag, Worker
 
 Piece = tuple[NDArray, Sequence[Tag]]
 
@@ -17,9 +17,14 @@ class Outlet(Worker):
     """Writes out the lists of pieces in `queue`, or whatever a subclass's `pull` makes of it."""
 
     def __init__(
-        self, name: str, dtype: DTypeLike, queue: BoundedQueue[Any], ports: Sequence[str] = ()
+        self,
+        name: str,
+        dtype: DTypeLike,
+        queue: BoundedQueue[Any],
+        ports: Sequence[str] = (),
+        batch: int = BATCH_ITEMS,
     ) -> None:
-        super().__init__(name, writes=dtype, ports=ports)
+        super().__init__(name, writes=dtype, ports=ports, batch=batch)
         self.queue = queue
         self._pending: collections.deque[Piece] = collections.deque()
         # The wait for data happens in `pull`; the scheduler's own would only add delay.

@@ -12,21 +12,21 @@ class BoundedQueue(Generic[Entry]):
 
     def __init__(self, limit: int) -> None:
         self.abandoned = False
+        self.size = 0
         self._limit = limit
         self._entries: collections.deque[tuple[Entry, int]] = collections.deque()
-        self._size = 0
         self._ended = False
         self._changed = threading.Condition()
 
     def wait_for_room(self, timeout_s: float) -> bool:
         with self._changed:
-            return self._changed.wait_for(lambda: self._size < self._limit, timeout_s)
+            return self._changed.wait_for(lambda: self.size < self._limit, timeout_s)
 
     def put(self, entry: Entry, size: int) -> None:
         with self._changed:
             if not self.abandoned:
                 self._entries.append((entry, size))
-                self._size += size
+                self.size += size
                 self._changed.notify_all()
 
     def get(self, timeout_s: float) -> Entry | None:
@@ -35,7 +35,7 @@ class BoundedQueue(Generic[Entry]):
             if not self._entries:
                 return None
             entry, size = self._entries.popleft()
-            self._size -= size
+            self.size -= size
             self._changed.notify_all()
             return entry
 
@@ -54,7 +54,7 @@ class BoundedQueue(Generic[Entry]):
     def abandon(self) -> None:
         """The reader wants no more."""
         with self._changed:
-            self.abandoned, self._size = True, 0
+            self.abandoned, self.size = True, 0
             self._entries.clear()
             self._changed.notify_all()
 

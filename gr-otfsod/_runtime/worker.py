@@ -14,8 +14,15 @@ from numpy.typing import DTypeLike, NDArray
 PATIENCE_S = 0.05
 # Buffers hold twice this. A call into Python costs as much as processing thousands of samples.
 BATCH_ITEMS = 1 << 18
+# GNU Radio's own buffers hold twice this.
+_LEAST_BATCH = 1 << 12
 
 log = logging.getLogger("gnuradio.otfsod")
+
+
+def batch_for(duration_s: float, sample_rate: float) -> int:
+    """The batch that lasts about `duration_s`. A full buffer delays what follows by twice that."""
+    return min(max(int(duration_s * sample_rate), _LEAST_BATCH), BATCH_ITEMS)
 
 
 class Tag(NamedTuple):
@@ -35,17 +42,18 @@ class Worker(gr.basic_block):
         reads: DTypeLike = None,
         writes: DTypeLike = None,
         ports: Sequence[str] = (),
+        batch: int = BATCH_ITEMS,
     ) -> None:
         signatures = (None if dtype is None else [np.dtype(dtype)] for dtype in (reads, writes))
         super().__init__(name, *signatures)
         self.error: Exception | None = None
         self.running = False
-        self.ports = ports
+        self.ports, self.batch = ports, batch
         for port in ports:
             self.message_port_register_out(pmt.intern(port))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # Buffers are sized from the multiple before `start`, which lifts it to keep the tail.
-        self.set_output_multiple(BATCH_ITEMS)
+        self.set_output_multiple(batch)
 
     def step(self, *buffers: Any) -> int:
         """Takes the input and output arrays that it has, and returns what `general_work` should."""
@@ -96,7 +104,7 @@ class Worker(gr.basic_block):
     def stop(self) -> bool:
         if self.has_ended():
             self.finish()
-        self.set_output_multiple(BATCH_ITEMS)
+        self.set_output_multiple(self.batch)
         self.running = False
         ctypes.pythonapi.PyGILState_Release(self._gil_state)
         return True

@@ -1,65 +1,29 @@
-"""The radio paths, with stand-ins for gr-uhd and gr-soapy. No device is ever opened."""
+"""`tx` and `rx` on a stand-in for gr-uhd. tests/radios has them on the real gr-soapy."""
 
 import sys
-import types
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
+from gnuradio import blocks, gr
 
-gr, blocks = (pytest.importorskip(f"gnuradio.{name}") for name in ("gr", "blocks"))
-pmt = gr.pmt
+from radios import usrp
 
-RADIOS = ["uhd:type=b200", "soapy:driver=lime"]
-# Like many radios, the stand-in has only some rates and frequencies.
 RATE = 16e6
-TOP_FREQUENCY = 6e9
-# Importing the drivers, and making their plain value types, looks for no device.
-UHD_GAINS = pytest.importorskip("gnuradio.uhd").meta_range_t(0, 60, 1)
-SOAPY_GAINS = pytest.importorskip("gnuradio.soapy").range_t(0, 60)
-
-
-class StandIn(gr.hier_block2):
-    """A vector source or sink that notes its settings, in the words of either driver."""
-
-    def __init__(self, inner, transmits):
-        ports = gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0)
-        super().__init__("stand-in", *(ports if transmits else ports[::-1]))
-        self.connect(*((self, inner) if transmits else (inner, self)))
-        self.inner, self.settings = inner, {}
-
-    def __getattr__(self, name):
-        if name.startswith("set_"):
-            return lambda *arguments: self.settings.update({name: arguments})
-        if name in ("get_samp_rate", "get_sample_rate"):
-            return lambda *_: RATE
-        if name in ("get_center_freq", "get_frequency"):
-            return lambda _: min(max(self.settings["s" + name[1:]]), TOP_FREQUENCY)
-        return super().__getattr__(name)
-
-    def get_gain_range(self, channel):
-        uhd = "set_samp_rate" in self.settings
-        return UHD_GAINS if uhd else SOAPY_GAINS
 
 
 @pytest.fixture(autouse=True)
 def air(monkeypatch):
     """`samples` and `tags` are what a receiving radio hears; `opened` lists the radios."""
-    air = types.SimpleNamespace(samples=[], tags=[], opened=[])
-
-    def make(transmits, device, *arguments):
-        if "absent" in device:
-            raise RuntimeError("LookupError: No devices found for ----->\nDevice Address")
-        source = blocks.vector_source_c(air.samples, tags=air.tags)
-        air.opened.append(StandIn(blocks.vector_sink_c() if transmits else source, transmits))
-        air.opened[-1].settings["opened_with"] = (device, *arguments)
-        return air.opened[-1]
-
-    driver = types.SimpleNamespace(stream_args=dict)
-    driver.usrp_sink = driver.sink = lambda *arguments: make(True, *arguments)
-    driver.usrp_source = driver.source = lambda *arguments: make(False, *arguments)
-    monkeypatch.setitem(sys.modules, "gnuradio.uhd", driver)
-    monkeypatch.setitem(sys.modules, "gnuradio.soapy", driver)
+    air = usrp.driver(
+        lambda: [blocks.vector_sink_c()],
+        lambda: [blocks.vector_source_c(air.samples, tags=air.tags)],
+        RATE,
+    )
+    air.samples, air.tags = [], []
+    monkeypatch.setitem(sys.modules, "gnuradio.uhd", air)
+    monkeypatch.setitem(sys.modules, "gnuradio.soapy", None)
     return air
 
 
@@ -92,35 +56,42 @@ def test_nothing_transmits_without_a_device_and_a_frequency(run, message, air, l
     assert words in outcome.err
 
 
-@pytest.mark.parametrize("radio", RADIOS)
 @pytest.mark.parametrize(
-    ("setting", "words"), [("24e9", "tuned to 6000000000"), ("1e9 --gain -5", "at least 0")]
+    ("setting", "words"),
+    [
+        ("24e9", "covers 42 to 6008 MHz"),
+        ("6005e6", "tuned to 6000000000"),
+        ("1e9 --gain -5", "at least 0"),
+        ("1e9 --antenna RX2", "only TX/RX"),
+    ],
 )
-def test_nothing_transmits_at_another_setting(run, message, air, radio, setting, words):
-    outcome = run(f"tx in {radio} --frequency {setting}")
-    assert (outcome.status, len(air.opened[0].inner.data())) == (2, 0)
+def test_nothing_transmits_at_another_setting(run, message, air, setting, words):
+    outcome = run(f"tx in uhd:type=b200 --frequency {setting}")
+    assert (outcome.status, len(air.opened[0].inner[0].data())) == (2, 0)
     assert words in outcome.err
 
 
-@pytest.mark.parametrize("radio", RADIOS)
-def test_bursts_go_out_whole_and_tagged_at_the_radios_own_rate(run, message, air, radio):
-    assert run(f"tx in {radio} --frequency 2.4e9 --gain 7 --antenna TX/RX").status == 0
+def test_bursts_go_out_whole_and_tagged_at_the_radios_own_rate(run, message, air):
+    assert run("tx in uhd:type=b200 --frequency 2.4e9 --gain 7 --antenna TX/RX").status == 0
     (opened,) = air.opened
-    sent, tags, expected = np.array(opened.inner.data()), opened.inner.tags(), recording(run)
+    sent, expected = np.array(opened.inner[0].data()), recording(run)
     np.testing.assert_array_equal(sent[: len(expected)], expected)
-    ends = np.cumsum([pmt.to_long(tag.value) for tag in tags])
-    assert [tag.offset for tag in tags] == [0, *ends[:-1]]
-    assert (ends[2], ends[-1]) == (len(expected), len(sent))
-    told = opened.settings.get("set_length_tag_name", opened.settings["opened_with"])[-1]
-    assert {str(tag.key) for tag in tags} == {told}
-    gain = (7, 0) if radio.startswith("uhd") else (0, 7)
-    assert (opened.settings["set_gain"], "TX/RX" in opened.settings["set_antenna"]) == (gain, True)
+    assert not sent[len(expected) :].any()
+    starts, ends = (
+        [tag.offset for tag in opened.inner[0].tags() if str(tag.key) == key]
+        for key in ("tx_sob", "tx_eob")
+    )
+    assert starts == [0, *(end + 1 for end in ends)][: len(starts)]
+    assert ends[2] + 1 == len(expected)
+    # With a length tag, the sink would ignore those tags.
+    assert opened.settings["opened_with"][-1] == ""
+    wanted = {"gain": 7, "antenna": "TX/RX", "samp_rate": 15.36e6, "bandwidth": 12.8e6}
+    assert {name: opened.settings[name] for name in wanted} == wanted
 
 
-@pytest.mark.parametrize("radio", RADIOS)
-def test_a_file_is_received(run, message, air, radio):
+def test_a_file_is_received(run, message, air):
     air.samples = np.pad(recording(run), 50000)
-    assert run(f"rx {radio} out --frequency 2.4e9").status == 0
+    assert run("rx uhd:type=b200 out --frequency 2.4e9").status == 0
     assert Path("out").read_bytes() == message
 
 

@@ -55,9 +55,9 @@ class Endpoint:
             return _io.open_source(
                 self.address, sample_rate=self.sample_rate, sample_format=self.sample_format
             )
-        from otfsod_cli.support.radio import RadioSource
+        from gnuradio.otfsod._radio.source import RadioSource
 
-        return RadioSource(self, self.rate_or(default_rate))
+        return RadioSource(self._open_radio(default_rate, transmits=False))
 
     def open_sink(self, default_rate: float, inputs: Iterable[FileName]) -> Sink:
         rate = self.rate_or(default_rate)
@@ -65,9 +65,22 @@ class Endpoint:
             return _io.open_sink(
                 self.address, rate, sample_format=self.sample_format, inputs=inputs
             )
-        from otfsod_cli.support.radio import RadioSink
+        from gnuradio.otfsod._radio.sink import RadioSink
 
-        return RadioSink(self, rate)
+        return RadioSink(self._open_radio(default_rate, transmits=True))
+
+    def _open_radio(self, modem_rate: float, transmits: bool) -> Any:
+        from gnuradio.otfsod._radio.radio import Radio
+
+        return Radio(
+            self.address,
+            self.frequency,
+            modem_rate,
+            transmits=transmits,
+            gain=self.gain,
+            antenna=self.antenna,
+            sample_rate=self.sample_rate,
+        )
 
     def rate_or(self, default: float) -> float:
         return default if self.sample_rate is None else self.sample_rate

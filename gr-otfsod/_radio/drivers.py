@@ -1,0 +1,159 @@
+"""The blocks of gr-uhd and gr-soapy, behind the same few calls."""
+
+import importlib
+from typing import Any, Protocol
+
+#: The lowest and highest value of each range that a radio lists. One value is a range too.
+Ranges = list[tuple[float, float]]
+
+
+class Driver(Protocol):
+    """Channel 0 of one direction of a device. Units are S/s, Hz and dB."""
+
+    block: Any
+    #: Whether the sink obeys `tx_sob`, `tx_eob` and `tx_time`.
+    takes_burst_tags: bool
+
+    def frequencies(self) -> Ranges: ...
+
+    def bandwidths(self) -> Ranges: ...
+
+    def gains(self) -> tuple[float, float]: ...
+
+    def antennas(self) -> list[str]: ...
+
+    def set_rate(self, wanted: float) -> float:
+        """Sets a rate near `wanted`, and returns it."""
+
+    def set_frequency(self, frequency: float) -> float:
+        """Returns the frequency that the driver then reports."""
+
+    def set_bandwidth(self, bandwidth: float) -> None: ...
+
+    def set_gain(self, gain: float) -> None: ...
+
+    def set_antenna(self, antenna: str) -> None: ...
+
+    def switch_off_agc(self) -> bool:
+        """Returns whether there was one that may have been on."""
+
+
+def least_above(ranges: Ranges, wanted: float) -> float:
+    """The least listed value that is at least `wanted`, or else the greatest."""
+    above = [max(low, wanted) for low, high in ranges if high >= wanted]
+    return min(above) if above else max((high for _, high in ranges), default=wanted)
+
+
+class Uhd:
+    takes_burst_tags = True
+
+    def __init__(self, device: str, transmits: bool) -> None:
+        uhd = importlib.import_module("gnuradio.uhd")
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        # With a length tag, the sink would keep one burst's time stamp for all later ones.
+        self.block = (
+            uhd.usrp_sink(device, stream, "") if transmits else uhd.usrp_source(device, stream)
+        )
+
+    def frequencies(self) -> Ranges:
+        return [self._limits(self.block.get_freq_range(0))]
+
+    def bandwidths(self) -> Ranges:
+        return [self._limits(self.block.get_bandwidth_range(0))]
+
+    def gains(self) -> tuple[float, float]:
+        return self._limits(self.block.get_gain_range(0))
+
+    def antennas(self) -> list[str]:
+        return list(self.block.get_antennas(0))
+
+    def set_rate(self, wanted: float) -> float:
+        self.block.set_samp_rate(wanted)
+        return self.block.get_samp_rate()
+
+    def set_frequency(self, frequency: float) -> float:
+        self.block.set_center_freq(frequency, 0)
+        return self.block.get_center_freq(0)
+
+    def set_bandwidth(self, bandwidth: float) -> None:
+        self.block.set_bandwidth(bandwidth, 0)
+
+    def set_gain(self, gain: float) -> None:
+        self.block.set_gain(gain, 0)
+
+    def set_antenna(self, antenna: str) -> None:
+        self.block.set_antenna(antenna, 0)
+
+    def switch_off_agc(self) -> bool:
+        return False
+
+    @staticmethod
+    def _limits(listed: Any) -> tuple[float, float]:
+        return listed.start(), listed.stop()
+
+
+class Soapy:
+    # Its only burst tag is the length, whose counter starts uninitialised and loses a burst.
+    takes_burst_tags = False
+
+    def __init__(self, device: str, transmits: bool) -> None:
+        soapy = importlib.import_module("gnuradio.soapy")
+        make = soapy.sink if transmits else soapy.source
+        try:
+            self.block = make(device, "fc32", 1, "", "", [""], [""])
+        except ValueError as error:
+            if "Only 0 channels" not in " ".join(str(error).split()):
+                raise
+            raise ValueError(f"it has no {'transmitter' if transmits else 'receiver'}") from None
+        except RuntimeError as error:
+            if "no match" not in str(error):
+                raise
+            raise ValueError(
+                "no such device was found; `otfsod doctor` lists the Soapy drivers"
+            ) from None
+        # It would warn of an unplugged device on every call, as fast as it can.
+        self.block.set_log_level("error")
+
+    def frequencies(self) -> Ranges:
+        return self._ranges(self.block.get_frequency_range(0))
+
+    def bandwidths(self) -> Ranges:
+        return self._ranges(self.block.get_bandwidth_range(0))
+
+    def gains(self) -> tuple[float, float]:
+        return self._ranges([self.block.get_gain_range(0)])[0]
+
+    def antennas(self) -> list[str]:
+        return list(self.block.list_antennas(0))
+
+    def set_rate(self, wanted: float) -> float:
+        # gr-soapy refuses a rate that is not listed.
+        listed = self._ranges(self.block.get_sample_rate_range(0))
+        self.block.set_sample_rate(0, least_above(listed, wanted))
+        return self.block.get_sample_rate(0)
+
+    def set_frequency(self, frequency: float) -> float:
+        self.block.set_frequency(0, frequency)
+        return self.block.get_frequency(0)
+
+    def set_bandwidth(self, bandwidth: float) -> None:
+        self.block.set_bandwidth(0, bandwidth)
+
+    def set_gain(self, gain: float) -> None:
+        self.block.set_gain(0, gain)
+
+    def set_antenna(self, antenna: str) -> None:
+        self.block.set_antenna(0, antenna)
+
+    def switch_off_agc(self) -> bool:
+        # A Pluto's driver reports the mode that it last set, which may not be the radio's.
+        if has_agc := self.block.has_gain_mode(0):
+            self.block.set_gain_mode(0, False)
+        return has_agc
+
+    @staticmethod
+    def _ranges(listed: Any) -> Ranges:
+        return [(each.minimum(), each.maximum()) for each in listed]
+
+
+DRIVERS: dict[str, type[Uhd | Soapy]] = {"uhd": Uhd, "soapy": Soapy}
