@@ -86,7 +86,12 @@ class Volk:
 
 
 def main(words: int) -> None:
-    ours, volk = _core.Codec(MESSAGE_BYTES, True, 2 * np.arange(2 * STEPS)), Volk()
+    code, slots = _core.ConvolutionalCode(MESSAGE_BYTES), np.arange(2 * STEPS)
+    decoder, volk = _core.FieldDecoder(_core.Field(code, slots, 0 * slots, [0], [1, -1])), Volk()
+
+    def ours(llrs: NDArray[np.floating]) -> NDArray[np.uint8]:
+        return np.frombuffer(decoder.decode(llrs, 1)[0], np.uint8)
+
     rng, batches = np.random.default_rng(0), math.ceil(words / BATCH)
     bits = batches * BATCH * 8 * MESSAGE_BYTES
     print(f"bit errors in {bits} bits\nEb/N0    otfsod     exact      VOLK  union bound")
@@ -96,7 +101,7 @@ def main(words: int) -> None:
             messages = rng.integers(0, 2, (BATCH, 8 * MESSAGE_BYTES), np.uint8)
             sent = np.array([1 - 2 * convolve(message) for message in messages])
             received = sent + rng.normal(0, 10 ** (-ebn0_db / 20), sent.shape)
-            decoded = [[np.unpackbits(ours.decode(word)) for word in received], viterbi(received)]
+            decoded = [[np.unpackbits(ours(word)) for word in received], viterbi(received)]
             decoded += [volk.decode(received, amplitude) for amplitude in VOLK_AMPLITUDES]
             errors += [np.count_nonzero(messages != result) for result in decoded]
         row = f"{errors[0]:10}{errors[1]:10}{errors[2:].min():10}"
@@ -104,7 +109,7 @@ def main(words: int) -> None:
 
     llrs = received[0].astype(np.float32)
     for name, call in [
-        ("otfsod, from LLRs to bytes", lambda: ours.decode(llrs)),
+        ("otfsod, from LLRs to bytes", lambda: ours(llrs)),
         ("VOLK, its decisions alone", volk.search),
     ]:
         seconds = min(timeit.repeat(call, number=5, repeat=40)) / 5

@@ -1,5 +1,6 @@
 #include "coding/convolutional.h"
 
+#include <algorithm>
 #include <array>
 #include <cstring>
 
@@ -7,10 +8,30 @@
 #define HWY_TARGET_INCLUDE "coding/convolutional.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "coding/llr-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
+
+// The 16-bit path metrics cannot overflow on soft bits up to this size.
+constexpr int kMaxSoftBit = 511;
+
+// The mean soft bit. It leaves six bits of resolution below and three of headroom above.
+constexpr float kMeanSoftBit = 64;
+
+// `count` is a multiple of kMaxLanes.
+void quantise(const float* llrs, size_t count, int16_t* soft) {
+  Vec sum = splat(0.0f);
+  for (size_t i = 0; i < count; i += kLanes) {
+    sum = hn::Add(sum, hn::Abs(limited(load(llrs + i), kMaxLlr)));
+  }
+  const Vec scale = splat(kMeanSoftBit / std::max(total(sum) / count, 1e-30f));
+  const hn::Rebind<int16_t, Floats> shorts;
+  for (size_t i = 0; i < count; i += kLanes) {
+    const Vec scaled = limited(hn::Mul(load(llrs + i), scale), kMaxSoftBit);
+    hn::StoreU(hn::DemoteTo(shorts, hn::NearestInt(scaled)), shorts, soft + i);
+  }
+}
 
 using Metrics = hn::CappedTag<int16_t, 16>;
 using Metric = hn::Vec<Metrics>;
@@ -97,10 +118,63 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace otfsod {
+namespace {
 
+HWY_EXPORT(quantise);
 HWY_EXPORT(choose_survivors);
 
-void convolutional_encode(const uint8_t* message, size_t bytes, uint8_t* bits) {
+// Viterbi's algorithm gives no LLRs. This one stands for a bit that is wrong once in 150 times.
+constexpr float kDecidedLlr = 5;
+
+class ViterbiDecoder : public Decoder {
+ public:
+  explicit ViterbiDecoder(const ConvolutionalCode& code)
+      : code_(code),
+        soft_(padded(int(code.codeword_bits()))),
+        decisions_(code.codeword_bits() / 2),
+        message_(code.message_bytes()),
+        bits_(code.codeword_bits()) {}
+
+  Progress decode(const float* llrs, int) override {
+    HWY_DYNAMIC_DISPATCH(quantise)(llrs, soft_.size(), soft_.data());
+    HWY_DYNAMIC_DISPATCH(choose_survivors)(soft_.data(), decisions_.size(), decisions_.data());
+    trace_back(decisions_.data(), message_.size(), message_.data());
+    return {false, 0};
+  }
+
+  const uint8_t* message() const override { return message_.data(); }
+  void codeword(uint8_t* bits) override { code_.encode(message_.data(), bits); }
+
+  void extrinsic(float* llrs) override {
+    codeword(bits_.data());
+    for (const uint8_t bit : bits_) *llrs++ = kDecidedLlr * float(1 - 2 * bit);
+  }
+
+ private:
+  // The decision at a step is the message bit that leaves the encoder's memory there.
+  static void trace_back(const uint64_t* decisions, size_t bytes, uint8_t* message) {
+    unsigned state = 0;
+    for (size_t i = bytes; i-- > 0;) {
+      unsigned byte = 0;
+      for (int bit = 0; bit < 8; ++bit) {
+        const uint64_t word = decisions[ConvolutionalCode::trellis_steps(i) + 7 - bit];
+        const unsigned oldest = word >> state & 1;
+        state = state >> 1 | oldest << 5;
+        byte |= oldest << bit;
+      }
+      message[i] = uint8_t(byte);
+    }
+  }
+
+  const ConvolutionalCode& code_;
+  Buffer<int16_t> soft_;
+  Buffer<uint64_t> decisions_;
+  std::vector<uint8_t> message_, bits_;
+};
+
+}  // namespace
+
+void ConvolutionalCode::encode(const uint8_t* message, uint8_t* bits) const {
   static constexpr auto kOutputs = [] {
     std::array<uint8_t, 256> outputs{};
     for (int i = 0; i < 256; ++i) outputs[i] = HWY_NAMESPACE::output_bit(i / 2, i % 2);
@@ -113,25 +187,12 @@ void convolutional_encode(const uint8_t* message, size_t bytes, uint8_t* bits) {
       std::memcpy(bits, &kOutputs[2 * (history >> (7 - i) & 127)], 2);
     }
   };
-  for (size_t i = 0; i < bytes; ++i) shift_in(message[i], 8);
-  shift_in(0, kCodeMemory);
+  for (size_t i = 0; i < message_bytes_; ++i) shift_in(message[i], 8);
+  shift_in(0, kMemory);
 }
 
-void viterbi_decode(const int16_t* soft, size_t bytes, uint64_t* decisions, uint8_t* message) {
-  HWY_DYNAMIC_DISPATCH(choose_survivors)(soft, trellis_steps(bytes), decisions);
-
-  // The decision at a step is the message bit that leaves the encoder's memory there.
-  unsigned state = 0;
-  for (size_t i = bytes; i-- > 0;) {
-    unsigned byte = 0;
-    for (int bit = 0; bit < 8; ++bit) {
-      const uint64_t word = decisions[trellis_steps(i) + 7 - bit];
-      const unsigned oldest = word >> state & 1;
-      state = state >> 1 | oldest << 5;
-      byte |= oldest << bit;
-    }
-    message[i] = uint8_t(byte);
-  }
+std::unique_ptr<Decoder> ConvolutionalCode::decoder() const {
+  return std::make_unique<ViterbiDecoder>(*this);
 }
 
 }  // namespace otfsod

@@ -3,12 +3,11 @@ import pytest
 
 from otfsod import _core
 from reference import air_format as reference
-
-BPSK = np.array([1, -1], np.complex64)
+from reference.plain_field import BPSK, PlainField
 
 
 def plain_codec(size):
-    return _core.Codec(size, True, 2 * np.arange(16 * size + 12))
+    return PlainField(_core.ConvolutionalCode(size))
 
 
 def noisy_words(rng, size, count, snr_db):
@@ -20,7 +19,7 @@ def noisy_words(rng, size, count, snr_db):
 @pytest.mark.parametrize("size", [1, 2, 10, 257])
 def test_encoder_is_two_convolutions(size):
     message = np.random.default_rng(size).integers(0, 256, size, np.uint8)
-    bits = plain_codec(size).encode(message, BPSK, 1).real < 0
+    bits = plain_codec(size).encode(message)
     assert np.array_equal(bits, reference.convolve(np.unpackbits(message)))
 
 
@@ -54,13 +53,20 @@ def test_nan_is_an_erasure(instruction_set):
 
 
 def test_sizes_are_checked():
-    codec = plain_codec(4)
+    codec, code = plain_codec(4), _core.ConvolutionalCode(4)
     for call, complaint in [
-        (lambda: _core.Codec(4, True, [2 * 76]), "past the codeword"),
+        (lambda: _core.Field(code, [76], [0], [0], BPSK), "past the codeword"),
+        (lambda: _core.Field(code, [0, 1, 2], [0, 0, 0], [0, 1], BPSK), "whole rows"),
+        (lambda: _core.Field(code, [0, 1], [0], [0], BPSK), "whole rows"),
+        (lambda: _core.Field(code, [0, 1], [0, 0], [1, 0], BPSK), "rising order"),
+        (lambda: _core.Field(code, [0, 1], [0, 0], [0], [1, 2, 3]), "3 points"),
+        (lambda: _core.Field(code, [0], [0], [0], [1, 2, 3, 4]), "4 points"),
         (lambda: codec.decode(np.zeros(75)), "75 elements"),
-        (lambda: codec.encode(np.zeros(5), BPSK, 1), "5 elements"),
-        (lambda: codec.encode(np.zeros(4), BPSK, 2), "2 elements"),
-        (lambda: codec.encode(np.zeros(4), BPSK, 0), "width 0"),
+        (lambda: codec.decode(np.zeros(76), 0), "at least 1"),
+        (lambda: codec.encode(np.zeros(5)), "5 elements"),
+        (lambda: codec.field.encode(np.zeros(4), np.zeros(75, np.complex64)), "75 elements"),
+        (lambda: codec.decoder.symbols(np.zeros(75, np.complex64)), "75 elements"),
+        (lambda: codec.decoder.extrinsic(np.zeros(75, np.float32)), "75 elements"),
     ]:
         with pytest.raises(ValueError, match=complaint):
             call()

@@ -32,9 +32,9 @@ def test_frames_come_back_on_random_grids(constellation, code):
     for _ in range(8):
         grid = Grid(rng.integers(70, 130), rng.integers(13, 50), rng.integers(0, 16))
         frames = FrameFormat(grid)
-        payload = rng.bytes(frames.capacity(constellation, code) - rng.integers(0, 2) * 30)
+        payload = rng.bytes(frames.capacity(constellation, code) * rng.integers(2, 4) // 3)
         header = Header(constellation, code, len(payload), int(rng.integers(256)))
-        llrs = llrs_of(frames.encode(header, payload), grid, reference.WIDTHS[constellation])
+        llrs = 100 * llrs_of(frames.encode(header, payload), grid, reference.WIDTHS[constellation])
         assert frames.decode_header(llrs) == header
         assert frames.decode_payload(llrs, header) == payload
 
@@ -84,10 +84,10 @@ def test_noise_is_never_a_header():
 def test_header_parser_survives_fuzzing():
     rng = np.random.default_rng(3)
     for _ in range(5000):
-        version, modulation, code = (int(n) for n in rng.integers(0, 4, 3))
+        version, modulation, code = (int(n) for n in rng.integers(0, [4, 4, 16]))
         left, length = int(rng.integers(256)), int(rng.integers(1 << 24))
         data = bytearray(reference.header_bytes(version, modulation, code, left, length))
-        if version == 1 and modulation < 3 and code < 3:
+        if version == 1 and modulation < 3 and code < 10:
             names = list(reference.WIDTHS)[modulation], list(reference.CODES)[code]
             assert parse_header(data) == Header(*names, length, left)
         else:
@@ -107,7 +107,11 @@ def test_length_off_the_air_is_bounded():
 
 @pytest.mark.parametrize(
     ("fields", "complaint"),
-    [((2, 0, 1), "air format 2"), ((1, 3, 1), "modulation number 3"), ((1, 0, 9), "code number 9")],
+    [
+        ((2, 0, 1), "air format 2"),
+        ((1, 3, 1), "modulation number 3"),
+        ((1, 0, 10), "code number 10"),
+    ],
 )
 def test_unknown_formats_are_named(fields, complaint):
     with pytest.raises(UnsupportedFormat, match=complaint):

@@ -21,6 +21,13 @@ def one_burst(transmitter, payloads):
         (Grid(75, 21, 10), "flat", "64qam", "none", 5),
         (Grid(75, 21, 10), "cosine", "64qam", "3/4", 2),
         (Grid(10, 400, 3), "flat", "16qam", "1/2", 4),
+        (SMALL, "flat", "qpsk", "ldpc-1/10", 2),
+        (SMALL, "flat", "16qam", "ldpc-2/3", 2),
+        (SMALL, "flat", "qpsk", "ldpc-5/6", 2),
+        (Grid(75, 21, 10), "flat", "qpsk", "ldpc-1/3", 2),
+        (Grid(131, 33, 10), "flat", "64qam", "ldpc-1/5", 2),
+        (Grid(131, 33, 10), "flat", "64qam", "ldpc-3/4", 2),
+        (Grid(131, 33, 10), "flat", "16qam", "ldpc-1/2", 2),
     ],
 )
 def test_bursts_are_as_documented(grid, training, constellation, code, samples_per_symbol):

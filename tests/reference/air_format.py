@@ -1,12 +1,16 @@
-"""docs/air-format.md in plain NumPy. It shares no code or constant with the product."""
+"""docs/air-format.md in plain NumPy. It shares only the base graphs with the product."""
 
 import hashlib
 import math
+import pathlib
 import zlib
 
 import numpy as np
 
 CODES = {"none": 0, "1/2": 1, "3/4": 2}
+LDPC_RATES = [(1, 10), (1, 5), (1, 3), (1, 2), (2, 3), (3, 4), (5, 6)]
+CODES |= {f"ldpc-{a}/{b}": 3 + i for i, (a, b) in enumerate(LDPC_RATES)}
+BASE_GRAPHS = pathlib.Path(__file__).parents[2] / "python/otfsod/_framing/nr_base_graphs.csv"
 WIDTHS = {"qpsk": 2, "16qam": 4, "64qam": 6}
 GENERATORS = [[1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]]
 
@@ -43,7 +47,88 @@ def kept(count, code):
     return np.array([i for i in range(count) if code != "3/4" or i % 6 not in (2, 5)])
 
 
+def ldpc_blocks(slots, code):
+    """The base graph, the count of code blocks, and the bytes of each with its CRC."""
+    a, b = LDPC_RATES[CODES[code] - 3]
+    total = slots * a // (8 * b)
+    graph = 2 if 4 * a <= b or total <= 40 or (total <= 480 and 3 * a <= 2 * b) else 1
+    count = max(1, math.ceil(total / (1056 if graph == 1 else 480)))
+    return graph, count, total // count
+
+
+def ldpc_checks(graph, size):
+    """The lifting size, and for each row the (edges, lifting) indices of its checks' bits."""
+    columns = 22 if graph == 1 else 6 + 2 * (size > 24) + (size > 70) + (size > 80)
+    bases = enumerate([2, 3, 5, 7, 9, 11, 13, 15])
+    z, i = min((a << j, i) for i, a in bases for j in range(8) if columns * (a << j) >= 8 * size)
+    table = np.loadtxt(BASE_GRAPHS, int, delimiter=",", comments=["#", "graph"])
+    table = table[table[:, 0] == graph]
+    bits = table[:, [2]] * z + (np.arange(z) + table[:, [3 + i]]) % z
+    return z, [bits[table[:, 1] == row] for row in range(table[-1, 1] + 1)]
+
+
+def ldpc_encode(block, graph):
+    z, checks = ldpc_checks(graph, len(block))
+    word = np.zeros(checks[-1].max() + 1, int)
+    word[: 8 * len(block)] = bits_of(block)
+    first = word.size // z - len(checks)
+    # In the sum of the first four rows, all parity bits cancel but those of one entry.
+    entries = [bits for row in checks[:4] for bits in row if bits[0] // z == first]
+    word[entries[1]] = word[np.concatenate(checks[:4])].sum(axis=0) % 2
+    for row in checks[:3] + checks[4:]:
+        word[row[-1]] = word[row].sum(axis=0) % 2
+    return word
+
+
+def ldpc_decode(llrs, checks, iterations):
+    """The posterior LLRs of exact belief propagation, a row at a time."""
+    llrs, messages = llrs.astype(float), [0] * len(checks)
+    for _ in range(iterations):
+        for i, row in enumerate(checks):
+            inputs = llrs[row] - messages[i]
+            soft = np.where(np.abs(inputs) < 1e-9, 1e-9, np.tanh(inputs / 2))
+            messages[i] = 2 * np.arctanh(np.clip(soft.prod(axis=0) / soft, -1 + 1e-12, 1 - 1e-12))
+            llrs[row] = inputs + messages[i]
+    return llrs
+
+
+def ldpc_slots(code, slots, row_slots, width):
+    """For each code block, which of its bits are sent, and the slot of each."""
+    graph, count, size = ldpc_blocks(slots, code)
+    z, _ = ldpc_checks(graph, size)
+    message_end, end = (22 * z, 68 * z) if graph == 1 else (10 * z, 52 * z)
+    circle = np.array([*range(2 * z, 8 * size), *range(message_end, end)])
+    order = places(slots // width, row_slots // width)
+    for block in range(count):
+        symbols = order[block * order.size // count : (block + 1) * order.size // count]
+        e = np.arange(symbols.size * width)
+        yield circle[e % circle.size], width * symbols[e % symbols.size] + e // symbols.size
+
+
+def write_ldpc_field(message, code, slots, row_slots, width):
+    (graph, _, size), bits = ldpc_blocks(slots, code), np.zeros(slots, int)
+    for index, (sent, where) in enumerate(ldpc_slots(code, slots, row_slots, width)):
+        share = message[index * (size - 4) :][: size - 4]
+        bits[where] = ldpc_encode(share + crc(share), graph)[sent]
+    return bits ^ scrambler(slots)
+
+
+def read_ldpc_field(llrs, code, iterations=10):
+    graph, _, size = ldpc_blocks(llrs.size, code)
+    z, checks = ldpc_checks(graph, size)
+    plain, message = llrs.ravel() * (1 - 2.0 * scrambler(llrs.size)), b""
+    for sent, where in ldpc_slots(code, llrs.size, llrs[0].size, llrs.shape[-1]):
+        word = np.bincount(sent, plain[where], checks[-1].max() + 1)
+        word[8 * size : word.size - len(checks) * z] = 100
+        heard = checks[: max(4, sum(row[-1].min() <= sent.max() for row in checks))]
+        message += np.packbits(ldpc_decode(word, heard, iterations) < 0).tobytes()[: size - 4]
+    return message
+
+
 def capacity(slots, code):
+    if code.startswith("ldpc"):
+        _, count, size = ldpc_blocks(slots, code)
+        return count * max(size - 4, 0)
     return {"none": slots, "1/2": slots // 2 - 6, "3/4": 3 * slots // 4 - 6}[code] // 8
 
 
@@ -58,7 +143,9 @@ def scrambler(slots):
     return bits_of(hashlib.shake_128(b"otfsod scrambler").digest(slots))[:slots]
 
 
-def write_field(message, code, slots, row_slots):
+def write_field(message, code, slots, row_slots, width=2):
+    if code.startswith("ldpc"):
+        return write_ldpc_field(message, code, slots, row_slots, width)
     word = bits_of(message) if code == "none" else convolve(bits_of(message))
     word = word[kept(word.size, code)]
     bits = np.zeros(slots, int)
@@ -68,6 +155,8 @@ def write_field(message, code, slots, row_slots):
 
 def read_field(llrs, code, size):
     """`llrs` is (rows, N, bits in a symbol)."""
+    if code.startswith("ldpc"):
+        return read_ldpc_field(llrs, code)
     row_slots, llrs = llrs[0].size, llrs.ravel()
     count = 8 * size if code == "none" else 16 * size + 12
     sent = kept(count, code)
@@ -119,7 +208,7 @@ def write_frame(grid, header, payload, width, code):
     symbols[header_rows] = qam(bits, 2).reshape(-1, grid.doppler_bins)
     slots = symbols[payload_rows].size * width
     bits = write_field(
-        payload.ljust(capacity(slots, code), b"\0"), code, slots, width * grid.doppler_bins
+        payload.ljust(capacity(slots, code), b"\0"), code, slots, width * grid.doppler_bins, width
     )
     symbols[payload_rows] = qam(bits, width).reshape(-1, grid.doppler_bins)
     return symbols
@@ -158,11 +247,15 @@ def shape(symbols, samples_per_symbol):
     return 0.25 * np.convolve(impulses, pulse(samples_per_symbol))
 
 
-def write_burst(grid, payloads, training, constellation, code, samples_per_symbol):
+def write_burst(grid, payloads, training, constellation, code, samples_per_symbol, lead_in=0):
     stream, width = packet_stream(payloads), WIDTHS[constellation]
     size = capacity(len(rows(grid)[1]) * grid.doppler_bins * width, code)
     pieces = [stream[start : start + size] for start in range(0, len(stream), size)]
-    frames = [np.tile(training_period(training, grid.delay_bins), grid.doppler_bins)]
+    noise = bits_of(hashlib.shake_128(b"otfsod lead-in").digest(lead_in)).astype(int)
+    frames = [
+        qam(noise.reshape(-1, 8)[:, :2], 2),
+        np.tile(training_period(training, grid.delay_bins), grid.doppler_bins),
+    ]
     for index, piece in enumerate(pieces):
         header = header_bytes(1, width // 2 - 1, CODES[code], len(pieces) - 1 - index, len(piece))
         symbols = write_frame(grid, header, piece, width, code)
@@ -183,7 +276,7 @@ def read_burst(grid, samples, samples_per_symbol):
         header = read_field(demap(symbols[header_rows], 2), "1/2", 10)
         assert header[0] == 1 and header[6:] == crc(header[:6])
         width, code, frames_left = 2 * (header[1] // 16 + 1), list(CODES)[header[1] % 16], header[2]
-        llrs = demap(symbols[payload_rows], width)
+        llrs = 100 * demap(symbols[payload_rows], width)
         payload = read_field(llrs, code, capacity(llrs.size, code))
         stream += payload[: int.from_bytes(header[3:6], "big")]
     return stream

@@ -1,72 +1,71 @@
-"""One codeword laid over whole delay rows: coded, punctured, interleaved and scrambled."""
+"""One codeword laid over whole delay rows: coded, rate-matched, interleaved and scrambled."""
 
 import hashlib
 import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from otfsod import _core
 from otfsod._checks import Samples
+from otfsod._framing.codes import SCHEMES
 from otfsod._waveform.qam import points
 
 # In the order of their numbers on the air.
-CODES = ("none", "1/2", "3/4")
+CODES = tuple(SCHEMES)
 
-_KEPT_BITS = {"1/2": (1, 1), "3/4": (1, 1, 0, 1, 1, 0)}
-_TAIL_BITS = 6
 _SCRAMBLER_SEED = b"otfsod scrambler"
 
 
-def coded_bits(message_bytes: int) -> int:
-    """The length of a codeword before puncturing."""
-    return 2 * (8 * message_bytes + _TAIL_BITS)
-
-
-def capacity(air_bits: int, code: str) -> int:
-    """The bytes of the longest message whose codeword fits in `air_bits`."""
-    if code == "none":
-        return air_bits // 8
-    kept = _KEPT_BITS[code]
-    return (air_bits * len(kept) // (2 * sum(kept)) - _TAIL_BITS) // 8
-
-
-def _codeword_bits_sent(message_bytes: int, code: str) -> NDArray[np.intp]:
-    if code == "none":
-        return np.arange(8 * message_bytes)
-    count, kept = coded_bits(message_bytes), _KEPT_BITS[code]
-    return np.flatnonzero(np.tile(kept, count // len(kept) + 1)[:count])
-
-
-def _interleaver(rows: int, row_bits: int) -> NDArray[np.int64]:
+def _interleaver(rows: int, row_places: int) -> NDArray[np.int64]:
     """Steps near irrational shares of each axis spread any run of a codeword over both."""
-    air_bits = rows * row_bits
-    candidates = itertools.count(rows * 382 // 1000 * row_bits + row_bits * 414 // 1000)
-    step = next(step for step in candidates if math.gcd(step, air_bits) == 1)
-    return np.arange(air_bits, dtype=np.int64) * step % air_bits
+    places = rows * row_places
+    candidates = itertools.count(rows * 382 // 1000 * row_places + row_places * 414 // 1000)
+    step = next(step for step in candidates if math.gcd(step, places) == 1)
+    return np.arange(places, dtype=np.int64) * step % places
 
 
 class Field:
-    """Carries `message_bytes` bytes on `rows` by `columns` symbols of `width` bits. Thread-safe."""
+    """Carries `message_bytes` bytes on some `rows` of a frame, in symbols of `width` bits.
 
-    def __init__(self, message_bytes: int, code: str, rows: int, columns: int, width: int) -> None:
-        air_bits = rows * columns * width
-        sources = np.empty(air_bits, np.uint32)
-        sources[_interleaver(rows, columns * width)] = np.resize(
-            _codeword_bits_sent(message_bytes, code), air_bits
-        )
-        noise = hashlib.shake_128(_SCRAMBLER_SEED).digest(air_bits // 8 + 1)
-        inverted = np.unpackbits(np.frombuffer(noise, np.uint8), count=air_bits)
-        self._codec = _core.Codec(message_bytes, code != "none", 2 * sources + inverted)
+    Thread-safe.
+    """
+
+    def __init__(
+        self, message_bytes: int, code: str, rows: ArrayLike, columns: int, width: int
+    ) -> None:
+        count = np.size(rows)
+        kernel, sent = SCHEMES[code].fit(message_bytes, count * columns, width)
+        sources = np.empty(sent.shape, np.uint32)
+        sources[_interleaver(count, len(sent) // count)] = sent
+        noise = hashlib.shake_128(_SCRAMBLER_SEED).digest(sent.size // 8 + 1)
+        scrambler = np.unpackbits(np.frombuffer(noise, np.uint8), count=sent.size)
+        self._field = _core.Field(kernel, sources, scrambler, rows, points(width))
         self._message_bytes = message_bytes
-        self._width = width
+        self._idle_decoders: list[_core.FieldDecoder] = []
+        self.iterative = kernel.iterative
 
-    def encode(self, message: bytes) -> Samples:
-        """The symbols of `message`, which is filled up with zeros."""
+    def encode(self, message: bytes, frame: Samples) -> None:
+        """Writes the symbols of `message`, filled up with zeros, on the field's rows of `frame`."""
         filled = np.frombuffer(message.ljust(self._message_bytes, b"\0"), np.uint8)
-        return self._codec.encode(filled, points(self._width), self._width)
+        self._field.encode(filled, frame)
+
+    def borrow_decoder(self, length: int) -> _core.FieldDecoder:
+        """For a message of `length` bytes. Give it back, so that its buffers serve again."""
+        try:
+            decoder = self._idle_decoders.pop()
+        except IndexError:
+            decoder = _core.FieldDecoder(self._field)
+        decoder.start(length)
+        return decoder
+
+    def give_back(self, decoder: _core.FieldDecoder) -> None:
+        self._idle_decoders.append(decoder)
 
     def decode(self, llrs: NDArray[np.float32]) -> bytes:
-        """The most likely message, from one LLR (positive for 0) for each bit on the air."""
-        return self._codec.decode(llrs).tobytes()
+        """The message after one pass, from an LLR (positive for 0) for each bit of a frame."""
+        decoder = self.borrow_decoder(self._message_bytes)
+        message, _, _ = decoder.decode(llrs, 1)
+        self.give_back(decoder)
+        return message

@@ -1,15 +1,22 @@
 """A data frame of the air format: header rows, pilot rows, and payload rows between them."""
 
+import functools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._framing.field import Field, capacity, coded_bits
+from otfsod._framing.codes import SCHEMES
+from otfsod._framing.decoder import FrameDecoder
+from otfsod._framing.field import Field
 from otfsod._framing.header import HEADER_BYTES, Header, pack_header, parse_header
 from otfsod._grid import Grid
 from otfsod._waveform.qam import bits_per_symbol
+
+# Of an LDPC decoder that gets no second try. Twice as many gain under 0.05 dB.
+FULL_ITERATIONS = 40
 
 _HEADER_REPEATS = 4
 _HEADER_WIDTH = 2
@@ -29,8 +36,9 @@ class FrameFormat:
     """
 
     def __init__(self, grid: Grid) -> None:
-        header_symbols = _HEADER_REPEATS * coded_bits(HEADER_BYTES) // _HEADER_WIDTH
-        count = math.ceil(header_symbols / grid.doppler_bins)
+        columns = grid.doppler_bins
+        header_bits = _HEADER_REPEATS * _core.ConvolutionalCode(HEADER_BYTES).codeword_bits
+        count = math.ceil(header_bits / (_HEADER_WIDTH * columns))
         if grid.data_rows < 2 * count:
             raise ValueError(
                 f"the grid has {grid.data_rows} data rows (delay_bins - zero_pad), but with "
@@ -44,49 +52,76 @@ class FrameFormat:
         self.qpsk_rows = [int(row) for row in (*self._header_rows, *others[pilots])]
         self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
         if pilots.size:
-            zeros = Field(1, "none", pilots.size, grid.doppler_bins, _HEADER_WIDTH).encode(b"")
-            self.pilots[others[pilots]] = zeros.reshape(pilots.size, -1)
-        self._payload_symbols = self._payload_rows.size * grid.doppler_bins
-        self._header_field = Field(HEADER_BYTES, "1/2", count, grid.doppler_bins, _HEADER_WIDTH)
+            Field(1, "none", others[pilots], columns, _HEADER_WIDTH).encode(b"", self.pilots)
+        self._header_field = Field(HEADER_BYTES, "1/2", range(count), columns, _HEADER_WIDTH)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
     def capacity(self, constellation: str, code: str) -> int:
-        """The payload bytes of a full frame."""
-        return capacity(self._payload_symbols * bits_per_symbol(constellation), code)
+        """The payload bytes of a full frame: 0 if the grid is too small for the mode."""
+        symbols = self._payload_rows.size * self._grid.doppler_bins
+        return SCHEMES[code].capacity(symbols * bits_per_symbol(constellation))
+
+    def require_room(self, constellation: str, code: str) -> int:
+        """The capacity, or a ValueError that names a mode for which the grid is too small."""
+        if (capacity := self.capacity(constellation, code)) < 1:
+            raise ValueError(
+                f"a grid of {self._grid.delay_bins} by {self._grid.doppler_bins} is too small for "
+                f"{constellation} with code {code}: its {self._payload_rows.size} payload rows "
+                "hold no byte beside the code's CRC"
+            )
+        return capacity
+
+    def known_symbols(self, header: Header | None) -> Samples:
+        """A new (M, N) frame with the pilots, the header if there is one, and zeros elsewhere."""
+        symbols = self.pilots.copy()
+        if header is not None:
+            rows = np.empty((self._header_rows.size, self._grid.doppler_bins), np.complex64)
+            self._header_field.encode(pack_header(header), rows)
+            symbols[self._header_rows] = rows
+        return symbols
 
     def encode(self, header: Header, payload: bytes) -> Samples:
         """The (M, N) delay-Doppler symbols of one frame."""
         if len(payload) != header.length:
             raise ValueError(f"the payload has {len(payload)} bytes, not {header.length}")
-        columns = self._grid.doppler_bins
-        symbols = self.pilots.copy()
-        for rows, field, message in (
-            (self._header_rows, self._header_field, pack_header(header)),
-            (self._payload_rows, self._payload_field(header), payload),
-        ):
-            symbols[rows] = field.encode(message).reshape(-1, columns)
+        symbols = self.known_symbols(header)
+        self._payload_field(header).encode(payload, symbols)
         return symbols
 
-    def decode_header(self, llrs: NDArray[np.float32]) -> Header | None:
+    def decode_header(
+        self, llrs: NDArray[np.float32], expected: Header | None = None
+    ) -> Header | None:
         """None if the header is damaged or impossible. May raise UnsupportedFormat."""
-        header = parse_header(self._header_field.decode(llrs[self._header_rows, :, :_HEADER_WIDTH]))
-        if header is None or header.length > self.capacity(header.constellation, header.code):
+        rows = llrs[self._header_rows, :, :_HEADER_WIDTH]
+        header = parse_header(self._header_field.decode(rows))
+        if header is None:
             return None
-        return header
+        capacity = self.capacity(header.constellation, header.code)
+        return header if capacity >= max(header.length, 1) else None
+
+    def decoder(self, header: Header) -> FrameDecoder:
+        """For the payload of one frame."""
+        grid = self._grid
+        return FrameDecoder(
+            self._payload_field(header),
+            header.length,
+            (grid.data_rows, grid.doppler_bins, bits_per_symbol(header.constellation)),
+            self.qpsk_rows,
+            functools.partial(self.known_symbols, header),
+        )
 
     def decode_payload(self, llrs: NDArray[np.float32], header: Header) -> bytes:
         """The most likely payload. Whether it is right is for the packets' checksums to say."""
-        return self._payload_field(header).decode(llrs[self._payload_rows])[: header.length]
+        return self.decoder(header).decode(llrs, FULL_ITERATIONS).payload
 
     def _payload_field(self, header: Header) -> Field:
         mode = (header.constellation, header.code)
         if mode not in self._payload_fields:
-            width = bits_per_symbol(header.constellation)
             self._payload_fields[mode] = Field(
-                self.capacity(*mode),
+                self.require_room(*mode),
                 header.code,
-                self._payload_rows.size,
+                self._payload_rows,
                 self._grid.doppler_bins,
-                width,
+                bits_per_symbol(header.constellation),
             )
         return self._payload_fields[mode]

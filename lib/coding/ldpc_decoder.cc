@@ -1,0 +1,135 @@
+#include "coding/ldpc_decoder.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "coding/bits.h"
+#include "coding/llr_scale.h"
+
+namespace otfsod {
+namespace {
+
+constexpr int8_t kKnownZero = 127;
+constexpr float kMaxChannel = 78;
+
+// Iterations on LLRs that do not grow by kGrowth, after which their scale is no longer believed.
+constexpr int kPatience = 12;
+constexpr float kGrowth = 1.01f;
+
+// LLRs are never left larger than this times those of the threshold. More would not speed up an
+// easy block, and would spoil a hard one whose LLRs are too bold.
+constexpr float kMaxExcess = 1.5f;
+
+// The CRC is tried when no more than one in this many of the last layer's checks was at odds.
+constexpr int kChecksPerFailure = 8;
+
+}  // namespace
+
+LdpcDecoder::LdpcDecoder(const LdpcCode& code)
+    : code_(code), message_(code.message_bytes()), soft_(padded(code.graph().bits())) {
+  for (size_t i = 0; i < size_t(code.blocks()); ++i) {
+    blocks_.push_back({BeliefPropagation(code.plan()), &message_[i * code.block_bytes()]});
+  }
+}
+
+void LdpcDecoder::start(size_t length) {
+  std::fill(message_.begin(), message_.end(), 0);
+  for (Block& block : blocks_) {
+    block.length = int(std::min<size_t>(length, code_.block_bytes()));
+    length -= block.length;
+    block.holds = block.length == 0;
+    if (!block.holds) block.beliefs.reset();
+  }
+  least_gain_ = INFINITY;
+}
+
+Progress LdpcDecoder::decode(const float* llrs, int iterations) {
+  const LdpcGraph& graph = code_.graph();
+  const float unknown_bits = 8.0f * (code_.block_bytes() + LdpcCode::kCrcBytes);
+  const float threshold_gain =
+      gain_to_threshold(llrs, code_.codeword_bits(), unknown_bits / graph.bits());
+  if (threshold_gain * kGrowth < least_gain_) {
+    least_gain_ = threshold_gain;
+    stalled_iterations_ = 0;
+  }
+  const int believing = std::clamp(kPatience - stalled_iterations_, 0, iterations);
+  stalled_iterations_ += believing;
+
+  bool holds = true;
+  size_t unsatisfied = 0;
+  for (Block& block : blocks_) {
+    for (const auto& [gain, count] :
+         {std::pair(std::min(1.0f, kMaxExcess * threshold_gain), believing),
+          std::pair(threshold_gain, iterations - believing)}) {
+      if (block.holds || count == 0) continue;
+      load(block, llrs, gain);
+      iterate(block, count);
+    }
+    if (!block.holds) unsatisfied += block.beliefs.unsatisfied();
+    holds &= block.holds;
+    llrs += graph.bits();
+  }
+  return {holds,
+          float(unsatisfied) / float(blocks_.size() * graph.rows().size() * graph.lifting())};
+}
+
+void LdpcDecoder::load(Block& block, const float* llrs, float gain) {
+  const LdpcGraph& graph = code_.graph();
+  int8_t* soft = soft_.data();
+  quantise_llrs(llrs, graph.bits(), gain * kStepsPerLlr, kMaxChannel, soft);
+  std::fill(soft + 8 * block.length, soft + 8 * code_.block_bytes(), kKnownZero);
+  std::fill(soft + 8 * (code_.block_bytes() + LdpcCode::kCrcBytes),
+            soft + graph.message_columns() * graph.lifting(), kKnownZero);
+  block.beliefs.set_channel(soft);
+}
+
+void LdpcDecoder::iterate(Block& block, int iterations) {
+  while (iterations-- > 0 && !block.holds) {
+    const int at_odds = block.beliefs.iterate();
+    if (iterations == 0 || at_odds * kChecksPerFailure <= code_.graph().lifting()) {
+      read_message(block);
+    }
+  }
+}
+
+void LdpcDecoder::read_message(Block& block) {
+  block.beliefs.posteriors(code_.graph().message_columns(), soft_.data());
+  pack_signs(soft_.data(), block.length, block.message);
+  uint8_t check[LdpcCode::kCrcBytes];
+  pack_signs(soft_.data() + 8 * code_.block_bytes(), sizeof check, check);
+  uint32_t crc = 0;
+  for (const uint8_t byte : check) crc = crc << 8 | byte;
+  block.holds = crc == crc32(block.message, code_.block_bytes());
+}
+
+void LdpcDecoder::codeword(uint8_t* bits) {
+  const int count = code_.graph().bits();
+  for (const Block& block : blocks_) {
+    if (block.holds) {
+      code_.encode_block(block.message, bits);
+    } else {
+      // One wrong bit in the message would make many of its parity bits wrong.
+      const int8_t* soft = soft_.data();
+      block.beliefs.posteriors(code_.graph().columns(), soft_.data());
+      for (int i = 0; i < count; ++i) bits[i] = soft[i] < 0;
+    }
+    bits += count;
+  }
+}
+
+void LdpcDecoder::extrinsic(float* llrs) {
+  const int count = code_.graph().bits();
+  int8_t* soft = soft_.data();
+  for (const Block& block : blocks_) {
+    if (block.holds) {
+      code_.encode_block(block.message, reinterpret_cast<uint8_t*>(soft));
+      for (int i = 0; i < count; ++i) soft[i] = int8_t(1 - 2 * soft[i]);
+    } else {
+      block.beliefs.extrinsic(soft);
+    }
+    expand_llrs(soft, count, block.holds ? INFINITY : 1 / kStepsPerLlr, llrs);
+    llrs += count;
+  }
+}
+
+}  // namespace otfsod
