@@ -59,11 +59,11 @@ def test_the_demodulator_stays_finite_on_frames_that_are_no_burst():
     training, demodulator = otfsod.FlatTraining(grid), _core.Demodulator(64, 16, 8)
     for level in (0, 1e-6, 1, 1e6):
         heard = np.roll(training.samples, 9) + link.noise(rng, 1024, 0.1)
-        demodulator.survey(heard, training.period, 200, 0)
+        demodulator.estimate_coarsely(heard, training.period, 200, 0)
         demodulator.train(heard, 5, 0, 0)
         for _ in range(6):
             demodulator.load(level * link.noise(rng, 1024))
-            demodulator.steer(link.noise(rng, 1024) * (rng.random(1024) < 0.02))
+            demodulator.update_from_pilots(link.noise(rng, 1024) * (rng.random(1024) < 0.02))
             demodulator.detect(2, [3], 0.3)
             assert np.isfinite(demodulator.llrs()).all()
             demodulator.detect_given(link.noise(rng, 1024))
