@@ -17,10 +17,11 @@ py::tuple detect(Detector& detector, const Array<cfloat>& received,
   int passes = 0;
   {
     py::gil_scoped_release release;
-    std::vector<Course> courses(paths.size());
-    for (size_t p = 0; p < paths.size(); ++p) courses[p].follow(paths[p], shape);
-    passes = detector.detect(received.data(), period ? period->data() : nullptr, courses, noise_var,
-                             soft ? Detector::Method::kSoft : Detector::Method::kMrc, max_passes);
+    std::vector<Trajectory> trajectories(paths.size());
+    for (size_t p = 0; p < paths.size(); ++p) trajectories[p].follow(paths[p], shape);
+    passes =
+        detector.detect(received.data(), period ? period->data() : nullptr, trajectories, noise_var,
+                        soft ? Detector::Method::kSoft : Detector::Method::kMrc, max_passes);
     detector.copy_symbols(symbols.mutable_data());
     detector.write_llrs(llrs.mutable_data());
   }

@@ -64,12 +64,12 @@ void bind_filter(py::module_& module) {
       .def(py::init<int>())
       .def_property_readonly("margin", &MatchedFilter::margin)
       .def("extract",
-           [](MatchedFilter& filter, Samples samples, double position, double step, double turns,
+           [](MatchedFilter& filter, Samples samples, double position, double step, double cycles,
               double frequency, const Correction& correction, size_t count) {
              Array<cfloat> symbols(count);
              {
                py::gil_scoped_release release;
-               filter.extract(samples.data(), samples.size(), {position, step, turns, frequency},
+               filter.extract(samples.data(), samples.size(), {position, step, cycles, frequency},
                               correction, symbols.mutable_data(), count);
              }
              return symbols;
@@ -87,10 +87,10 @@ void bind_demodulator(py::module_& module) {
         return new Demodulator({rows, blocks, zero_pad});
       }))
       .def(
-          "survey",
+          "estimate_coarsely",
           [](Demodulator& d, Samples frame, Samples period, double max_doppler, double ambiguity) {
             require_size(period, d.detector().shape().rows, "the period");
-            d.survey(frame_of(d, frame), period.data(), max_doppler, ambiguity);
+            d.estimate_coarsely(frame_of(d, frame), period.data(), max_doppler, ambiguity);
           },
           Unlocked())
       .def(
@@ -117,7 +117,9 @@ void bind_demodulator(py::module_& module) {
              return llrs;
            })
       .def(
-          "steer", [](Demodulator& d, Samples pilots) { d.steer(frame_of(d, pilots)); }, Unlocked())
+          "update_from_pilots",
+          [](Demodulator& d, Samples pilots) { d.update_from_pilots(frame_of(d, pilots)); },
+          Unlocked())
       .def(
           "error_power",
           [](Demodulator& d, Samples sent) { return d.error_power(frame_of(d, sent)); }, Unlocked())

@@ -18,8 +18,8 @@ constexpr int kMaxLanes = 16;
 
 constexpr int padded(int count) { return (count + kMaxLanes - 1) / kMaxLanes * kMaxLanes; }
 
-// exp(2 pi j turns)
-inline cdouble phasor(double turns) { return std::polar(1.0, 2 * kPi * turns); }
+// exp(2 pi j cycles)
+inline cdouble phasor(double cycles) { return std::polar(1.0, 2 * kPi * cycles); }
 
 template <class T>
 struct AlignedAllocator {

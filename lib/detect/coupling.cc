@@ -62,9 +62,9 @@ void measure_power(const Rake& rake, Coupling& coupling) {
     for (int i = 0; i < count; ++i) store(steady[i].re, power + i * kLanes);
     const CVec* cross = crosses;
     for (const auto& [a, b] : beats) {
-      const CVec turn = splat(2.0f * std::conj(rake.turns(m)[a]) * rake.turns(m)[b]);
+      const CVec rotation = splat(2.0f * std::conj(rake.phasors(m)[a]) * rake.phasors(m)[b]);
       for (int n = 0; n < width; n += kLanes, ++cross) {
-        store(mul_add(turn, *cross, {load(power + n), turn.im}).re, power + n);
+        store(mul_add(rotation, *cross, {load(power + n), rotation.im}).re, power + n);
       }
     }
     // Rounding can take a null below zero.
@@ -79,10 +79,10 @@ void measure_power(const Rake& rake, Coupling& coupling) {
 }
 
 // Sampled at a few rows, as if each row's response were its neighbours' too.
-void measure_leak(const Rake& rake, Coupling& coupling) {
+void measure_isi(const Rake& rake, Coupling& coupling) {
   const int span = rake.span(), samples = coupling.power_stride ? 3 : 1;
   const int reach = coupling.reach = span - 1;
-  coupling.leak.assign(padded(2 * reach + 1), 0);
+  coupling.isi_power.assign(padded(2 * reach + 1), 0);
   CVec* response = vectors(coupling.scratch, span);
   for (int i = 0; i < samples; ++i) {
     for (int lane = 0; lane < rake.width; lane += kLanes) {
@@ -92,32 +92,32 @@ void measure_leak(const Rake& rake, Coupling& coupling) {
         for (int t = 0; t + d < span; ++t) {
           if (coupling.taps_at_offset[t]) sum = add(sum, conj_mul(response[t], response[t + d]));
         }
-        coupling.leak[reach + d] += total(norm_add(sum, splat(0.0f)));
+        coupling.isi_power[reach + d] += total(norm_add(sum, splat(0.0f)));
       }
     }
   }
-  coupling.total_leak = 0;
+  coupling.total_isi = 0;
   for (int d = 1; d < span; ++d) {
-    coupling.leak[reach - d] = coupling.leak[reach + d] /= samples * rake.shape.blocks;
-    coupling.total_leak += 2 * coupling.leak[reach + d];
+    coupling.isi_power[reach - d] = coupling.isi_power[reach + d] /= samples * rake.shape.blocks;
+    coupling.total_isi += 2 * coupling.isi_power[reach + d];
   }
-  coupling.peak_leak = *std::max_element(coupling.leak.begin(), coupling.leak.end());
+  coupling.peak_isi = *std::max_element(coupling.isi_power.begin(), coupling.isi_power.end());
 }
 
-void measure_self_leak(const Rake& rake, Coupling& coupling) {
+void measure_self_isi(const Rake& rake, Coupling& coupling) {
   const float* power = coupling.power(rake.shape.data_rows() / 2);
   float mean = 0, square = 0;
   for (int n = 0; n < rake.shape.blocks; ++n) {
     mean += power[n] / rake.shape.blocks;
     square += power[n] * power[n] / rake.shape.blocks;
   }
-  coupling.self_leak = std::max(0.0f, square - mean * mean);
+  coupling.self_isi = std::max(0.0f, square - mean * mean);
 }
 
 void measure_coupling(const Rake& rake, Coupling& coupling) {
   measure_power(rake, coupling);
-  measure_leak(rake, coupling);
-  measure_self_leak(rake, coupling);
+  measure_isi(rake, coupling);
+  measure_self_isi(rake, coupling);
 }
 
 }  // namespace otfsod::HWY_NAMESPACE

@@ -6,7 +6,7 @@ namespace otfsod {
 
 // What a rake's channel does to its combined rows: the diagonal of H'H, and the power beside it.
 struct Coupling {
-  static constexpr float kStrongLeak = 0.22f;  // two equal paths give 0.25
+  static constexpr float kStrongIsi = 0.22f;  // two equal paths give 0.25
 
   void measure(const Rake& rake);
 
@@ -17,13 +17,13 @@ struct Coupling {
   Buffer<float> row_power, mean_powers;
   int power_stride = 0;
 
-  // leak[reach + d] is the mean power with which row m + d appears in combined row m.
-  Buffer<float> leak;
+  // isi_power[reach + d] is the mean power with which row m + d appears in combined row m.
+  Buffer<float> isi_power;
   int reach = 0;
-  float total_leak = 0, peak_leak = 0;
+  float total_isi = 0, peak_isi = 0;
 
   // The variance of the tap power along a row, which mixes the row's own symbols.
-  float self_leak = 0;
+  float self_isi = 0;
 
   Buffer<float> scratch;
   std::vector<int> taps_at_offset;

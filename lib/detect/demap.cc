@@ -13,12 +13,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// log(exp(a) + exp(b)), to within 0.025.
+// log(exp(a) + exp(b)), to within 0.025: the Jacobian logarithm, with a quartic for its correction.
+constexpr float kLog2 = 0.6931f, kCorrectionSlope = 0.18f;
 HWY_INLINE Vec log_sum(Vec a, Vec b) {
   const Vec gap = hn::Abs(hn::Sub(a, b));
-  const Vec fade = hn::Max(hn::NegMulAdd(gap, splat(0.18f), splat(1.0f)), splat(0.0f));
+  const Vec fade = hn::Max(hn::NegMulAdd(gap, splat(kCorrectionSlope), splat(1.0f)), splat(0.0f));
   const Vec square = hn::Mul(fade, fade);
-  return hn::MulAdd(hn::Mul(square, square), splat(0.6931f), hn::Max(a, b));
+  return hn::MulAdd(hn::Mul(square, square), splat(kLog2), hn::Max(a, b));
 }
 
 template <int kAxisBits>

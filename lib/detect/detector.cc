@@ -8,8 +8,12 @@ namespace otfsod {
 
 constexpr size_t kGreatestFactorBytes = 256 << 20;
 
-// With more self-leak than this, blocks must be weighed one by one, which needs the time domain.
+// With more self-interference than this, blocks must be weighed one by one, which needs the time
+// domain.
 constexpr float kEvenBlocks = 0.08f;
+
+// QAM needs decision feedback from this ISI power, times the number of its points.
+constexpr float kIsiForFeedback = 0.1f;
 
 Detection::Detection(const FrameShape& shape)
     : rake(shape),
@@ -33,27 +37,28 @@ void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
 }
 
 int Detector::detect(const cfloat* received, const cfloat* period,
-                     const std::vector<Course>& courses, double noise_var, Method method,
+                     const std::vector<Trajectory>& trajectories, double noise_var, Method method,
                      int max_passes) {
-  start(received, period, courses, noise_var, method == Method::kSoft);
+  start(received, period, trajectories, noise_var, method == Method::kSoft);
   const int passes = method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
   order_symbols(state_);
   return passes;
 }
 
 void Detector::detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
-                            const std::vector<Course>& courses, double noise_var) {
-  start(received, period, courses, noise_var, false);
+                            const std::vector<Trajectory>& trajectories, double noise_var) {
+  start(received, period, trajectories, noise_var, false);
   sweep_cancel(state_, decoded);
   order_symbols(state_);
 }
 
 void Detector::start(const cfloat* received, const cfloat* period,
-                     const std::vector<Course>& courses, double noise_var, bool may_shift) {
+                     const std::vector<Trajectory>& trajectories, double noise_var,
+                     bool may_shift) {
   Rake& rake = state_.rake;
-  rake.start(courses, noise_var, bearable_noise_);
+  rake.start(trajectories, noise_var, threshold_noise_);
   state_.coupling.measure(rake);
-  rake.load(received, may_shift && !needs_feedback() && state_.coupling.self_leak < kEvenBlocks &&
+  rake.load(received, may_shift && !needs_feedback() && state_.coupling.self_isi < kEvenBlocks &&
                           rake.find_shifts());
   if (period) rake.subtract_tail(period);
   forget();
@@ -61,12 +66,12 @@ void Detector::start(const cfloat* received, const cfloat* period,
 
 void Detector::forget() {
   const int rows = shape().data_rows();
-  const size_t length = rows + state_.coupling.leak.size();
+  const size_t length = rows + state_.coupling.isi_power.size();
   std::fill(state_.all_means.begin(), state_.all_means.end(), cfloat());
-  state_.doubt.assign(length, 0);
-  std::fill_n(state_.doubt.begin() + state_.coupling.reach, rows, 1.0f);
+  state_.posterior_var.assign(length, 0);
+  std::fill_n(state_.posterior_var.begin() + state_.coupling.reach, rows, 1.0f);
   state_.slope.assign(length, 0);
-  state_.unrest.assign(length, INFINITY);
+  state_.pending_isi.assign(length, INFINITY);
 }
 
 int Detector::run_mrc(int max_passes) {
@@ -84,8 +89,8 @@ bool Detector::needs_feedback() const {
   const Coupling& coupling = state_.coupling;
   const size_t bytes = sizeof(cfloat) * state_.all_means.size() * state_.rake.span();
   if (bytes > kGreatestFactorBytes) return false;
-  if (bits_ > 2) return coupling.total_leak > 0.1f / (1 << bits_);
-  return coupling.peak_leak > Coupling::kStrongLeak;
+  if (bits_ > 2) return coupling.total_isi > kIsiForFeedback / (1 << bits_);
+  return coupling.peak_isi > Coupling::kStrongIsi;
 }
 
 int Detector::run_soft(int max_passes) {
@@ -106,11 +111,11 @@ int Detector::run_soft(int max_passes) {
 void Detector::allow_for_hidden_errors() {
   constexpr float kHeights[] = {0.22f, 0.6f, 1.8f};
   constexpr float kWorstVariance = 0.6f;  // in squared QAM units
-  const float unit = Qam(bits_).unit, leak = std::min(state_.coupling.total_leak, 1.0f);
+  const float unit = Qam(bits_).unit, isi_power = std::min(state_.coupling.total_isi, 1.0f);
   for (float& variance : state_.symbol_var) {
     const float ratio = variance / (kWorstVariance * unit * unit),
                 nearness = 2 / (ratio + 1 / ratio);
-    variance *= 1 + kHeights[bits_ / 2 - 1] * leak * nearness * nearness * nearness;
+    variance *= 1 + kHeights[bits_ / 2 - 1] * isi_power * nearness * nearness * nearness;
   }
 }
 

@@ -14,7 +14,17 @@ struct Qam {
   float unit;
 };
 
-// Everything that the passes of a detection share.
+// The state of an iterative rake detector (Thaj and Viterbo, IEEE Trans. Veh. Technol. 69(12),
+// 2020). Its invariant is
+//   rake.residual = received - channel * means.
+// A pass visits the delay rows in turn. For each row it
+//   1. combines the row's echoes in the residual (maximum-ratio combining), and adds the result
+//      to the row's means, which gives `symbols` and their variance;
+//   2. turns those into new means: hard and damped for `mrc`, posterior means for `soft`;
+//   3. subtracts the echoes of the change, which restores the invariant.
+// `soft` also keeps each row's posterior variance, to weigh the ISI that is left, and the ISI power
+// that has moved since its last visit, so that only rows with news are visited (residual-based
+// scheduling). The passes are in mrc.cc, soft.cc, feedback.cc and cancel.cc.
 struct Detection {
   explicit Detection(const FrameShape& shape);
 
@@ -32,7 +42,7 @@ struct Detection {
 
   // By row, with coupling.reach spare places at each end: the variance left in the means, the
   // slope of the means in the symbols, and the interference power that moved since the last visit.
-  Buffer<float> doubt, slope, unrest;
+  Buffer<float> posterior_var, slope, pending_isi;
 
   RowTransform transform;
   Buffer<float> row;  // the one being worked on
@@ -53,15 +63,16 @@ class Detector {
 
   // The noise, as a share of the signal's power, that the receiver could stand. Where there is
   // less, some of the margin buys speed.
-  void set_bearable_noise(double share) { bearable_noise_ = share; }
+  void set_threshold_noise(double share) { threshold_noise_ = share; }
 
   // `period` is that of a training frame just before, or null. Returns the number of passes.
-  int detect(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
-             double noise_var, Method method, int max_passes);
+  int detect(const cfloat* received, const cfloat* period,
+             const std::vector<Trajectory>& trajectories, double noise_var, Method method,
+             int max_passes);
 
   // Detects each symbol with the echoes of all the others, as `decoded`, taken out.
   void detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
-                    const std::vector<Course>& courses, double noise_var);
+                    const std::vector<Trajectory>& trajectories, double noise_var);
 
   // Results, one row of N after another for each data row.
   void copy_symbols(cfloat* out) const;
@@ -72,8 +83,8 @@ class Detector {
   int bits() const { return bits_; }
 
  private:
-  void start(const cfloat* received, const cfloat* period, const std::vector<Course>& courses,
-             double noise_var, bool may_shift);
+  void start(const cfloat* received, const cfloat* period,
+             const std::vector<Trajectory>& trajectories, double noise_var, bool may_shift);
   void forget();
   int run_mrc(int max_passes);
   int run_soft(int max_passes);
@@ -82,7 +93,7 @@ class Detector {
 
   Detection state_;
   int bits_ = 2;
-  double bearable_noise_ = 0;
+  double threshold_noise_ = 0;
 };
 
 // One pass of Thaj and Viterbo's detector. Returns the residual's energy.

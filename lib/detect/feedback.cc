@@ -65,7 +65,7 @@ void factorise(Detection& state, const Factor& factor, int lane) {
 void decide_row(Detection& state, const Factor& factor, int m) {
   const int width = state.rake.width, blocks = state.rake.shape.blocks, band = factor.band;
   const float noise = std::max(state.rake.noise, 1e-5f);
-  float* doubt = &state.doubt[band + m];
+  float* posterior_var = &state.posterior_var[band + m];
   Vec gains = splat(0.0f), inherited = gains;
   for (int lane = 0; lane < width; lane += kLanes) {
     const Vec inverse_pivot = factor.inverse_pivot(lane, m);
@@ -73,7 +73,7 @@ void decide_row(Detection& state, const Factor& factor, int m) {
     for (int d = 1; d <= std::min(band, factor.rows - 1 - m); ++d) {
       const CVec weight = factor.lower(lane, m + d)[band - d];
       sample = sub(sample, conj_mul(weight, factor.solved(lane, m + d)));
-      inherited = hn::MulAdd(norm_add(weight, splat(0.0f)), splat(doubt[d]), inherited);
+      inherited = hn::MulAdd(norm_add(weight, splat(0.0f)), splat(posterior_var[d]), inherited);
     }
     store(sample, &state.row[lane], &state.row[width + lane]);
     gains = hn::Add(gains, hn::NegMulAdd(splat(noise), inverse_pivot, splat(1.0f)));
@@ -82,8 +82,8 @@ void decide_row(Detection& state, const Factor& factor, int m) {
   correct_symbols(state, m, 1 / gain);
   const float variance = (1 - gain) / gain + total(inherited) / blocks / (gain * gain);
   state.symbol_var[m] = variance;
-  *doubt = decide(state, m, variance).doubt;
-  state.slope[band + m] = *doubt / variance;
+  *posterior_var = decide(state, m, variance).posterior_var;
+  state.slope[band + m] = *posterior_var / variance;
   commit_change(state, m);
   for (int lane = 0; lane < width; lane += kLanes) {
     factor.solved(lane, m) = load(&state.row[lane], &state.row[width + lane]);

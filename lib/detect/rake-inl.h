@@ -20,14 +20,14 @@ constexpr int kUnroll = 4;
 template <int kCount>
 HWY_INLINE void combine_lanes(Rake& rake, int m, int lane, float floor, float* HWY_RESTRICT out) {
   const size_t width = rake.width, plane = rake.plane;
-  const cfloat* turn = rake.turns(m);
+  const cfloat* rotation = rake.phasors(m);
   const Rake::Tap* taps = rake.taps.data();
   const size_t* starts = &rake.row_starts[rake.shape.rows + m];
   const float *values = rake.tap_values.data() + lane, *residual = rake.residual.data() + lane;
   CVec all[kCount];
   for (CVec& a : all) a = splat(cfloat());
   for (const Rake::Finger& finger : rake.fingers) {
-    const CVec phase = splat(*turn++);
+    const CVec phase = splat(*rotation++);
     const Rake::Tap *tap = taps + finger.first_tap, *end = taps + finger.end_tap;
     const auto gather = [&](const Rake::Tap* tap, auto use) HWY_ATTR {
       const float *weight = values + tap->slot * 2 * width, *echo = residual + starts[tap->offset];
@@ -67,14 +67,14 @@ template <int kCount>
 HWY_INLINE void subtract_lanes(Rake& rake, int m, int lane, float floor,
                                const float* HWY_RESTRICT change) {
   const size_t width = rake.width, plane = rake.plane;
-  const cfloat* turn = rake.turns(m);
+  const cfloat* rotation = rake.phasors(m);
   const Rake::Tap* taps = rake.taps.data();
   const size_t* starts = &rake.row_starts[rake.shape.rows + m];
   const float* values = rake.tap_values.data() + lane;
   float* residual = rake.residual.data() + lane;
   change += lane;
   for (const Rake::Finger finger : rake.fingers) {
-    const CVec phase = splat(-*turn++);
+    const CVec phase = splat(-*rotation++);
     CVec turned[kCount];
     for (int i = 0; i < kCount; ++i) {
       turned[i] = mul(phase, load_once(change + i * kLanes, change + width + i * kLanes));
@@ -105,9 +105,9 @@ HWY_INLINE void subtract(Rake& rake, int m, const float* change, float floor) {
 // The whole response to data row m in one vector of blocks: rake.span() taps from first_offset.
 HWY_INLINE void merge_taps(const Rake& rake, int m, int lane, CVec* HWY_RESTRICT response) {
   std::fill_n(response, rake.span(), splat(cfloat()));
-  const cfloat* turn = rake.turns(m);
+  const cfloat* rotation = rake.phasors(m);
   for (const Rake::Finger finger : rake.fingers) {
-    const CVec phase = splat(*turn++);
+    const CVec phase = splat(*rotation++);
     for (int t = finger.first_tap; t < finger.end_tap; ++t) {
       const float* tap = rake.values(rake.taps[t]) + lane;
       CVec& sum = response[rake.taps[t].offset - rake.first_offset];

@@ -22,10 +22,10 @@ constexpr double kMostSlack = 8;
 // Single precision cannot solve for a cleaner signal than this.
 constexpr double kLeastNoise = 1e-6;
 
-double mean_power(const Course& course) {
+double mean_power(const Trajectory& trajectory) {
   double sum = 0;
-  for (const cfloat gain : course.gain) sum += std::norm(cdouble(gain));
-  return sum / course.gain.size();
+  for (const cfloat gain : trajectory.gain) sum += std::norm(cdouble(gain));
+  return sum / trajectory.gain.size();
 }
 
 }  // namespace
@@ -43,11 +43,12 @@ Rake::Rake(const FrameShape& shape)
   }
 }
 
-void Rake::start(const std::vector<Course>& courses, double noise_var, double bearable_noise) {
+void Rake::start(const std::vector<Trajectory>& trajectories, double noise_var,
+                 double threshold_noise) {
   double power = 0;
-  for (const Course& course : courses) power += mean_power(course);
-  slack = float(std::clamp(bearable_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
-  gather_taps(courses, kNegligibleShare * std::min(slack * noise_var, power), power);
+  for (const Trajectory& trajectory : trajectories) power += mean_power(trajectory);
+  slack = float(std::clamp(threshold_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
+  gather_taps(trajectories, kNegligibleShare * std::min(slack * noise_var, power), power);
   power = 0;
   for (const Tap& tap : taps) power += tap.power;
   if (!(power > 0)) power = 1;
@@ -63,7 +64,7 @@ void Rake::start(const std::vector<Course>& courses, double noise_var, double be
     first_offset = std::min(first_offset, tap.offset);
     last_offset = std::max(last_offset, tap.offset);
   }
-  tabulate_turns();
+  tabulate_phasors();
 }
 
 bool Rake::find_shifts() {
@@ -105,23 +106,24 @@ void Rake::load(const cfloat* received, bool transformed) {
   }
 }
 
-void Rake::gather_taps(const std::vector<Course>& courses, double negligible, double power) {
-  order_.resize(courses.size());
+void Rake::gather_taps(const std::vector<Trajectory>& trajectories, double negligible,
+                       double power) {
+  order_.resize(trajectories.size());
   std::iota(order_.begin(), order_.end(), 0);
   std::sort(order_.begin(), order_.end(),
-            [&](int a, int b) { return courses[a].doppler < courses[b].doppler; });
+            [&](int a, int b) { return trajectories[a].doppler < trajectories[b].doppler; });
 
   taps.clear();
   fingers.clear();
   tap_values.clear();
   for (const int index : order_) {
-    const Course& course = courses[index];
-    const double slip = fingers.empty() ? 0 : course.doppler - fingers.back().doppler;
+    const Trajectory& trajectory = trajectories[index];
+    const double slip = fingers.empty() ? 0 : trajectory.doppler - fingers.back().doppler;
     const double mismatch = std::pow(kPi * slip / shape.blocks, 2) / 3 * power;
     if (fingers.empty() || mismatch > 10 * negligible) {
-      fingers.push_back({course.doppler, int(taps.size()), int(taps.size())});
+      fingers.push_back({trajectory.doppler, int(taps.size()), int(taps.size())});
     }
-    add_course(course, negligible);
+    add_trajectory(trajectory, negligible);
   }
   for (Tap& tap : taps) {
     const float* v = values(tap);
@@ -129,10 +131,10 @@ void Rake::gather_taps(const std::vector<Course>& courses, double negligible, do
   }
 }
 
-void Rake::add_course(const Course& course, double negligible) {
+void Rake::add_trajectory(const Trajectory& trajectory, double negligible) {
   Finger& finger = fingers.back();
-  const auto [low, high] = std::minmax_element(course.delay.begin(), course.delay.end());
-  const double power = mean_power(course);
+  const auto [low, high] = std::minmax_element(trajectory.delay.begin(), trajectory.delay.end());
+  const double power = mean_power(trajectory);
   const int first = std::max(1.0 - shape.rows, std::floor(*low) + 1.0 - kPulseReach);
   const int last = std::min(shape.rows - 1.0, std::ceil(*high) - 1.0 + kPulseReach);
   for (int offset = first; offset <= last; ++offset) {
@@ -149,13 +151,13 @@ void Rake::add_course(const Course& course, double negligible) {
       tap_values.resize(taps.size() * 2 * width);
     }
     // The finger's phasor stands in for the path's own, and they agree at the middle row.
-    const double slip = (course.doppler - finger.doppler) * shape.data_rows() / 2;
-    const cfloat turn(phasor((course.doppler * offset + slip) / shape.samples()));
+    const double slip = (trajectory.doppler - finger.doppler) * shape.data_rows() / 2;
+    const cfloat rotation(phasor((trajectory.doppler * offset + slip) / shape.samples()));
     float* v = &tap_values[size_t(tap->slot) * 2 * width];
     float weight = 0;
     for (int n = 0; n < shape.blocks; ++n) {
-      if (n == 0 || *low < *high) weight = raised_cosine(offset - course.delay[n]);
-      const cfloat value = course.gain[n] * turn * weight;
+      if (n == 0 || *low < *high) weight = raised_cosine(offset - trajectory.delay[n]);
+      const cfloat value = trajectory.gain[n] * rotation * weight;
       v[n] += value.real();
       v[width + n] += value.imag();
     }
@@ -194,13 +196,13 @@ double Rake::drop_weakest_taps(double budget) {
   return dropped;
 }
 
-void Rake::tabulate_turns() {
-  row_turns.resize(shape.data_rows() * fingers.size());
+void Rake::tabulate_phasors() {
+  row_phasors.resize(shape.data_rows() * fingers.size());
   for (size_t f = 0; f < fingers.size(); ++f) {
     const cdouble step = phasor(fingers[f].doppler / shape.samples());
-    cdouble turn = 1;
-    for (int m = 0; m < shape.data_rows(); ++m, turn *= step) {
-      row_turns[m * fingers.size() + f] = cfloat(turn);
+    cdouble rotation = 1;
+    for (int m = 0; m < shape.data_rows(); ++m, rotation *= step) {
+      row_phasors[m * fingers.size() + f] = cfloat(rotation);
     }
   }
 }

@@ -1,7 +1,7 @@
 // A frame and its channel as the detectors see them: delay rows, each a vector over the N blocks.
 #pragma once
 
-#include "common/course.h"
+#include "common/trajectory.h"
 #include "waveform/zak.h"
 
 namespace otfsod {
@@ -29,7 +29,7 @@ struct Rake {
   explicit Rake(const FrameShape& shape);
 
   // Makes the taps, scaled to unit channel power.
-  void start(const std::vector<Course>& courses, double noise_var, double bearable_noise);
+  void start(const std::vector<Trajectory>& trajectories, double noise_var, double threshold_noise);
 
   // Fills `shifts` if every tap is one, and lies within the zero pad. Returns whether they are.
   bool find_shifts();
@@ -42,7 +42,7 @@ struct Rake {
   // belong to the neighbouring block, which is the same storage moved by one lane.
   float* row(int m) { return &residual[row_starts[shape.rows + m]]; }
   const float* values(const Tap& tap) const { return &tap_values[size_t(tap.slot) * 2 * width]; }
-  const cfloat* turns(int m) const { return row_turns.data() + size_t(m) * fingers.size(); }
+  const cfloat* phasors(int m) const { return row_phasors.data() + size_t(m) * fingers.size(); }
   int span() const { return last_offset - first_offset + 1; }
 
   // Takes out the echoes of a training frame that ended as this frame began.
@@ -61,15 +61,15 @@ struct Rake {
   std::vector<size_t> row_starts;  // in the residual, of rows -M to 2 M - 1
   std::vector<Tap> taps;
   std::vector<Finger> fingers;
-  std::vector<cfloat> row_turns;
+  std::vector<cfloat> row_phasors;
   std::vector<Shift> shifts;
   bool in_doppler = false;
 
  private:
-  void gather_taps(const std::vector<Course>& courses, double negligible, double power);
-  void add_course(const Course& course, double negligible);
+  void gather_taps(const std::vector<Trajectory>& trajectories, double negligible, double power);
+  void add_trajectory(const Trajectory& trajectory, double negligible);
   double drop_weakest_taps(double budget);
-  void tabulate_turns();
+  void tabulate_phasors();
 
   float scale_ = 1;
   Zak zak_;

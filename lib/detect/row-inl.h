@@ -50,8 +50,8 @@ HWY_INLINE Vec soft_sign(Vec x) { return hn::Min(hn::Max(x, splat(-1.0f)), splat
 
 // Means over a row.
 struct Decision {
-  float doubt;   // posterior variance
-  float change;  // |new mean - old mean|^2
+  float posterior_var;  // posterior variance
+  float change;         // |new mean - old mean|^2
 };
 
 // Puts the move to the posterior means in the row. A mean is a sum of one soft step at each

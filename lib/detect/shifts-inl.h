@@ -18,11 +18,11 @@ HWY_INLINE void combine_shifted_lanes(Rake& rake, int m, int lane, float scale,
   const int width = rake.width;
   const size_t plane = rake.plane;
   const float* rows = rake.row(m);
-  const cfloat* turns = rake.turns(m);
+  const cfloat* phasors = rake.phasors(m);
   CVec sum[kCount];
   for (CVec& s : sum) s = splat(cfloat());
   for (const Rake::Shift& tap : rake.shifts) {
-    const CVec weight = splat(tap.gain * turns[tap.finger]);
+    const CVec weight = splat(tap.gain * phasors[tap.finger]);
     const float* echo = rows + tap.offset * 2 * plane;
     for (int i = 0, at = lane + tap.bins; i < kCount; ++i, at += kLanes) {
       if (at >= width) at -= width;
@@ -49,9 +49,9 @@ HWY_INLINE void combine_shifted(Rake& rake, int m, float scale, const float* mea
 HWY_INLINE void subtract_shifted(Rake& rake, int m, const float* HWY_RESTRICT twice) {
   const size_t width = rake.width, plane = rake.plane;
   float* rows = rake.row(m);
-  const cfloat* turns = rake.turns(m);
+  const cfloat* phasors = rake.phasors(m);
   for (const Rake::Shift tap : rake.shifts) {
-    const CVec weight = splat(-tap.gain * turns[tap.finger]);
+    const CVec weight = splat(-tap.gain * phasors[tap.finger]);
     const float *change = twice + width - tap.bins, *change_im = change + 2 * width;
     float *echo = rows + tap.offset * 2 * plane, *echo_im = echo + plane;
     const auto take_out = [&](size_t at) HWY_ATTR {

@@ -1,4 +1,4 @@
-// Soft interference cancellation, row by row.
+// Soft interference cancellation, row by row, with residual-based scheduling.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detect/soft.cc"
 #include <hwy/foreach_target.h>
@@ -11,15 +11,21 @@ namespace otfsod::HWY_NAMESPACE {
 
 // Decisions are fed back as if the noise variance were at least this many squared QAM units.
 // Sharper ones let two wrong symbols confirm each other, the more so where they are coupled.
+// Tuned for the lowest error rate on random five-path channels.
+constexpr float kLeastFeedback = 0.6f, kFeedbackPerIsi = 1.5f, kMostFeedback = 0.95f;
 HWY_INLINE float least_feedback_variance(const Coupling& coupling) {
-  return std::min(0.6f + 1.5f * std::max(coupling.peak_leak, coupling.self_leak), 0.95f);
+  const float isi = std::max(coupling.peak_isi, coupling.self_isi);
+  return std::min(kLeastFeedback + kFeedbackPerIsi * isi, kMostFeedback);
 }
 
 // A row is visited again when its interference has moved by this share of the tolerance.
-constexpr float kUnsettled = 0.002f;
+constexpr float kRevisitShare = 0.002f;
 
-// A row with less doubt than this has no decision near turning, and is this much harder to
-// unsettle.
+// A change is applied from this share of what would have a neighbour visited again.
+constexpr float kWorthApplying = 0.7f;
+
+// A row with less posterior variance than this has no decision near turning, and waits this much
+// longer for a visit.
 constexpr float kSure = 0.002f, kSurePatience = 16;
 
 // Weak taps add little to a combined row, and less while it is full of interference. These are the
@@ -29,36 +35,37 @@ constexpr float kCombinedTapFloor = 3e-4f, kFloorPerInterference = 0.01f;
 // An echo of a change is left in the residual if it has less than this share of the tolerance.
 constexpr float kNegligibleEcho = 2e-4f;
 
-// Beyond this the correction for a row's own echo overshoots on strongly coupled channels.
-constexpr float kGreatestEcho = 0.35f;
+// Beyond this the Onsager correction overshoots on strongly coupled channels.
+constexpr float kGreatestOnsager = 0.35f;
 
-// The sum of a by-row quantity over row m's neighbours, weighted by how much each leaks into it.
-HWY_INLINE float gather_leak(const Coupling& coupling, const Buffer<float>& by_row, int m) {
+// The sum of a by-row quantity over row m's neighbours, weighted by their ISI power in it.
+HWY_INLINE float gather_isi(const Coupling& coupling, const Buffer<float>& by_row, int m) {
   Vec sum = splat(0.0f);
-  for (size_t d = 0; d < coupling.leak.size(); d += kLanes) {
-    sum = hn::MulAdd(load(&coupling.leak[d]), load(&by_row[m + d]), sum);
+  for (size_t d = 0; d < coupling.isi_power.size(); d += kLanes) {
+    sum = hn::MulAdd(load(&coupling.isi_power[d]), load(&by_row[m + d]), sum);
   }
   return total(sum);
 }
 
-HWY_INLINE void disturb_neighbours(Detection& state, int m, float change) {
+HWY_INLINE void schedule_neighbours(Detection& state, int m, float change) {
   const Coupling& coupling = state.coupling;
-  for (size_t d = 0; d < coupling.leak.size(); d += kLanes) {
-    float* unrest = &state.unrest[m + d];
-    store(hn::MulAdd(load(&coupling.leak[d]), splat(change), load(unrest)), unrest);
+  for (size_t d = 0; d < coupling.isi_power.size(); d += kLanes) {
+    float* pending_isi = &state.pending_isi[m + d];
+    store(hn::MulAdd(load(&coupling.isi_power[d]), splat(change), load(pending_isi)), pending_isi);
   }
-  state.unrest[m + coupling.reach] += coupling.self_leak * change;
+  state.pending_isi[m + coupling.reach] += coupling.self_isi * change;
 }
 
 // Weighs each block of the combined row by MMSE. Returns the mean gain.
-HWY_INLINE float weigh_blocks(Detection& state, int m, float doubt, float disturbance) {
+HWY_INLINE float weigh_blocks(Detection& state, int m, float posterior_var, float disturbance) {
   const int width = state.rake.width;
   const float* powers = state.coupling.power(m);
   float *re = state.row.data(), *im = re + width;
   Vec gain = splat(0.0f);
   for (int n = 0; n < width; n += kLanes) {
     const Vec power = load(powers + n);
-    const Vec weight = hn::Div(splat(1.0f), hn::MulAdd(power, splat(doubt), splat(disturbance)));
+    const Vec weight =
+        hn::Div(splat(1.0f), hn::MulAdd(power, splat(posterior_var), splat(disturbance)));
     gain = hn::MulAdd(weight, power, gain);
     store(mul(weight, load(re + n, im + n)), re + n, im + n);
   }
@@ -66,25 +73,25 @@ HWY_INLINE float weigh_blocks(Detection& state, int m, float doubt, float distur
 }
 
 // These two renew row m's symbols, and return their variance. `interference` is that of the other
-// rows, and `echo` the share of this row's error that their means have followed, and so hidden.
-HWY_INLINE float equalise_in_time(Detection& state, int m, float interference, float echo) {
+// rows, and `onsager` the share of this row's error that their means have followed, and so hidden.
+HWY_INLINE float equalise_in_time(Detection& state, int m, float interference, float onsager) {
   const Rake& rake = state.rake;
-  const float doubt = state.doubt[state.coupling.reach + m];
+  const float posterior_var = state.posterior_var[state.coupling.reach + m];
   // Near a null of the channel the weak taps are all that there is.
-  const float slack = state.coupling.peak_leak > Coupling::kStrongLeak ? 0 : rake.slack;
+  const float slack = state.coupling.peak_isi > Coupling::kStrongIsi ? 0 : rake.slack;
   const float floor = slack * (kCombinedTapFloor + kFloorPerInterference * interference);
   combine(state.rake, m, state.row.data(), floor);
-  const float gain = weigh_blocks(state, m, doubt, rake.noise + interference);
-  correct_symbols(state, m, 1 / (gain * (1 - std::min(echo, kGreatestEcho))));
-  return 1 / gain - doubt;
+  const float gain = weigh_blocks(state, m, posterior_var, rake.noise + interference);
+  correct_symbols(state, m, 1 / (gain * (1 - std::min(onsager, kGreatestOnsager))));
+  return 1 / gain - posterior_var;
 }
 
-HWY_INLINE float equalise_in_doppler(Detection& state, int m, float interference, float echo) {
+HWY_INLINE float equalise_in_doppler(Detection& state, int m, float interference, float onsager) {
   const Coupling& coupling = state.coupling;
-  interference += coupling.self_leak * state.doubt[coupling.reach + m];
-  echo += coupling.self_leak * state.slope[coupling.reach + m];
+  interference += coupling.self_isi * state.posterior_var[coupling.reach + m];
+  onsager += coupling.self_isi * state.slope[coupling.reach + m];
   const float power = std::max(coupling.mean_power(m), 1e-12f);
-  const float scale = 1 / (power * (1 - std::min(echo, kGreatestEcho)));
+  const float scale = 1 / (power * (1 - std::min(onsager, kGreatestOnsager)));
   combine_shifted(state.rake, m, scale, state.means(m), state.symbols(m));
   return (state.rake.noise + interference) / power;
 }
@@ -107,34 +114,36 @@ HWY_NOINLINE int sweep_rows(Detection& state, bool first) {
   const Coupling& coupling = state.coupling;
   const float tolerance = state.rake.slack * state.rake.noise;
   const float least_variance = least_feedback_variance(coupling);
-  const float leak = coupling.total_leak + coupling.self_leak;
-  const auto unsettling = [&](float doubt) {
-    return kUnsettled * tolerance * (doubt < kSure ? kSurePatience : 1);
+  const float isi_power = coupling.total_isi + coupling.self_isi;
+  const auto revisit_threshold = [&](float posterior_var) {
+    return kRevisitShare * tolerance * (posterior_var < kSure ? kSurePatience : 1);
   };
   int changed = 0;
   for (int m = 0; m < state.rake.shape.data_rows(); ++m) {
     const int place = coupling.reach + m;
-    if (state.unrest[place] < unsettling(state.doubt[place])) continue;
-    state.unrest[place] = 0;
+    if (state.pending_isi[place] < revisit_threshold(state.posterior_var[place])) continue;
+    state.pending_isi[place] = 0;
 
-    const float interference = gather_leak(coupling, state.doubt, m);
-    const float echo = gather_leak(coupling, state.slope, m);
+    const float interference = gather_isi(coupling, state.posterior_var, m);
+    const float onsager = gather_isi(coupling, state.slope, m);
     state.symbol_var[m] =
-        std::max(1e-7f, kInDoppler ? equalise_in_doppler(state, m, interference, echo)
-                                   : equalise_in_time(state, m, interference, echo));
+        std::max(1e-7f, kInDoppler ? equalise_in_doppler(state, m, interference, onsager)
+                                   : equalise_in_time(state, m, interference, onsager));
 
     const float unit = Qam(state.row_bits[m]).unit;
     const float variance = std::max(state.symbol_var[m], least_variance * unit * unit);
     const Decision decision = decide(state, m, variance);
-    state.doubt[place] = decision.doubt;
-    state.slope[place] = decision.doubt / variance;
-    if (!first && decision.change * leak < 0.7f * unsettling(decision.doubt)) continue;
+    state.posterior_var[place] = decision.posterior_var;
+    state.slope[place] = decision.posterior_var / variance;
+    if (!first &&
+        decision.change * isi_power < kWorthApplying * revisit_threshold(decision.posterior_var))
+      continue;
     if (kInDoppler) {
       commit_in_doppler(state, m);
     } else {
       commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
     }
-    disturb_neighbours(state, m, decision.change);
+    schedule_neighbours(state, m, decision.change);
     ++changed;
   }
   return changed;

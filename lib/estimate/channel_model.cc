@@ -10,8 +10,8 @@ Path PathModel::as_path(const FrameShape& shape) const {
   path.delay_drift = values[kDrift];
   path.doppler = values[kDoppler] - values[kRate] / 2;
   path.delay = values[kDelay] - values[kDrift] / 2;
-  const double turns = path.doppler * (0.5 - path.delay / shape.samples()) + values[kRate] / 8;
-  path.gain = complex_at(kGainRe) * phasor(-turns);
+  const double cycles = path.doppler * (0.5 - path.delay / shape.samples()) + values[kRate] / 8;
+  path.gain = complex_at(kGainRe) * phasor(-cycles);
   return path;
 }
 
@@ -45,23 +45,23 @@ double ChannelModel::common_phase(int n, const FrameShape& shape) const {
   return phase;
 }
 
-void ChannelModel::trace(const FrameShape& shape, std::vector<Course>& courses,
+void ChannelModel::trace(const FrameShape& shape, std::vector<Trajectory>& trajectories,
                          std::vector<cfloat>& carriers) const {
   const int blocks = shape.blocks;
-  courses.resize(paths.size());
+  trajectories.resize(paths.size());
   carriers.resize(paths.size() * blocks);
   for (size_t p = 0; p < paths.size(); ++p) {
     const PathModel& path = paths[p];
     const double start = block_time(0, shape), step = 1.0 / blocks;
     cdouble carrier = phasor(path[kDoppler] * -0.5 + path[kRate] * start * start / 2);
-    cdouble turn = phasor((path[kDoppler] + path[kRate] * (start + step / 2)) * step);
+    cdouble rotation = phasor((path[kDoppler] + path[kRate] * (start + step / 2)) * step);
     const cdouble turn_change = phasor(path[kRate] * step * step);
-    for (int n = 0; n < blocks; ++n, carrier *= turn, turn *= turn_change) {
+    for (int n = 0; n < blocks; ++n, carrier *= rotation, rotation *= turn_change) {
       carriers[p * blocks + n] = cfloat(carrier);
     }
-    courses[p].doppler = path[kDoppler];
-    courses[p].gain.resize(blocks);
-    courses[p].delay.resize(blocks);
+    trajectories[p].doppler = path[kDoppler];
+    trajectories[p].gain.resize(blocks);
+    trajectories[p].delay.resize(blocks);
   }
   for (int n = 0; n < blocks; ++n) {
     const double u = block_time(n, shape);
@@ -70,8 +70,8 @@ void ChannelModel::trace(const FrameShape& shape, std::vector<Course>& courses,
     for (size_t p = 0; p < paths.size(); ++p) {
       cdouble envelope = 0;
       for (int i = 0; i < terms; ++i) envelope += paths[p].term(i) * shapes[i];
-      courses[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(envelope);
-      courses[p].delay[n] = float(paths[p][kDelay] + paths[p][kDrift] * u);
+      trajectories[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(envelope);
+      trajectories[p].delay[n] = float(paths[p][kDelay] + paths[p][kDrift] * u);
     }
   }
 }

@@ -5,7 +5,7 @@
 #include <array>
 #include <bitset>
 
-#include "common/course.h"
+#include "common/trajectory.h"
 
 namespace otfsod {
 
@@ -75,8 +75,8 @@ struct ChannelModel {
   }
   double common_phase(int n, const FrameShape& shape) const;
 
-  // Fills one course a path, and their gains without the envelope, N for each.
-  void trace(const FrameShape& shape, std::vector<Course>& courses,
+  // Fills one trajectory a path, and their gains without the envelope, N for each.
+  void trace(const FrameShape& shape, std::vector<Trajectory>& trajectories,
              std::vector<cfloat>& carriers) const;
 
   std::vector<PathModel> paths;

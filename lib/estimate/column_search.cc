@@ -40,9 +40,9 @@ const std::vector<int>& ColumnSearch::transform() {
 ColumnSearch::Peak ColumnSearch::search(int column, int first_delay, int last_delay) {
   const int rows = shape_.rows, blocks = shape_.blocks;
   const cdouble step = phasor(-double(column) / shape_.samples());
-  cdouble turn = 1;
-  for (int m = 0; m < rows; ++m, turn *= step) {
-    column_[m] = grid_[size_t(m) * blocks + column] * cfloat(turn);
+  cdouble rotation = 1;
+  for (int m = 0; m < rows; ++m, rotation *= step) {
+    column_[m] = grid_[size_t(m) * blocks + column] * cfloat(rotation);
   }
   // Bin a of the transform is Doppler column + a N; the negative ones are at its end.
   const int ahead = std::clamp<int>(std::ceil((max_doppler_ - column) / blocks), 0, rows);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/course.h"
+#include "common/trajectory.h"
 #include "waveform/zak.h"
 
 namespace otfsod {

@@ -12,6 +12,9 @@ constexpr double kLeastTermVariance = 1e-8;
 // taken to fade as fast as the terms can follow.
 constexpr double kWideShare = 0.01;
 
+// Spreads, in radians a frame: the least assumed, and the most that each term can follow.
+constexpr double kLeastSpread = 0.02, kSpreadPerTerm = 0.6;
+
 // Term i of exp(j w u): j^i sqrt(2 i + 1) times the spherical Bessel function of w / 2.
 cdouble term_of_tone(double w, int i) {
   cdouble lead = std::sqrt(2 * i + 1.0);
@@ -33,13 +36,13 @@ void add_spectrum(double spread, double share, TermMatrix& same, TermMatrix& nex
     const double density = std::exp(-deviations * deviations / 2) / std::sqrt(kPi / 2);
     cdouble values[kMostTerms];
     for (int i = 0; i < same.rows(); ++i) values[i] = term_of_tone(w, i);
-    const cdouble turn = std::polar(1.0, w);
+    const cdouble rotation = std::polar(1.0, w);
     for (int i = 0; i < same.rows(); ++i) {
       for (int j = 0; j < same.rows(); ++j) {
         const cdouble product =
             values[i] * std::conj(values[j]) * (share * density * kReach / kTones);
         same(i, j) += product.real();
-        next(i, j) += (product * turn).real();
+        next(i, j) += (product * rotation).real();
       }
     }
   }
@@ -53,8 +56,8 @@ FadingStep::FadingStep(double spread, int terms)
     : transition(TermMatrix::Identity(terms, terms)), innovation(TermMatrix::Zero(terms, terms)) {
   if (terms == 1) return;
   TermMatrix same = kLeastTermVariance * transition, next = innovation;
-  const double widest = 0.6 * terms, wide_share = terms == kMostTerms ? kWideShare : 0;
-  add_spectrum(std::clamp(spread, 0.02, widest), 1 - wide_share, same, next);
+  const double widest = kSpreadPerTerm * terms, wide_share = terms == kMostTerms ? kWideShare : 0;
+  add_spectrum(std::clamp(spread, kLeastSpread, widest), 1 - wide_share, same, next);
   if (wide_share > 0) add_spectrum(widest, wide_share, same, next);
   transition = next * same.inverse();
   innovation = same - transition * next.transpose();

@@ -58,42 +58,42 @@ HWY_INLINE float energy_of(const float* values, int count) {
 }
 
 // exp(2 pi j doppler m / MN), and zeros in the padding.
-void tabulate_turns(FrameMatch& match, int p, double doppler) {
+void tabulate_phasors(FrameMatch& match, int p, double doppler) {
   const double cycles = doppler / match.shape.samples();
-  const int width = match.turns.width;
+  const int width = match.phasors.width;
   cfloat first[kLanes];
   for (int i = 0; i < kLanes; ++i) first[i] = cfloat(phasor(cycles * i));
   const CVec lanes = load(first);
   const cdouble step = phasor(cycles * kLanes);
-  cdouble turn = 1;
-  float* out = match.turns.row(p);
-  for (int m = 0; m < width; m += kLanes, turn *= step) {
-    store(mul(splat(cfloat(turn)), lanes), out + m, out + width + m);
+  cdouble rotation = 1;
+  float* out = match.phasors.row(p);
+  for (int m = 0; m < width; m += kLanes, rotation *= step) {
+    store(mul(splat(cfloat(rotation)), lanes), out + m, out + width + m);
   }
-  for (int m = match.shape.rows; m < width; ++m) match.turns.set(p, m, 0);
+  for (int m = match.shape.rows; m < width; ++m) match.phasors.set(p, m, 0);
 }
 
 template <int kCount>
 HWY_INLINE void filter_lanes(const float* re, const float* im, const float* taps,
-                             const float* slopes, int count, const float* turns, int turns_width,
-                             int width, float* HWY_RESTRICT out) {
-  CVec echo[kCount], slope[kCount];
-  for (int i = 0; i < kCount; ++i) echo[i] = slope[i] = splat(cfloat());
+                             const float* slopes, int count, const float* phasors,
+                             int phasors_width, int width, float* HWY_RESTRICT out) {
+  CVec regressor[kCount], slope[kCount];
+  for (int i = 0; i < kCount; ++i) regressor[i] = slope[i] = splat(cfloat());
   for (int t = 0; t < count; ++t) {
     for (int i = 0; i < kCount; ++i) {
       const CVec x = load_once(re + t + i * kLanes, im + t + i * kLanes);
-      echo[i] = mul_add(splat(taps[t]), x, echo[i]);
+      regressor[i] = mul_add(splat(taps[t]), x, regressor[i]);
       slope[i] = mul_add(splat(slopes[t]), x, slope[i]);
     }
   }
-  for (int i = 0; i < kCount; ++i, turns += kLanes, out += kLanes) {
-    const CVec turn = load(turns, turns + turns_width);
-    store(mul(turn, echo[i]), out, out + width);
-    store(mul(turn, slope[i]), out + 2 * width, out + 3 * width);
+  for (int i = 0; i < kCount; ++i, phasors += kLanes, out += kLanes) {
+    const CVec rotation = load(phasors, phasors + phasors_width);
+    store(mul(rotation, regressor[i]), out, out + width);
+    store(mul(rotation, slope[i]), out + 2 * width, out + 3 * width);
   }
 }
 
-// Course p's echo and slope at `delay`, in the part of block n from row `first` on.
+// Path p's regressor and slope at `delay`, in the part of block n from row `first` on.
 void filter_part(FrameMatch& match, int p, int n, int first, float delay) {
   delay = std::clamp<float>(delay, -match.shape.rows, match.shape.rows);
   const int count = 2 * match.reach, latest = int(std::floor(delay)) + match.reach;
@@ -102,42 +102,45 @@ void filter_part(FrameMatch& match, int p, int n, int first, float delay) {
   const size_t block = match.periodic ? 0 : size_t(n) * match.shape.rows;
   const size_t start = match.margin + block + first - latest;
   const float *re = &match.known_re[start], *im = &match.known_im[start];
-  const float* turns = match.turns.row(p) + first;
-  float* out = match.echoes.row(2 * p);
-  const int width = match.echoes.width, turns_width = match.turns.width;
+  const float* phasors = match.phasors.row(p) + first;
+  float* out = match.regressors.row(2 * p);
+  const int width = match.regressors.width, phasors_width = match.phasors.width;
   int m = 0;
   for (; m + 2 * kLanes <= width; m += 2 * kLanes) {
-    filter_lanes<2>(re + m, im + m, taps, slopes, count, turns + m, turns_width, width, out + m);
+    filter_lanes<2>(re + m, im + m, taps, slopes, count, phasors + m, phasors_width, width,
+                    out + m);
   }
   if (m < width) {
-    filter_lanes<1>(re + m, im + m, taps, slopes, count, turns + m, turns_width, width, out + m);
+    filter_lanes<1>(re + m, im + m, taps, slopes, count, phasors + m, phasors_width, width,
+                    out + m);
   }
 }
 
-// A period's echo serves for delays this near its own, moved along its slope: the error is -52 dB.
+// A period's regressor serves for delays this near its own, moved along its slope: the error is -52
+// dB.
 constexpr float kNearDelay = 0.05f;
 
-// Readies course p's echo and slope for block n. Returns how far its delay lies past theirs.
-float make_echo(FrameMatch& match, const Course& course, int p, int n) {
-  const float delay = course.delay[n];
-  float& made = match.echo_delays[p];
+// Readies path p's regressor and slope for block n. Returns how far its delay lies past theirs.
+float make_regressor(FrameMatch& match, const Trajectory& trajectory, int p, int n) {
+  const float delay = trajectory.delay[n];
+  float& made = match.regressor_delays[p];
   if (!match.periodic) {
     filter_part(match, p, n, match.part_starts[n], made = delay);
   } else if (!(std::abs(delay - made) <= kNearDelay)) {
-    made = delay +
-           std::clamp((course.delay.back() - delay) / 2, -0.99f * kNearDelay, 0.99f * kNearDelay);
+    made = delay + std::clamp((trajectory.delay.back() - delay) / 2, -0.99f * kNearDelay,
+                              0.99f * kNearDelay);
     filter_part(match, p, n, 0, made);
   }
   return delay - made;
 }
 
-void prepare(FrameMatch& match, const std::vector<Course>& courses) {
-  const int count = courses.size();
-  match.turns.resize(count, match.shape.rows);
-  match.echoes.resize(2 * count, match.length);
-  match.echo_delays.assign(count, NAN);
+void prepare(FrameMatch& match, const std::vector<Trajectory>& trajectories) {
+  const int count = trajectories.size();
+  match.phasors.resize(count, match.shape.rows);
+  match.regressors.resize(2 * count, match.length);
+  match.regressor_delays.assign(count, NAN);
   match.correlations.resize(2 * count * match.shape.blocks);
-  for (int p = 0; p < count; ++p) tabulate_turns(match, p, courses[p].doppler);
+  for (int p = 0; p < count; ++p) tabulate_phasors(match, p, trajectories[p].doppler);
 }
 
 // Returns how many samples are left.
@@ -152,21 +155,23 @@ int clear_edges(const FrameMatch& match, int n, float* block) {
   return std::max(0, end - head);
 }
 
-// out = in + sign * the courses, in block n.
-void add_echoes(FrameMatch& match, const std::vector<Course>& courses, int n, float sign,
-                const float* in, float* out) {
+// out = in + sign * the trajectories, in block n.
+void add_paths(FrameMatch& match, const std::vector<Trajectory>& trajectories, int n, float sign,
+               const float* in, float* out) {
   const int width = match.received.width;
-  if (courses.empty()) std::copy_n(in, 2 * width, out);
-  for (size_t p = 0; p < courses.size(); ++p, in = out) {
-    const float past = make_echo(match, courses[p], p, n);
-    const CVec gain = splat(sign * courses[p].gain[n]);
-    const float *echo = match.echoes.row(2 * p), *slope = match.echoes.row(2 * p + 1);
-    const auto add = [&](auto echo_at) HWY_ATTR {
+  if (trajectories.empty()) std::copy_n(in, 2 * width, out);
+  for (size_t p = 0; p < trajectories.size(); ++p, in = out) {
+    const float past = make_regressor(match, trajectories[p], p, n);
+    const CVec gain = splat(sign * trajectories[p].gain[n]);
+    const float *regressor = match.regressors.row(2 * p), *slope = match.regressors.row(2 * p + 1);
+    const auto add = [&](auto regressor_at) HWY_ATTR {
       for (int m = 0; m < width; m += kLanes) {
-        store(mul_add(gain, echo_at(m), load(in + m, in + width + m)), out + m, out + width + m);
+        store(mul_add(gain, regressor_at(m), load(in + m, in + width + m)), out + m,
+              out + width + m);
       }
     };
-    const auto plain = [&](int m) HWY_ATTR { return load_once(echo + m, echo + width + m); };
+    const auto plain = [&](int m)
+                           HWY_ATTR { return load_once(regressor + m, regressor + width + m); };
     const auto moved = [&](int m) HWY_ATTR {
       return mul_add(splat(past), load(slope + m, slope + width + m), plain(m));
     };
@@ -175,39 +180,40 @@ void add_echoes(FrameMatch& match, const std::vector<Course>& courses, int n, fl
   clear_edges(match, n, out);
 }
 
-void put_back(FrameMatch& match, const std::vector<Course>& courses) {
-  prepare(match, courses);
+void put_back(FrameMatch& match, const std::vector<Trajectory>& trajectories) {
+  prepare(match, trajectories);
   for (int n = 0; n < match.shape.blocks; ++n) {
-    add_echoes(match, courses, n, 1, match.residual.row(n), match.base.row(n));
+    add_paths(match, trajectories, n, 1, match.residual.row(n), match.base.row(n));
   }
 }
 
 void measure_first_block(FrameMatch& match) {
   for (size_t p = 0; p < match.first_block_shares.size(); ++p) {
-    const float whole = energy_of(match.echoes.row(2 * p), 2 * match.echoes.width);
+    const float whole = energy_of(match.regressors.row(2 * p), 2 * match.regressors.width);
     float lost = 0;
     for (int m = 0; m < std::min(match.head - match.part_starts[0], match.length); ++m) {
-      lost += std::norm(match.echoes.get(2 * p, m));
+      lost += std::norm(match.regressors.get(2 * p, m));
     }
     match.first_block_shares[p] = whole > lost ? 1 - lost / whole : 0;
   }
 }
 
-void correlate(FrameMatch& match, const std::vector<Course>& courses, int n, const float* block) {
+void correlate(FrameMatch& match, const std::vector<Trajectory>& trajectories, int n,
+               const float* block) {
   const int blocks = match.shape.blocks;
-  for (size_t p = 0; p < courses.size(); ++p) {
-    cfloat &echo = match.correlations[2 * p * blocks + n], &slope = (&echo)[blocks];
-    two_products(match.echoes.row(2 * p), match.echoes.row(2 * p + 1), block, match.echoes.width,
-                 echo, slope);
-    echo += (courses[p].delay[n] - match.echo_delays[p]) * slope;
+  for (size_t p = 0; p < trajectories.size(); ++p) {
+    cfloat &regressor = match.correlations[2 * p * blocks + n], &slope = (&regressor)[blocks];
+    two_products(match.regressors.row(2 * p), match.regressors.row(2 * p + 1), block,
+                 match.regressors.width, regressor, slope);
+    regressor += (trajectories[p].delay[n] - match.regressor_delays[p]) * slope;
   }
 }
 
-void correlate_residual(FrameMatch& match, const std::vector<Course>& courses) {
-  prepare(match, courses);
+void correlate_residual(FrameMatch& match, const std::vector<Trajectory>& trajectories) {
+  prepare(match, trajectories);
   for (int n = 0; n < match.shape.blocks; ++n) {
-    for (size_t p = 0; p < courses.size(); ++p) make_echo(match, courses[p], p, n);
-    correlate(match, courses, n, match.residual.row(n));
+    for (size_t p = 0; p < trajectories.size(); ++p) make_regressor(match, trajectories[p], p, n);
+    correlate(match, trajectories, n, match.residual.row(n));
   }
 }
 
@@ -219,22 +225,22 @@ void measure_overlaps(FrameMatch& match, int n) {
   const int first = match.shape.blocks / 2 / count * count;
   if (n < first || n >= first + count) return;
   match.block_overlaps.resize(match.overlaps.size());
-  gram_of(match.echoes, match.block_overlaps.data());
+  gram_of(match.regressors, match.block_overlaps.data());
   for (size_t i = 0; i < match.overlaps.size(); ++i) {
     match.overlaps[i] += match.block_overlaps[i] / float(count);
   }
 }
 
-double take_out(FrameMatch& match, const std::vector<Course>& courses) {
-  prepare(match, courses);
+double take_out(FrameMatch& match, const std::vector<Trajectory>& trajectories) {
+  prepare(match, trajectories);
   const int blocks = match.shape.blocks, width = match.received.width;
   const SplitRows& source = match.partial ? match.base : match.received;
   double energy = 0;
   for (int n = 0; n < blocks; ++n) {
     float* block = match.trial.row(n);
-    add_echoes(match, courses, n, -1, source.row(n), block);
+    add_paths(match, trajectories, n, -1, source.row(n), block);
     energy += energy_of(block, 2 * width);
-    correlate(match, courses, n, block);
+    correlate(match, trajectories, n, block);
     if (n == 0) measure_first_block(match);
     measure_overlaps(match, n);
   }
@@ -322,19 +328,19 @@ void FrameMatch::receive(const cfloat* samples, float scale, int head_count, int
   HWY_DYNAMIC_DISPATCH(split_frame)(*this, samples, scale);
 }
 
-void FrameMatch::release(const std::vector<Course>& courses) {
+void FrameMatch::release(const std::vector<Trajectory>& trajectories) {
   partial = true;
-  HWY_DYNAMIC_DISPATCH(put_back)(*this, courses);
+  HWY_DYNAMIC_DISPATCH(put_back)(*this, trajectories);
 }
 
-double FrameMatch::evaluate(const std::vector<Course>& courses) {
-  overlaps.assign(4 * courses.size() * courses.size(), 0);
-  first_block_shares.resize(courses.size());
-  return HWY_DYNAMIC_DISPATCH(take_out)(*this, courses);
+double FrameMatch::evaluate(const std::vector<Trajectory>& trajectories) {
+  overlaps.assign(4 * trajectories.size() * trajectories.size(), 0);
+  first_block_shares.resize(trajectories.size());
+  return HWY_DYNAMIC_DISPATCH(take_out)(*this, trajectories);
 }
 
-void FrameMatch::probe(const std::vector<Course>& courses) {
-  HWY_DYNAMIC_DISPATCH(correlate_residual)(*this, courses);
+void FrameMatch::probe(const std::vector<Trajectory>& trajectories) {
+  HWY_DYNAMIC_DISPATCH(correlate_residual)(*this, trajectories);
 }
 
 void FrameMatch::copy_residual(cfloat* samples) const {

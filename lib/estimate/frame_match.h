@@ -1,7 +1,7 @@
 // The sample-by-sample work of fitting paths: a received frame against what is known to be in it.
 #pragma once
 
-#include "common/course.h"
+#include "common/trajectory.h"
 
 namespace otfsod {
 
@@ -27,8 +27,15 @@ struct SplitRows {
 // gram[i * rows + j] = sum of conj(row i) * row j
 void inner_products(const SplitRows& rows, std::vector<cfloat>& gram);
 
-// A path's "echo" is one block of the known signal, delayed and turned by its Doppler, and its
-// "slope" is the echo's derivative in delay. Course p has its echo at 2 p and its slope at 2 p + 1.
+// Least squares needs, for each path, its derivatives' inner products with the residual and with
+// each other. Every derivative is one of two waveforms times a number for each block, so this class
+// does the work on samples once, block by block, and PathFit applies those numbers:
+//   expect_*()  sets the known signal, and receive() the frame;
+//   evaluate()  subtracts the paths, and correlates their waveforms with what is left.
+//
+// A path's "regressor" is one block of the known signal, delayed and turned by its Doppler, and its
+// "slope" is the regressor's derivative in delay. Path p has its regressor at 2 p and its slope at
+// 2 p + 1.
 struct FrameMatch {
   // Delays are interpolated from `reach` samples on each side. To match a whole frame faster, its
   // blocks may be cut into `parts` parts of whole vectors, and one of each looked at.
@@ -42,21 +49,22 @@ struct FrameMatch {
   void receive(const cfloat* samples, float scale, int head, int tail);
   int observed() const { return observed_count; }
 
-  // Choose what evaluate() subtracts from: the frame, or the residual with `courses` put back.
+  // Choose what evaluate() subtracts from: the frame, or the residual with `trajectories` put back.
   void release_all() { partial = false; }
-  void release(const std::vector<Course>& courses);
+  void release(const std::vector<Trajectory>& trajectories);
 
   // Makes a trial residual and returns its energy. Also fills `correlations` and `overlaps`.
-  double evaluate(const std::vector<Course>& courses);
+  double evaluate(const std::vector<Trajectory>& trajectories);
   // Fills `correlations` against the residual as it is.
-  void probe(const std::vector<Course>& courses);
+  void probe(const std::vector<Trajectory>& trajectories);
   void accept_trial() { std::swap(residual, trial); }
 
   void copy_residual(cfloat* samples) const;
 
-  std::vector<cfloat> correlations;  // of each echo and slope with the trial residual, by block
-  std::vector<cfloat> overlaps;      // of the echoes and slopes with each other, in one block
-  std::vector<float> first_block_shares;  // of each echo's energy that is not left out
+  std::vector<cfloat>
+      correlations;              // of each regressor and slope with the trial residual, by block
+  std::vector<cfloat> overlaps;  // of the regressors and slopes with each other, in one block
+  std::vector<float> first_block_shares;  // of each regressor's energy that is not left out
 
   FrameShape shape;
   int reach, margin, parts;
@@ -65,8 +73,8 @@ struct FrameMatch {
   int head = 0, tail = 0, observed_count = 0;
   bool periodic = true, partial = false;
   Buffer<float> known_re, known_im;
-  SplitRows received, base, residual, trial, turns, echoes;
-  std::vector<float> echo_delays;
+  SplitRows received, base, residual, trial, phasors, regressors;
+  std::vector<float> regressor_delays;
   std::vector<cfloat> block_overlaps;
 };
 

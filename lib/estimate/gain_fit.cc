@@ -17,13 +17,13 @@ constexpr int kChunk = 256;
 // Too few samples leave paths that cannot be told apart. This shares the gain among them.
 constexpr double kRidge = 1e-10;
 
-void fill_echo(const Path& path, const cfloat* sent, int frame_samples, int first, int count,
-               cdouble* echo) {
+void fill_regressor(const Path& path, const cfloat* sent, int frame_samples, int first, int count,
+                    cdouble* regressor) {
   const int start = first - int(path.delay);
   const cdouble step = phasor(path.doppler / frame_samples);
-  cdouble turn = phasor(path.doppler * start / frame_samples);
-  for (int i = 0; i < count; ++i, turn *= step) {
-    echo[i] = start + i < 0 ? 0 : turn * cdouble(sent[start + i]);
+  cdouble rotation = phasor(path.doppler * start / frame_samples);
+  for (int i = 0; i < count; ++i, rotation *= step) {
+    regressor[i] = start + i < 0 ? 0 : rotation * cdouble(sent[start + i]);
   }
 }
 
@@ -46,7 +46,7 @@ void GainFit::solve(const cfloat* received, const cfloat* sent, int count,
     const int rows = std::min(kChunk, count - first);
     Matrix columns(columns_.data(), rows, width);
     for (Eigen::Index j = 0; j < size; ++j) {
-      fill_echo(paths[j], sent, frame_samples_, first, rows, &columns(0, j));
+      fill_regressor(paths[j], sent, frame_samples_, first, rows, &columns(0, j));
     }
     std::copy_n(received + first, rows, &columns(0, size));
     for (Eigen::Index j = 0; j < width; ++j) {

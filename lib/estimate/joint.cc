@@ -17,8 +17,17 @@ constexpr double kFalseAlarmMargin = 10;
 
 constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 16;
 constexpr int kColumnsSearched = 4;
+constexpr int kMostRounds = 4;  // of growing, pruning and pairing again
 constexpr int kPhaseSteps = 16;
 constexpr double kNeighbourColumns = 2.5;
+
+// Shares of the frame's energy: a candidate too strong to be the error of unpolished paths, and a
+// column that is worth searching outside the zero pad if under kExplainedShare of it is explained.
+constexpr double kSureCandidate = 3e-3, kStrongColumn = 0.01, kExplainedShare = 0.15;
+
+// Off the grid a path is stronger than its peak, so a candidate needs only this share of the
+// threshold.
+constexpr double kOffGridLoss = 0.7;
 
 // Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
 // close paths from growing huge opposite gains, and weak ones from wandering.
@@ -39,7 +48,7 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
   refit_all();
   if (!(fit_.energy() > 0)) return;
 
-  for (int round = 0; round < 4; ++round) {
+  for (int round = 0; round < kMostRounds; ++round) {
     grow();
     const bool merged = options.moving && merge_tones();
     const bool pruned = prune() || merged;
@@ -72,7 +81,7 @@ void JointEstimator::grow() {
     ColumnSearch::Peak peak;
     const bool found = next_candidate(peak);
     // A weak candidate may be only what the paths found so far have left by not being polished.
-    if (!polished_ && !(found && peak.energy > 3e-3 * shape().samples())) {
+    if (!polished_ && !(found && peak.energy > kSureCandidate * shape().samples())) {
       refit_all();
       if (found) continue;
     }
@@ -100,14 +109,14 @@ bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
     // A strong column that no expected delay explains holds a path outside the zero pad. It is
     // better reported than imitated.
     const double excess = search_.column_energy(columns[i]) - typical;
-    if (!options_.moving && excess > 0.01 * shape().samples() && peak.energy < 0.15 * excess) {
+    if (!options_.moving && excess > kStrongColumn * shape().samples() &&
+        peak.energy < kExplainedShare * excess) {
       const int spare = rows - (last - first + 1);
       const ColumnSearch::Peak outside =
           search_.search(columns[i], first - spare / 2, last + (spare + 1) / 2);
       if (outside.energy > 2 * peak.energy) peak = outside;
     }
-    // Off the grid a path is stronger than its peak.
-    if (peak.energy > 0.7 * threshold() && !is_sideband(peak)) return true;
+    if (peak.energy > kOffGridLoss * threshold() && !is_sideband(peak)) return true;
   }
   return false;
 }
@@ -119,7 +128,7 @@ PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
   path[kDelay] = peak.delay;
   path[kDoppler] = peak.doppler;
   if (peak.delay <= options_.last_delay) path.latest_delay = options_.last_delay;
-  fit_.match.probe(fit_.courses(alone));
+  fit_.match.probe(fit_.trajectories(alone));
 
   std::vector<cfloat>& blocks = fit_.match.correlations;
   for (int n = 0; n < shape().blocks && options_.moving; ++n) {
@@ -129,8 +138,8 @@ PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
   for (int tenths = -6; tenths <= 6; ++tenths) {
     const double doppler = peak.doppler + (shape().blocks > 1 ? tenths / 10.0 : 0);
     const cdouble step = phasor(-doppler / shape().blocks);
-    cdouble turn = phasor(doppler / 2), sum = 0;
-    for (int n = 0; n < shape().blocks; ++n, turn *= step) sum += turn * cdouble(blocks[n]);
+    cdouble rotation = phasor(doppler / 2), sum = 0;
+    for (int n = 0; n < shape().blocks; ++n, rotation *= step) sum += rotation * cdouble(blocks[n]);
     if (std::norm(sum) <= std::norm(best)) continue;
     best = sum;
     path[kDoppler] = doppler;

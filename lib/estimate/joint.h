@@ -5,8 +5,17 @@
 
 namespace otfsod {
 
-// Fits paths to a training frame: adds the best one that is missing, refines it with its
-// neighbours, and stops when a further path would explain no more than noise does.
+// Fits paths to a training frame by orthogonal matching pursuit with off-grid refinement, as in
+// Newtonized OMP (Mamandipoor, Ramasamy and Madhow, IEEE Trans. Signal Process. 64(19), 2016).
+//
+//   grow            finds the residual's best whole-numbered path (ColumnSearch), adds it, and
+//                   refines it with the others (PathFit), until a further path would explain no
+//                   more than noise does;
+//   prune           drops paths that the rest can do without;
+//   pair_all_again  tries paths of one column with each other's delays, which the cosine frame
+//                   can hardly tell apart (joint_pairing.cc).
+// These repeat until nothing changes. A steady fit then rounds what it can to whole numbers
+// (joint_simplify.cc). A moving fit may instead give its gains envelopes (joint_clusters.cc).
 class JointEstimator {
  public:
   struct Options {

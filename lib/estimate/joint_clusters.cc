@@ -13,6 +13,13 @@ constexpr double kFadingReach = 3;
 // Each further number in the model must explain this many noise variances; chance gives 0.5.
 constexpr double kParameterPrice = 2;
 
+// Paths nearer than these, in samples and in bins, are one tap, one tone, and not told apart.
+constexpr double kSameDelay = 0.3, kSameDoppler = 0.1;
+constexpr double kResolvedDelay = 1.2, kResolvedDoppler = 0.3;
+
+// The most that a phase-noise sideband has of its path's energy, per square radian of a step.
+constexpr double kSidebandShare = 0.1;
+
 // How alike the paths of a cluster are expected to be.
 constexpr std::pair<Parameter, double> kTies[] = {
     {kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
@@ -55,7 +62,7 @@ bool JointEstimator::is_sideband(const ColumnSearch::Peak& peak) const {
     const double energy = path.moments(model_.terms).power * shape().samples();
     return std::abs(path[kDelay] - peak.delay) < 1 &&
            std::abs(path[kDoppler] - peak.doppler) > kFadingReach &&
-           peak.energy < 0.1 * phase_step_variance_ * energy;
+           peak.energy < kSidebandShare * phase_step_variance_ * energy;
   });
 }
 
@@ -68,7 +75,8 @@ bool JointEstimator::merge_tones() {
       const auto apart = [&](int i) {
         return std::abs(model_.paths[p][i] - model_.paths[other][i]);
       };
-      tones |= apart(kDelay) < 0.3 && apart(kDoppler) > 0.1 && apart(kDoppler) < kFadingReach;
+      tones |= apart(kDelay) < kSameDelay && apart(kDoppler) > kSameDoppler &&
+               apart(kDoppler) < kFadingReach;
     }
   }
   return tones && enrich(model_, fit_.energy());
@@ -134,8 +142,8 @@ void JointEstimator::tie_clusters(const ChannelModel& model) {
       const int i = p * model.per_path() + parameter, j = leader * model.per_path() + parameter;
       const double apart = model.paths[p][parameter] - model.paths[leader][parameter];
       const bool unresolved =
-          std::abs(model.paths[p][kDelay] - model.paths[leader][kDelay]) < 1.2 &&
-          std::abs(model.paths[p][kDoppler] - model.paths[leader][kDoppler]) < 0.3;
+          std::abs(model.paths[p][kDelay] - model.paths[leader][kDelay]) < kResolvedDelay &&
+          std::abs(model.paths[p][kDoppler] - model.paths[leader][kDoppler]) < kResolvedDoppler;
       const bool firm = model.terms > 1 || (parameter == kDrift && (cluster.rigid() || unresolved));
       const double information = 2 / (spread * spread + (firm ? 0 : apart * apart));
       prior_.information(i, i) += information;

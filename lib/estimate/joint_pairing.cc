@@ -13,10 +13,13 @@ namespace otfsod {
 namespace {
 
 constexpr double kSameColumn = 1;
-constexpr double kSameDoppler = 0.2;
+constexpr double kSameDoppler = 0.2, kSameDelay = 0.1;
 constexpr int kFurthestShift = 8;
 constexpr size_t kLargestGroup = 6;
 constexpr int kChoicesRefined = 3;
+
+// A choice that explains less than this share of what the present one does will not catch up.
+constexpr double kHopefulShare = 0.98;
 
 // A choice of one alternative for each path, and the energy that it explains.
 struct Choice {
@@ -30,13 +33,14 @@ class Dictionary {
   Dictionary(PathFit& fit, ChannelModel paths) : size_(2 * paths.paths.size()) {
     const int blocks = fit.match.shape.blocks, count = paths.paths.size();
     for (PathModel& path : paths.paths) path.set_complex(kGainRe, 1);
-    std::vector<Course> courses = fit.courses(paths);
+    std::vector<Trajectory> trajectories = fit.trajectories(paths);
     SplitRows carriers;
     carriers.resize(count, blocks);
     for (int p = 0; p < count; ++p) {
-      for (int n = 0; n < blocks; ++n) carriers.set(p, n, std::exchange(courses[p].gain[n], 0));
+      for (int n = 0; n < blocks; ++n)
+        carriers.set(p, n, std::exchange(trajectories[p].gain[n], 0));
     }
-    fit.match.evaluate(courses);
+    fit.match.evaluate(trajectories);
     correlations_.setZero(size_);
     for (int i = 0; i < size_; ++i) {
       for (int n = 0; n < blocks; ++n) {
@@ -84,7 +88,7 @@ ChannelModel list_alternatives(const std::vector<PathModel>& paths,
     const auto offer = [&](double delay, double doppler) {
       if (delay < options.first_delay - 0.5 || delay > options.last_delay + 0.5) return;
       for (size_t i = starts.back(); i < list.paths.size(); ++i) {
-        if (std::abs(list.paths[i][kDelay] - delay) < 0.1 &&
+        if (std::abs(list.paths[i][kDelay] - delay) < kSameDelay &&
             std::abs(list.paths[i][kDoppler] - doppler) < kSameDoppler) {
           return;
         }
@@ -177,11 +181,10 @@ bool JointEstimator::pair_again(ChannelModel& group, const PathModel& centre) {
     std::vector<Choice> choices = rank_changes(dictionary, starts);
     choices.resize(std::min<size_t>(choices.size(), kChoicesRefined));
 
-    // A choice that starts this far behind will not catch up.
     const double present = dictionary.explained({starts.begin(), starts.end() - 1});
     bool better = false;
     for (const Choice& choice : choices) {
-      if (choice.energy < 0.98 * present - threshold()) break;
+      if (choice.energy < kHopefulShare * present - threshold()) break;
       ChannelModel trial{{}, group.phase_steps, group.terms};
       for (const int i : choice.alternatives) trial.paths.push_back(alternatives.paths[i]);
       fit_gains(trial);

@@ -16,7 +16,10 @@ constexpr double kLongestStep = 0.5;
 // Beyond this, in square radians, the steps could not be followed anyway.
 constexpr double kMostPhaseStepVariance = 0.2;
 
-// The echo or slope that a path parameter's derivative is made of.
+// Roughness is counted from this many times what noise gives, so that noise alone seldom shows any.
+constexpr double kRoughnessOfNoise = 1.5;
+
+// The regressor or slope that a path parameter's derivative is made of.
 int basis_of(int index, int per_path) {
   const int parameter = index % per_path;
   return index / per_path * 2 + (parameter == kDelay || parameter == kDrift);
@@ -31,15 +34,15 @@ double invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse) {
   return factor.matrixLLT().diagonal().array().log().sum();
 }
 
-const std::vector<Course>& PathFit::courses(const ChannelModel& model) {
-  model.trace(match.shape, courses_, carriers_);
-  return courses_;
+const std::vector<Trajectory>& PathFit::trajectories(const ChannelModel& model) {
+  model.trace(match.shape, trajectories_, carriers_);
+  return trajectories_;
 }
 
-void PathFit::restrict_to(const ChannelModel& model) { match.release(courses(model)); }
+void PathFit::restrict_to(const ChannelModel& model) { match.release(trajectories(model)); }
 
 void PathFit::evaluate(ChannelModel& model) {
-  energy_ = match.evaluate(courses(model));
+  energy_ = match.evaluate(trajectories(model));
   match.accept_trial();
   linearise(model);
 }
@@ -55,7 +58,7 @@ void PathFit::weigh_parameters(const ChannelModel& model) {
     const auto shapes = legendre(u, model.terms);
     for (size_t p = 0; p < model.paths.size(); ++p) {
       const auto set = [&](int a, cfloat weight) { weights_.set(p * per_path + a, n, weight); };
-      const cfloat carrier = carriers_[p * blocks + n], gain = courses_[p].gain[n];
+      const cfloat carrier = carriers_[p * blocks + n], gain = trajectories_[p].gain[n];
       for (int i = 0; i < model.terms; ++i) {
         set(term_place(i), carrier * float(shapes[i]));
         set(term_place(i) + 1, j * carrier * float(shapes[i]));
@@ -70,7 +73,7 @@ void PathFit::weigh_parameters(const ChannelModel& model) {
 }
 
 // The normal equations of the residual energy, for the model that `match` last evaluated. The
-// overlap of two derivatives is that of their echoes in a block times that of their weights.
+// overlap of two derivatives is that of their regressors in a block times that of their weights.
 void PathFit::linearise(const ChannelModel& model) {
   const int count = model.path_parameters(), per_path = model.per_path();
   const int blocks = match.shape.blocks;
@@ -116,7 +119,8 @@ void PathFit::linearise_phase_steps(const ChannelModel& model) {
     }
     for (int p = 0; p < paths; ++p) {
       block_energy_[n] += (std::conj(gain(p)) * model_overlaps_[2 * p]).real();
-      block_errors_[n] += std::conj(courses_[p].gain[n]) * match.correlations[2 * p * blocks + n];
+      block_errors_[n] +=
+          std::conj(trajectories_[p].gain[n]) * match.correlations[2 * p * blocks + n];
     }
     for (int a = 0; a < count; ++a) {
       by_block_[a] = -2 * (std::conj(weights_.get(a, n)) * model_overlaps_[bases_[a]]).imag();
@@ -160,7 +164,7 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     errors[2] = noise / (2 * energy);
     if (k < 2) continue;
     const double expected = errors[0] + 4 * errors[1] + errors[2];
-    excess += std::pow(phases[0] - 2 * phases[1] + phases[2], 2) / expected - 1.5;
+    excess += std::pow(phases[0] - 2 * phases[1] + phases[2], 2) / expected - kRoughnessOfNoise;
     weight += 1 / expected;
   }
   return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
@@ -234,7 +238,7 @@ void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, doub
     if (cost - hoped < tolerance) return;
     candidate_ = model;
     take_step(candidate_);
-    const double energy = std::isnan(hoped) ? INFINITY : match.evaluate(courses(candidate_));
+    const double energy = std::isnan(hoped) ? INFINITY : match.evaluate(trajectories(candidate_));
     const double new_cost = energy / noise + prior_cost(candidate_, prior);
     if (new_cost < cost) {
       std::swap(model, candidate_);

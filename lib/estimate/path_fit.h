@@ -51,7 +51,7 @@ class PathFit {
   // Moves the common phase to where the frame last evaluated shows it, however far that is.
   void align_phase(ChannelModel& model) const;
 
-  const std::vector<Course>& courses(const ChannelModel& model);
+  const std::vector<Trajectory>& trajectories(const ChannelModel& model);
 
   FrameMatch match;
 
@@ -63,10 +63,11 @@ class PathFit {
   double combine(ChannelModel& model, const Prior& prior, double noise, double damping);
 
   double energy_ = 0;
-  std::vector<Course> courses_;
+  std::vector<Trajectory> trajectories_;
   std::vector<cfloat> carriers_, weight_overlaps_, model_overlaps_;
-  SplitRows weights_;  // by block, what multiplies an echo or slope in each parameter's derivative
-  std::vector<int> bases_;  // which of the echoes and slopes that is
+  SplitRows
+      weights_;  // by block, what multiplies an regressor or slope in each parameter's derivative
+  std::vector<int> bases_;  // which of the regressors and slopes that is
   std::vector<double> block_energy_;
   std::vector<cdouble> block_errors_;  // of the whole model with the residual
   ChannelModel candidate_;

@@ -8,16 +8,25 @@
 namespace otfsod {
 namespace {
 
-// Jolts are tried on a ladder. Under the least felt, they are all as good as none.
-constexpr double kLeastJolt = 1e-7, kLeastFeltJolt = 1e-4, kMostJolt = 4, kJoltRatio = 8;
+// Levels of process noise are tried on a ladder. Under the least felt, they are all as good as
+// none.
+constexpr double kLeastProcessNoise = 1e-7, kLeastFeltProcessNoise = 1e-4, kMostProcessNoise = 4,
+                 kProcessNoiseRatio = 8;
 
-constexpr double kTimingJolt = 0.01;  // square samples, for each unit of jolt
+constexpr double kTimingProcessNoise = 0.01;  // square samples, for each unit of process_noise
+
+constexpr double kMostNoiseInTiming = 0.01;  // process noise beyond this is fading, not motion
+
+// A path that has been in a fade will change as fast as the strong ones, so each is taken to have
+// this share of the mean power more.
+constexpr double kFadedPathShare = 0.2;
 
 // What any path may do in a frame, as variances, beyond what its parameters foretell.
-constexpr double kWander[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
+constexpr double kProcessNoiseFloor[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
 
-// Envelopes get more terms after a jolt this great, and the most at this spread in radians a frame.
-constexpr double kFadingJolt = 5e-4, kFastSpread = 1.5;
+// Envelopes get more terms after process noise this great, and the most at this spread in radians a
+// frame.
+constexpr double kFadingProcessNoise = 5e-4, kFastSpread = 1.5;
 
 constexpr int kFramesRemembered = 8;
 
@@ -60,7 +69,7 @@ void Tracker::start(JointEstimator& estimator) {
   covariance_ = estimator.covariance();
   scale_ = estimator.scale();
   phase_step_variance_ = estimator.phase_step_variance();
-  jolt_ = kLeastJolt;
+  process_noise_ = kLeastProcessNoise;
   last_fit_ = nullptr;
   frames_ = 0;
   fade_power_ = 0;
@@ -84,7 +93,7 @@ void Tracker::fasten_to_leader(int p) {
     const int i = p * model_.per_path() + timing, j = leaders_[p] * model_.per_path() + timing;
     const Eigen::VectorXd column = covariance_.col(i) - covariance_.col(j);
     covariance_.noalias() -=
-        column * (column.transpose() / (column[i] - column[j] + kWander[timing]));
+        column * (column.transpose() / (column[i] - column[j] + kProcessNoiseFloor[timing]));
   }
 }
 
@@ -115,8 +124,7 @@ void Tracker::lengthen_envelopes(int terms) {
 
 void Tracker::add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const {
   for (size_t p = 0; p < powers_.size(); ++p) {
-    // A path that has been in a fade will change as fast as the strong ones.
-    const double power = (powers_[p] + 0.2 / powers_.size()) / 2;
+    const double power = (powers_[p] + kFadedPathShare / powers_.size()) / 2;
     const int at = p * model_.per_path();
     for (int i = 0; i < model_.terms; ++i) {
       for (int j = 0; j < model_.terms; ++j) {
@@ -136,7 +144,7 @@ void Tracker::predict() {
   }
   last_fit_ = nullptr;
   const double spread = measure_spread();
-  lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : jolt_ > kFadingJolt]);
+  lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : process_noise_ > kFadingProcessNoise]);
 
   const int count = model_.path_parameters(), steps = model_.phase_steps.size();
   double common_phase = 0;
@@ -146,14 +154,15 @@ void Tracker::predict() {
   for (size_t p = 0; p < model_.paths.size(); ++p) {
     PathModel& path = model_.paths[p];
     const int at = p * model_.per_path();
-    const cdouble turn = phasor(path[kDoppler] + path[kRate] / 2) * std::polar(1.0, common_phase);
+    const cdouble rotation =
+        phasor(path[kDoppler] + path[kRate] / 2) * std::polar(1.0, common_phase);
     const PathModel before = path;
     for (int i = 0; i < model_.terms; ++i) {
       const int row = at + term_place(i);
       cdouble value = 0;
       for (int j = 0; j < model_.terms; ++j) {
-        value += fading.transition(i, j) * turn * before.term(j);
-        set_product(transition_, row, at + term_place(j), fading.transition(i, j) * turn);
+        value += fading.transition(i, j) * rotation * before.term(j);
+        set_product(transition_, row, at + term_place(j), fading.transition(i, j) * rotation);
       }
       path.set_complex(term_place(i), value);
       const Eigen::Vector2d per_radian(-value.imag(), value.real());
@@ -172,22 +181,23 @@ void Tracker::predict() {
   prior_.mean.resize(model_.size());
   for (int i = 0; i < model_.size(); ++i) prior_.mean[i] = model_[i];
   earlier_phase_step_variance_ = phase_step_variance_;
-  set_prior(jolt_);
+  set_prior(process_noise_);
 }
 
-void Tracker::set_prior(double jolt) {
+void Tracker::set_prior(double process_noise) {
   const int count = model_.path_parameters();
-  jolt_ = jolt;
+  process_noise_ = process_noise;
   product_ = predicted_;
-  add_to_envelopes(jolt * departure_covariance(), product_);
+  add_to_envelopes(process_noise * departure_covariance(), product_);
   const int per_path = model_.per_path();
-  for (int i = 0; i < count; ++i) product_(i, i) += kWander[std::min<int>(i % per_path, kFading)];
+  for (int i = 0; i < count; ++i)
+    product_(i, i) += kProcessNoiseFloor[std::min<int>(i % per_path, kFading)];
   for (size_t p = 0; p < leaders_.size(); ++p) {
     for (size_t other = 0; other < leaders_.size(); ++other) {
       if (leaders_[p] != leaders_[other]) continue;
       for (const int timing : {kDelay, kDrift}) {
         product_(p * per_path + timing, other * per_path + timing) +=
-            std::min(jolt, 0.01) * kTimingJolt;
+            std::min(process_noise, kMostNoiseInTiming) * kTimingProcessNoise;
       }
     }
   }
@@ -219,40 +229,41 @@ bool Tracker::match(PathFit& fit, const cfloat* received, const cfloat* known) {
   return last_fit_;
 }
 
-// Takes the jolt that makes the frame likeliest, and leaves a step planned under it.
-void Tracker::choose_jolt(PathFit& fit, double noise) {
-  const auto surprise = [&] {
+// Takes the process noise that makes the frame likeliest, and leaves a step planned under it.
+void Tracker::choose_process_noise(PathFit& fit, double noise) {
+  const auto negative_log_evidence = [&] {
     const double cost = fit.plan_step(model_, prior_, noise);
     return std::isnan(cost) ? INFINITY : cost + fit.log_certainty() + log_spread_;
   };
   set_phase_prior();
-  double best = jolt_, least = surprise();
-  const double first = jolt_;
-  const auto behind_best = [&](double jolt) {
-    set_prior(jolt < kLeastFeltJolt ? kLeastJolt : jolt);
-    const double behind = surprise() - least;
-    if (behind < -1) std::tie(best, least) = std::pair(jolt_, least + behind);
+  double best = process_noise_, least = negative_log_evidence();
+  const double first = process_noise_;
+  const auto behind_best = [&](double process_noise) {
+    set_prior(process_noise < kLeastFeltProcessNoise ? kLeastProcessNoise : process_noise);
+    const double behind = negative_log_evidence() - least;
+    if (behind < -1) std::tie(best, least) = std::pair(process_noise_, least + behind);
     return behind;
   };
   // The likelihood is flat at first, so only a clear fall ends the climb.
-  double jolt = std::max(first * kJoltRatio, kLeastFeltJolt);
-  while (jolt < kMostJolt && behind_best(jolt) < 1) jolt *= kJoltRatio;
+  double process_noise = std::max(first * kProcessNoiseRatio, kLeastFeltProcessNoise);
+  while (process_noise < kMostProcessNoise && behind_best(process_noise) < 1)
+    process_noise *= kProcessNoiseRatio;
   // Pilots say too little to show that a channel has calmed.
-  if (best == first && first > kLeastJolt && &fit == &data_fit_) {
-    if (behind_best(first / kJoltRatio) < 0) return;
+  if (best == first && first > kLeastProcessNoise && &fit == &data_fit_) {
+    if (behind_best(first / kProcessNoiseRatio) < 0) return;
   }
   set_prior(best);
   fit.plan_step(model_, prior_, noise);
 }
 
-void Tracker::steer(const cfloat* received, const cfloat* pilots) {
+void Tracker::update_from_pilots(const cfloat* received, const cfloat* pilots) {
   if (!match(pilot_fit_, received, pilots)) return;
   if (phase_step_variance_ > kWildPhaseStepVariance) {
     pilot_fit_.align_phase(model_);
     pilot_fit_.evaluate(model_);
   }
   const double noise = std::max(pilot_fit_.residual_variance(), kLeastNoise);
-  choose_jolt(pilot_fit_, noise);
+  choose_process_noise(pilot_fit_, noise);
   pilot_fit_.refine(model_, prior_, noise, 1, 6);
 }
 
@@ -262,7 +273,7 @@ bool Tracker::correct(const cfloat* received, const cfloat* decided) {
   const double noise = std::max(fit.residual_variance(), kLeastNoise);
   phase_step_variance_ =
       (earlier_phase_step_variance_ + fit.phase_step_variance(model_, noise)) / 2;
-  choose_jolt(fit, noise);
+  choose_process_noise(fit, noise);
   const double saved = fit.energy_saved_by_step() / fit.match.observed();
   // A step this small is as good as linear, and needs no second look.
   if (saved < kLinearError) {
@@ -275,12 +286,12 @@ bool Tracker::correct(const cfloat* received, const cfloat* decided) {
   return noise - residual_variance_ > kWorthDetectingAgain * noise;
 }
 
-const std::vector<Course>& Tracker::courses() {
-  courses_ = data_fit_.courses(model_);
-  for (Course& course : courses_) {
-    for (cfloat& gain : course.gain) gain /= float(scale_);
+const std::vector<Trajectory>& Tracker::trajectories() {
+  trajectories_ = data_fit_.trajectories(model_);
+  for (Trajectory& trajectory : trajectories_) {
+    for (cfloat& gain : trajectory.gain) gain /= float(scale_);
   }
-  return courses_;
+  return trajectories_;
 }
 
 }  // namespace otfsod

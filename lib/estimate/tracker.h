@@ -5,8 +5,16 @@
 
 namespace otfsod {
 
-// An extended Kalman filter that follows the paths through a burst, using each frame's decided
-// symbols as its training. How fast the paths may fade, and the phase noise, are learnt as it goes.
+// An iterated extended Kalman filter that follows one branch's paths through a burst.
+//
+// The state is a ChannelModel: for each path its gain (or fading envelope), Doppler, delay and
+// their rates, and the steps of a phase that is common to all. For each frame:
+//   predict()  moves the state on by a frame, and its covariance with it;
+//   correct()  takes the frame's symbols as training, and makes the Gauss-Newton step that
+//              balances the residual against the prediction (PathFit). It may be repeated as the
+//              symbols improve, always from the same prediction.
+// The process noise is not known, so each correction tries a ladder of levels and takes the one
+// with the least negative log evidence. The phase noise and the fading's spread are measured too.
 class Tracker {
  public:
   Tracker(const FrameShape& shape, int reach);
@@ -18,14 +26,14 @@ class Tracker {
   void predict();
 
   // Moves this frame's paths toward what its pilots say, counting the data as noise.
-  void steer(const cfloat* received, const cfloat* pilots);
+  void update_from_pilots(const cfloat* received, const cfloat* pilots);
 
   // Corrects this frame's paths. Returns whether they moved enough to detect the frame again, after
   // which it may be called again.
   bool correct(const cfloat* received, const cfloat* decided);
 
   // In the units of the received samples.
-  const std::vector<Course>& courses();
+  const std::vector<Trajectory>& trajectories();
   double residual_variance() const { return residual_variance_ / (scale_ * scale_); }
 
   const ChannelModel& model() const { return model_; }
@@ -35,15 +43,15 @@ class Tracker {
   double measure_spread();
   void lengthen_envelopes(int terms);
   void add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const;
-  void set_prior(double jolt);
+  void set_prior(double process_noise);
   void set_phase_prior();
   bool match(PathFit& fit, const cfloat* received, const cfloat* known);
-  void choose_jolt(PathFit& fit, double noise);
+  void choose_process_noise(PathFit& fit, double noise);
 
   PathFit data_fit_, pilot_fit_;
   PathFit* last_fit_ = nullptr;  // in this frame
   ChannelModel model_;
-  std::vector<Course> courses_;
+  std::vector<Trajectory> trajectories_;
   Prior prior_;
   Eigen::MatrixXd covariance_, predicted_, transition_, product_;
   double scale_ = 1, residual_variance_ = 0;
@@ -51,7 +59,8 @@ class Tracker {
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
-  double jolt_ = 0;        // the variance of a change in the gains that nothing else accounts for
+  double process_noise_ =
+      0;                   // the variance of a change in the gains that nothing else accounts for
   double log_spread_ = 0;  // half the log determinant of the prediction's covariance
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };

@@ -21,8 +21,8 @@ Demodulator::Demodulator(const FrameShape& shape)
       received_(shape.samples()),
       known_(shape.samples()) {}
 
-void Demodulator::survey(const cfloat* received, const cfloat* period, double max_doppler,
-                         double delay_ambiguity) {
+void Demodulator::estimate_coarsely(const cfloat* received, const cfloat* period,
+                                    double max_doppler, double delay_ambiguity) {
   std::copy_n(period, period_.size(), period_.begin());
   options_ = {max_doppler, 0, 2 * detector_.shape().zero_pad + 2, delay_ambiguity, -1, true};
   estimator_.estimate(received, period, options_);
@@ -53,22 +53,22 @@ void Demodulator::load(const cfloat* received) {
   ++frames_;
 }
 
-void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise) {
-  detector_.set_bearable_noise(bearable_noise);
+void Demodulator::detect(int bits, const std::vector<int>& qpsk_rows, double threshold_noise) {
+  detector_.set_threshold_noise(threshold_noise);
   detector_.set_constellation(bits, qpsk_rows);
-  detector_.detect(received_.data(), frames_ == 1 ? period_.data() : nullptr, tracker_.courses(),
-                   noise_, Detector::Method::kSoft, kMostPasses);
+  detector_.detect(received_.data(), frames_ == 1 ? period_.data() : nullptr,
+                   tracker_.trajectories(), noise_, Detector::Method::kSoft, kMostPasses);
 }
 
 void Demodulator::detect_given(const cfloat* symbols) {
   detector_.detect_given(symbols, received_.data(), frames_ == 1 ? period_.data() : nullptr,
-                         tracker_.courses(), noise_);
+                         tracker_.trajectories(), noise_);
 }
 
-void Demodulator::steer(const cfloat* pilots) {
+void Demodulator::update_from_pilots(const cfloat* pilots) {
   if (tracker_.model().paths.empty()) return;
   zak_.inverse(pilots, known_.data());
-  tracker_.steer(received_.data(), known_.data());
+  tracker_.update_from_pilots(received_.data(), known_.data());
 }
 
 bool Demodulator::track(const cfloat* symbols) {

@@ -12,21 +12,21 @@ class Demodulator {
 
   // Looks for paths with delays of 0 to twice the zero pad, since the one that the frame was timed
   // on, at the zero pad, may be the first or the last.
-  void survey(const cfloat* received, const cfloat* period, double max_doppler,
-              double delay_ambiguity);
+  void estimate_coarsely(const cfloat* received, const cfloat* period, double max_doppler,
+                         double delay_ambiguity);
 
-  // Fits the surveyed paths again, to the frame sampled so that `reference` is taken off each.
+  // Fits the coarse paths again, to the frame sampled so that `reference` is taken off each.
   void train(const cfloat* received, const Path& reference);
 
   // Moves on to the next data frame.
   void load(const cfloat* received);
-  void detect(int bits, const std::vector<int>& qpsk_rows, double bearable_noise);
+  void detect(int bits, const std::vector<int>& qpsk_rows, double threshold_noise);
   // The same frame again, helped by its symbols as decoded.
   void detect_given(const cfloat* symbols);
 
   // These take a frame's M by N symbols. Pilots, with zeros for the rest, can find a channel that
   // has moved too far for the frame to be decoded.
-  void steer(const cfloat* pilots);
+  void update_from_pilots(const cfloat* pilots);
   // The mean square distance of the last detection from them.
   double error_power(const cfloat* symbols) const { return detector_.error_power(symbols); }
   // Learns from the symbols as decoded. Returns whether a new detection would be better.

@@ -44,15 +44,15 @@ void sum_moments(const cfloat* samples, size_t count, const Correction& so_far, 
 
 // Corrects and turns `count` symbols' worth of samples, and deals them out by phase: each phase
 // gets `stride` real parts and then `stride` imaginary ones.
-void deal(const cfloat* samples, int count, int phases, const Correction& correction, cfloat turn,
-          const float* oscillator, float* HWY_RESTRICT planes, int stride) {
+void deal(const cfloat* samples, int count, int phases, const Correction& correction,
+          cfloat rotation, const float* oscillator, float* HWY_RESTRICT planes, int stride) {
   const CVec dc = splat(correction.dc), image = splat(correction.image);
-  const CVec start = splat(turn * correction.scale);
+  const CVec start = splat(rotation * correction.scale);
   const auto put = [&](CVec x, int phase, int i) HWY_ATTR {
     x = sub(x, dc);
-    const float* turns = oscillator + 2 * phase * stride + i;
+    const float* phasors = oscillator + 2 * phase * stride + i;
     float* out = planes + 2 * phase * stride + i;
-    store(mul(mul(start, conj_mul_add(x, image, x)), load(turns, turns + stride)), out,
+    store(mul(mul(start, conj_mul_add(x, image, x)), load(phasors, phasors + stride)), out,
           out + stride);
   };
   for (int i = 0; i < count; i += kLanes) {
@@ -159,11 +159,11 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
     throw std::invalid_argument("the symbols lie outside the samples");
   }
   const cdouble step = phasor(-sampling.frequency);
-  cdouble turn = 1;
-  for (int i = 0; i < phases_ * kStride; ++i, turn *= step) {
+  cdouble rotation = 1;
+  for (int i = 0; i < phases_ * kStride; ++i, rotation *= step) {
     float* place = oscillator_.data() + i % phases_ * 2 * kStride + i / phases_;
-    place[0] = turn.real();
-    place[kStride] = turn.imag();
+    place[0] = rotation.real();
+    place[kStride] = rotation.imag();
   }
 
   const int tap_count = 2 * reach_ * phases_;
@@ -171,7 +171,7 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
     const int length = std::min<size_t>(kBatch, symbol_count - batch);
     const double position = sampling.position + batch * sampling.step;
     const size_t origin = size_t(position) - (reach_ + 2) * phases_;
-    const cfloat start(phasor(-std::fmod(sampling.turns + origin * sampling.frequency, 1)));
+    const cfloat start(phasor(-std::fmod(sampling.cycles + origin * sampling.frequency, 1)));
     HWY_DYNAMIC_DISPATCH(deal)
     (samples + origin, length + 2 * reach_ + 5, phases_, correction, start, oscillator_.data(),
      planes_.data(), kStride);

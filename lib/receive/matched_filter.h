@@ -21,9 +21,9 @@ void copy_finite(const cfloat* samples, size_t count, cfloat* out);
 class MatchedFilter {
  public:
   // Symbol q is taken at sample position + q * step, after turning sample i by
-  // exp(-2 pi j (turns + i * frequency)).
+  // exp(-2 pi j (cycles + i * frequency)).
   struct Sampling {
-    double position, step, turns, frequency;
+    double position, step, cycles, frequency;
   };
 
   explicit MatchedFilter(int samples_per_symbol);

@@ -26,10 +26,10 @@ double pulse_spectrum(double f) {
   return std::cos(kPi / 2 * std::clamp(edge, 0.0, 1.0));
 }
 
-void fill_turns(double cycles_per_sample, Buffer<cfloat>& turns) {
+void fill_turns(double cycles_per_sample, Buffer<cfloat>& phasors) {
   const cdouble step = phasor(cycles_per_sample);
-  cdouble turn = 1;
-  for (cfloat& out : turns) out = cfloat(std::exchange(turn, turn * step));
+  cdouble rotation = 1;
+  for (cfloat& out : phasors) out = cfloat(std::exchange(rotation, rotation * step));
 }
 
 }  // namespace
@@ -161,7 +161,7 @@ TrainingSearch::Timing TrainingSearch::locate(const Sighting& sighting, const cf
   // Each block's match to the period, as a share of the block's own energy.
   const double energy = energy_of(samples + size_t(sighted) * length_, size_t(blocks_) * length_);
   fill_turns(-sighting.frequency / length_, turns_);
-  for (cfloat& turn : turns_) turn *= float(1 / std::sqrt(energy + 1e-70));
+  for (cfloat& rotation : turns_) rotation *= float(1 / std::sqrt(energy + 1e-70));
   clarities_.assign(size_t(blocks) * lags, 0);
   for (int n = 0; n < blocks; ++n) {
     multiply(samples + size_t(n) * length_, turns_.data(), length_, block_.data());

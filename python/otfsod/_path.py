@@ -36,9 +36,9 @@ class Path:
         """The same path, for an array that starts `frames` frames later."""
         delay = self.delay + self.delay_drift * frames
         doppler = self.doppler + self.doppler_rate * frames
-        turns = (self.doppler + doppler) / 2 * frames
-        turns += (doppler * delay - self.doppler * self.delay) / grid.frame_samples
-        gain = self.gain * cmath.exp(2j * cmath.pi * (turns % 1))
+        cycles = (self.doppler + doppler) / 2 * frames
+        cycles += (doppler * delay - self.doppler * self.delay) / grid.frame_samples
+        gain = self.gain * cmath.exp(2j * cmath.pi * (cycles % 1))
         return replace(self, delay=delay, doppler=doppler, gain=gain)
 
     def physical(self, grid: Grid) -> "PhysicalPath":

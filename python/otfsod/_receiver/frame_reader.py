@@ -52,7 +52,7 @@ class FrameReader:
         reading = None if self._needs_pilots else self._decode(frames_left)
         if reading is None or self._noise_share(reading) > _DOUBTFUL:
             # The data have far more energy, but when badly decoded they only confirm the error.
-            demodulator.steer(self._format.pilots)
+            demodulator.update_from_pilots(self._format.pilots)
             if (reading := self._decode(frames_left)) is None:
                 return None
             self._needs_pilots = True

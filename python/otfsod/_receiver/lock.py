@@ -55,7 +55,7 @@ class Lock:
         self.sampling = rough = replace(rough, start=rough.position(-grid.zero_pad - 1))
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
-        self.demodulator.survey(
+        self.demodulator.estimate_coarsely(
             self.frame(history, 0), training.period, max_doppler, delay_ambiguity(training)
         )
         if not (paths := self.paths()):

@@ -92,6 +92,13 @@ class Receiver:
         self._acquirer.restart(self._shared.history.end)
         return events
 
+    def _wait(self) -> list[Event]:
+        """All that the samples so far allow, however long the threads need for it."""
+        events = list(self._decode())
+        while self._running:
+            events += self._wait_and_decode()
+        return events
+
     def _find_bursts(self) -> None:
         for arrival in self._acquirer.find(self._shared.history, self._shared.ended):
             self.counts.trainings += 1

@@ -15,7 +15,7 @@ import click
 import numpy as np
 
 import otfsod
-from otfsod_cli import rx, tx
+from otfsod_cli.commands import rx, tx
 from otfsod_cli.support.bench.timing import (
     GRID,
     SNR_DB,

@@ -13,9 +13,9 @@ struct FrameShape {
   int data_rows() const { return rows - zero_pad; }
 };
 
-// What one path does in the course of one frame. To sample m of block n it adds
+// What one path does during one frame. To sample m of block n it adds
 //   gain[n] * exp(2 pi j doppler m / MN) * s(m + n M - delay[n]).
-struct Course {
+struct Trajectory {
   double doppler = 0;
   std::vector<cfloat> gain;
   std::vector<float> delay;
@@ -26,9 +26,9 @@ struct Course {
     delay.resize(shape.blocks);
     for (int n = 0; n < shape.blocks; ++n) {
       const double t = (n + 0.5) / shape.blocks;
-      const double turns = path.doppler * (t - path.delay / shape.samples()) +
-                           path.doppler_rate * t * t / 2 - doppler * 0.5 / shape.blocks;
-      gain[n] = cfloat(path.gain * phasor(turns));
+      const double cycles = path.doppler * (t - path.delay / shape.samples()) +
+                            path.doppler_rate * t * t / 2 - doppler * 0.5 / shape.blocks;
+      gain[n] = cfloat(path.gain * phasor(cycles));
       delay[n] = float(path.delay + path.delay_drift * t);
     }
   }
