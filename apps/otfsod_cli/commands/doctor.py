@@ -34,6 +34,19 @@ print("a packet went from the transmitter to the receiver")
 _GNU_RADIO = "from gnuradio import gr; print(gr.version())"
 _BLOCKS = "from gnuradio import otfsod; print(*otfsod.__path__)"
 _GTK = "import gi; gi.require_version('Gtk', '3.0'); print('GTK 3 is there')"
+# It lists the files and loads none, since a driver that looks for devices may use the network.
+_SOAPY_DRIVERS = """
+import ctypes, os
+from gnuradio import soapy
+modules = ctypes.CDLL(soapy.soapy_python.__file__).SoapySDR_listModules
+modules.restype, count = ctypes.POINTER(ctypes.c_char_p), ctypes.c_size_t()
+files = modules(ctypes.byref(count))[: count.value]
+names = [os.path.basename(os.fsdecode(file)).partition(".")[0] for file in files]
+if not names:
+    raise SystemExit("no driver is installed, so only uhd: radios can be opened")
+print(*sorted(name.removeprefix("lib").removesuffix("Support") for name in names), sep=", ")
+"""
+_GET_SOAPY_DRIVERS = "sudo apt install soapysdr-module-all"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,6 +131,7 @@ def _findings() -> Iterator[_Finding]:
     if gnu_radio.state == "ok":
         yield _check("blocks", _BLOCKS, _REBUILD)
         yield _block_definitions()
+        yield _check("Soapy", _SOAPY_DRIVERS, _GET_SOAPY_DRIVERS, otherwise="absent")
         yield _check("Companion", _GTK, "sudo apt install gir1.2-gtk-3.0", otherwise="absent")
 
 
