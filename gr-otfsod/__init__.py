@@ -14,6 +14,8 @@ _BLOCKS = (
     "transmitter",
     "receiver",
     "path_map",
+    "radio_source",
+    "radio_sink",
 )
 __all__ = ["run"]
 __all__ += _BLOCKS

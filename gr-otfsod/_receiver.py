@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
+from otfsod._io.resampler import modem_resampler
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 
@@ -24,7 +25,8 @@ class receiver(StreamBlock):
     `packets` has a PDU for each good packet, with its `sequence` number. `reports` has
     `BurstReport.as_dict()` for each burst, with `rx_time` if the stream has that tag. A jump in
     `rx_time` ends the burst in progress, and is published at `gaps`. With `symbols`, a stream
-    output has the equalised symbols of each burst's first data frame.
+    output has the equalised symbols of each burst's first data frame. Samples at another
+    `sample_rate` than the symbol rate times `samples_per_symbol` are resampled.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class receiver(StreamBlock):
         max_offset_hz: float = 500e3,
         threads: int = 1,
         symbols: bool = False,
+        sample_rate: float | None = None,
     ) -> None:
         modem = Receiver(
             grid,
@@ -43,8 +46,8 @@ class receiver(StreamBlock):
             threads=threads,
             keep_frame=symbols,
         )
-        self.sample_rate = modem.sample_rate
-        self._stage = _Demodulator(modem)
+        self.sample_rate = modem.sample_rate if sample_rate is None else sample_rate
+        self._stage = _Demodulator(modem, self.sample_rate, threads)
         super().__init__(self._stage, silent=not symbols)
 
     @property
@@ -54,33 +57,47 @@ class receiver(StreamBlock):
 
 
 class _Demodulator(Stage):
-    def __init__(self, modem: Receiver) -> None:
+    def __init__(self, modem: Receiver, rate: float, threads: int) -> None:
         super().__init__("receiver", np.complex64, [np.complex64], ["packets", "reports", "gaps"])
         self.samples_lost = 0
-        self._modem = modem
-        self._clock = RadioClock(modem.sample_rate)
+        self._modem, self._rate, self._threads = modem, rate, threads
+        self._resampler = modem_resampler(rate, modem.sample_rate, modem.grid)
+        self._clock = RadioClock(rate)
         self._taken = 0
+        self._caught_up = False
+
+    def step(self, items: NDArray) -> int:
+        # The scheduler calls only while there is input, so the last call must wait for the other
+        # threads. A long call leaves one item, to be sure that it is not the last.
+        self._caught_up = len(items) < self.batch // 2
+        return super().step(items if self._caught_up or self._threads == 1 else items[:-1])
 
     def process(self, items: NDArray, tags: list[Tag]) -> None:
         start = 0
         for tag in tags:
             if tag.key == "rx_time":
-                self._deliver(self._modem.process(items[start : tag.offset]))
+                self._decode(items[start : tag.offset])
                 self._set_clock(self._taken + tag.offset, tag.value)
                 start = tag.offset
             elif tag.key == "rx_rate" and (fault := self._clock.rate_fault(tag.value)):
                 log.warning("receiver: %s", fault)
-        self._deliver(self._modem.process(items[start:]))
+        self._decode(items[start:])
         self._taken += len(items)
+        if self._caught_up and self._threads > 1:
+            self._deliver(self._modem._wait())
 
     def flush(self) -> None:
-        self._deliver(self._modem.flush())
+        self._deliver(self._modem.process(self._resampler.flush()) + self._modem.flush())
+
+    def _decode(self, items: NDArray) -> None:
+        self._deliver(self._modem.process(self._resampler.process(items)))
 
     def _set_clock(self, sample: int, rx_time: pmt.pmt_base) -> None:
         if jump := self._clock.jump(sample, rx_time):
-            self.flush()
+            # The resampler runs on, or its tail would shift the count of samples.
+            self._deliver(self._modem.flush())
             self.samples_lost += max(0, jump)
-            jump_s = jump / self._modem.sample_rate
+            jump_s = jump / self._rate
             log.warning("receiver: rx_time jumps by %.6g s at sample %d", jump_s, sample)
             self.publish("gaps", lambda: {"sample": sample, "jump_s": jump_s})
         self._clock.set(sample, rx_time)
@@ -95,8 +112,9 @@ class _Demodulator(Stage):
                 self.emit(result.symbols.ravel())
 
     def _report(self, report: BurstReport) -> pmt.pmt_base:
-        message = pmt.to_pmt(report.as_dict())
-        if (rx_time := self._clock.time_of(report.start_sample)) is not None:
+        start = round(report.start_sample * self._rate / self._modem.sample_rate)
+        message = pmt.to_pmt(report.as_dict() | {"start_sample": start})
+        if (rx_time := self._clock.time_of(start)) is not None:
             message = pmt.dict_add(message, pmt.intern("rx_time"), rx_time)
         return message
 

@@ -28,6 +28,11 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if symbols == 'True' else 'part' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if sample_rate is None else 'none' }
 
 inputs:
 -   label: in
@@ -54,6 +59,7 @@ asserts:
 - ${ samples_per_symbol >= 2 }
 - ${ max_offset_hz >= 0 }
 - ${ threads >= 1 }
+- ${ sample_rate is None or sample_rate >= grid.symbol_rate }
 
 templates:
     imports: |-
@@ -66,6 +72,7 @@ templates:
             max_offset_hz=${max_offset_hz},
             threads=${threads},
             symbols=${symbols},
+            sample_rate=${sample_rate},
         )
 
 documentation: >-
@@ -73,7 +80,11 @@ documentation: >-
     constellation and code off the air.
 
 
-    in: samples at the grid's symbol rate times Samples per Symbol, at any level.
+    in: samples at any level.
+
+
+    Sample Rate: any, or None for the grid's symbol rate times Samples per Symbol, which is what an
+    OTFS Radio Source gives.
 
 
     Max Offset: the largest common frequency offset to search, either way.

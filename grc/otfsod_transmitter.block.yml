@@ -17,16 +17,17 @@ parameters:
     hide: part
 -   id: constellation
     label: Constellation
-    dtype: enum
+    dtype: string
     default: 'qpsk'
     options: [qpsk, 16qam, 64qam]
     option_labels: [QPSK, 16-QAM, 64-QAM]
 -   id: code
     label: Code
-    dtype: enum
+    dtype: string
     default: '1/2'
-    options: [1/2, 3/4, none]
-    option_labels: [Rate 1/2, Rate 3/4, None]
+    options: [ldpc-1/10, ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, 1/2, 3/4, none]
+    option_labels: [LDPC 1/10, LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6,
+        Convolutional 1/2, Convolutional 3/4, None]
 -   id: samples_per_symbol
     label: Samples per Symbol
     dtype: int
@@ -53,6 +54,21 @@ parameters:
     dtype: int
     default: '2**24'
     hide: part
+-   id: max_wait_s
+    label: Max Wait (s)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if max_wait_s is None else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if sample_rate is None else 'none' }
+-   id: lead_in_s
+    label: Lead-in (s)
+    dtype: real
+    default: '0'
+    hide: part
 
 inputs:
 -   id: packets
@@ -68,6 +84,9 @@ asserts:
 - ${ samples_per_symbol >= 2 }
 - ${ 1 <= data_frames <= 256 }
 - ${ queue_bytes >= 1 }
+- ${ max_wait_s is None or max_wait_s >= 0 }
+- ${ sample_rate is None or sample_rate >= grid.symbol_rate }
+- ${ lead_in_s >= 0 }
 
 templates:
     imports: |-
@@ -77,33 +96,44 @@ templates:
         otfsod.transmitter(
             ${grid},
             training='${training}',
-            constellation='${constellation}',
-            code='${code}',
+            constellation=${constellation},
+            code=${code},
             samples_per_symbol=${samples_per_symbol},
             data_frames=${data_frames},
             length_tag=${length_tag},
             continuous=${continuous},
             queue_bytes=${queue_bytes},
+            sample_rate=${sample_rate},
+            lead_in_s=${lead_in_s},
+            max_wait_s=${max_wait_s},
         )
+    callbacks:
+    - set_mode(${constellation}, ${code})
 
 documentation: >-
     Sends each PDU of bytes at once, in a burst with any others that are waiting.
 
 
-    out: pulse-shaped samples at the grid's symbol rate times Samples per Symbol, with a mean
-    power of 0.0625 and no magnitude above 1. A burst's first sample is tagged tx_sob and, with
-    its length, Length Tag; its last tx_eob. A PDU with tx_time in its metadata starts a burst
-    with that tag.
+    out: pulse-shaped samples with a mean power of 0.0625 and no magnitude above 1. A burst's first
+    sample is tagged tx_sob and, with its length, Length Tag; its last tx_eob. A PDU with tx_time
+    in its metadata starts a burst with that tag.
 
 
-    Length Tag: give the same name to a Soapy sink. A USRP sink needs none.
+    Constellation and Code: either may be a variable, and then changes between bursts.
 
 
-    Continuous: zeros fill the time between bursts, as a Throttle, a channel model or a radio
-    without burst mode needs. Leave the sink's length tag empty then.
+    Sample Rate: any, or None for the grid's symbol rate times Samples per Symbol. Leave it and
+    Samples per Symbol as they are for an OTFS Radio Sink.
 
 
-    Queue: PDUs that come while this many bytes are waiting are dropped, counted and logged. So is
-    one that is longer than a burst.
+    Continuous: zeros fill the time between bursts, as a Throttle, a channel model or GNU Radio's
+    own Soapy sinks need. Leave the length tag of GNU Radio's USRP and Soapy sinks empty.
+
+
+    Queue and Max Wait: a PDU is dropped, counted and logged if it comes while that many bytes are
+    waiting, or if it has itself waited that long. So is one that is longer than a burst.
+
+
+    Lead-in: signal before each burst, for a radio that turns on slowly.
 
 file_format: 1

@@ -26,7 +26,7 @@ class RadioClock:
         elapsed_s = (seconds - old_seconds) + (fraction - old_fraction)
         return round(elapsed_s * self._rate) - (sample - old_sample)
 
-    def time_of(self, sample: int) -> pmt.pmt_base | None:
+    def time_of(self, sample: float) -> pmt.pmt_base | None:
         if self._reference is None:
             return None
         old_sample, seconds, fraction = self._reference
@@ -40,7 +40,9 @@ class RadioClock:
         wanted, self._rate = self._wanted_rate, pmt.to_double(rx_rate)
         if abs(self._rate / wanted - 1) <= _RATE_TOLERANCE:
             return None
-        return f"the radio runs at {self._rate:.10g} S/s, but the grid needs {wanted:.10g}"
+        return (
+            f"the radio runs at {self._rate:.10g} S/s, but the receiver was set for {wanted:.10g}"
+        )
 
 
 def _parts(rx_time: pmt.pmt_base) -> tuple[int, float]:

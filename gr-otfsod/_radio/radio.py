@@ -40,7 +40,8 @@ class Radio:
         sample_rate: float | None = None,
     ) -> None:
         scheme, _, device = str(address).partition(":")
-        if scheme.lower() not in DRIVERS or not device.strip(" /"):
+        # Any radio will do to listen, but a transmitter must be named.
+        if scheme.lower() not in DRIVERS or (transmits and not device.strip(" /")):
             raise ValueError(
                 f"the address {address!r} names no device; give one, as in uhd:type=b200 or "
                 "soapy:driver=hackrf"

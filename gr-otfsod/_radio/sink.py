@@ -23,6 +23,8 @@ _WAKE_S = 0.02
 _DEEPEST_QUEUE = 1 << 22
 # How far the radio may be behind our clock, with and without proof that its queue has turned over.
 _LEAST_RUN_OUT_S, _MOST_RUN_OUT_S = 0.1, 1.0
+# The radio's clock against the computer's.
+_CLOCK_ERROR = 100e-6
 
 
 class RadioSink(Sink):
@@ -63,24 +65,30 @@ class RadioSink(Sink):
     def wait_for_room(self) -> bool:
         """Waits up to IDLE_S until a write would not block."""
         if not (ready := self._feeder.queue.wait_for_room(IDLE_S)):
-            self._check_alive()
+            self.check_alive()
         return ready
 
-    @property
-    def _accepted(self) -> int:
-        return self._radio.driver.block.nitems_read(0)
+    def abandon(self) -> None:
+        """Closes the stream at once, with whatever has not left."""
+        self._written = 0
+        self.close()
 
-    def _check_alive(self) -> None:
+    def check_alive(self) -> None:
+        """Call after each wait of IDLE_S for the radio."""
         if self._feeder.error:
             raise self._feeder.error
         # A radio rightly takes nothing while it waits for a burst's time.
         if not self._feeder.timed:
             self._watchdog.waited(self._accepted)
 
+    @property
+    def _accepted(self) -> int:
+        return self._radio.driver.block.nitems_read(0)
+
     def _wait_until(self, condition: Callable[[], bool]) -> None:
         while not condition():
             time.sleep(IDLE_S)
-            self._check_alive()
+            self.check_alive()
 
     def _run_out(self) -> None:
         """Closing a stream drops what the driver holds, and none says how much that is.
@@ -95,9 +103,8 @@ class RadioSink(Sink):
         self._wait_until(lambda: self._accepted > signal + feeder.padded)
         end = self._written + feeder.padded
         left_at = time.monotonic() + max(0, feeder.lead_s - zeros / self.sample_rate)
-        self._wait_until(
-            lambda: self._accepted >= end or time.monotonic() > left_at + _MOST_RUN_OUT_S
-        )
+        surely_left_at = left_at + _MOST_RUN_OUT_S + 2 * _CLOCK_ERROR * signal / self.sample_rate
+        self._wait_until(lambda: self._accepted >= end or time.monotonic() > surely_left_at)
         seen = self._accepted
         self._wait_until(lambda: self._accepted >= min(seen + 1, end))
         time.sleep(max(0, left_at + _LEAST_RUN_OUT_S - time.monotonic()))
@@ -138,5 +145,7 @@ class _Feeder(Outlet):
         return []
 
     def _counted(self, samples: Samples, tags: Sequence[Tag]) -> list[Piece]:
-        self._idle_at = time.monotonic() + self.lead_s + len(samples) / self._rate
+        # Counted short, or a writer that went by it would slowly starve a fast radio.
+        duration_s = len(samples) / self._rate * (1 - _CLOCK_ERROR)
+        self._idle_at = time.monotonic() + self.lead_s + duration_s
         return [(samples, tags)]

@@ -11,8 +11,8 @@ from .outlet import Outlet, Piece
 from .queue import BoundedQueue
 from .worker import BATCH_ITEMS, PATIENCE_S, Tag, Worker
 
-# More than a batch, so that a stage need not wait for its outlet to wake.
-_QUEUE_BYTES = 12 * BATCH_ITEMS
+# For each item of a batch. With more than a batch, a stage need not wait for its outlet to wake.
+_QUEUE_BYTES = 12
 
 
 class Stage(Worker):
@@ -23,15 +23,21 @@ class Stage(Worker):
     """
 
     def __init__(
-        self, name: str, reads: DTypeLike, writes: Sequence[DTypeLike], ports: Sequence[str] = ()
+        self,
+        name: str,
+        reads: DTypeLike,
+        writes: Sequence[DTypeLike],
+        ports: Sequence[str] = (),
+        batch: int = BATCH_ITEMS,
     ) -> None:
-        super().__init__(name, reads=reads)
+        super().__init__(name, reads=reads, batch=batch)
         self.outlets = [
             Outlet(
                 f"{name}_out",
                 dtype,
-                BoundedQueue(_QUEUE_BYTES // np.dtype(dtype).itemsize),
+                BoundedQueue(_QUEUE_BYTES * batch // np.dtype(dtype).itemsize),
                 () if index else ports,
+                batch,
             )
             for index, dtype in enumerate(writes)
         ]
@@ -63,7 +69,7 @@ class Stage(Worker):
             return int(gr.WORK_DONE)
         if all(queue.wait_for_room(PATIENCE_S) for queue in queues):
             # Half the buffer is left to the block upstream, so that both can work at once.
-            items = items[:BATCH_ITEMS]
+            items = items[: self.batch]
             self.process(items, self.read_tags(len(items)))
             self._hand_over()
             self.consume_each(len(items))

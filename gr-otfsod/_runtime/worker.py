@@ -111,4 +111,6 @@ class Worker(gr.basic_block):
 
     def fail(self, error: Exception) -> None:
         self.error = error
-        log.error("%s: %s", self.name(), error, exc_info=not isinstance(error, ValueError))
+        log.error(
+            "%s: %s", self.name(), error, exc_info=not isinstance(error, ValueError | OSError)
+        )

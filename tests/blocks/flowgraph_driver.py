@@ -1,4 +1,4 @@
-"""Runs one compiled example, with files for radios: python flowgraph_driver.py NAME [ADDRESS].
+"""Runs one compiled example, with a file for a USRP: python flowgraph_driver.py NAME [ADDRESS].
 
 It runs in the folder of the compiled examples, and prints what it saw as JSON.
 """
@@ -8,29 +8,23 @@ import json
 import os
 import sys
 
-from gnuradio import blocks, gr, soapy, uhd
+from gnuradio import blocks
 from PyQt5.QtWidgets import QApplication
 
 from blocks.harness import payloads, store, wait_until
+from radios import usrp
 
 AIR_FILE = "air.cf32"
 
 
-class FileRadio(gr.hier_block2):
-    """Stands in for a radio, and ignores its settings."""
+def file_sink():
+    sink = blocks.file_sink(8, AIR_FILE)
+    sink.set_unbuffered(True)
+    return [sink]
 
-    def __init__(self, sends):
-        one, none = gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0)
-        super().__init__("file_radio", *((one, none) if sends else (none, one)))
-        if sends:
-            self.file = blocks.file_sink(8, AIR_FILE)
-            self.file.set_unbuffered(True)
-            self.connect(self, self.file)
-        else:
-            self.connect(blocks.file_source(8, AIR_FILE, True), blocks.throttle(8, 1e6), self)
 
-    def __getattr__(self, name):
-        return (lambda *_: None) if name.startswith("set_") else super().__getattr__(name)
+def file_source():
+    return [blocks.file_source(8, AIR_FILE, True), blocks.throttle(8, 1e6)]
 
 
 def drawn_paths(flowgraph, port):
@@ -73,14 +67,13 @@ def slide(flowgraph):
 
 def main(name, address=None):
     # No device may be opened: that would broadcast on the network.
-    uhd.usrp_sink = lambda *_: FileRadio(sends=True)
-    uhd.usrp_source = soapy.source = lambda *_: FileRadio(sends=False)
+    sys.modules["gnuradio.uhd"] = usrp.driver(file_sink, file_source)
+    sys.modules["gnuradio.soapy"] = None
     application = QApplication([])
     drive, settings = {
         "usrp_transmit": (transmit, {"device": "type=b200", "frequency": 2.45e9}),
         "unset_usrp_transmit": (transmit, {}),
         "usrp_receive": (receive, {}),
-        "soapy_receive": (receive, {}),
         "zeromq_link": (receive, {"address": address}),
         "qt_loopback": (slide, {}),
     }[name]

@@ -1,12 +1,14 @@
 """Each block as Companion sees it: listed, valid when dropped, and built by its own template."""
 
 import os
+import re
 
 import pytest
 from gnuradio import gr, otfsod
 from gnuradio.grc.core.platform import Platform
 
 from otfsod._channels.scenarios import SCENARIOS
+from otfsod._framing.field import CODES
 from otfsod_cli.commands.companion import installed_data
 
 FOLDER = installed_data() / "grc" / "blocks"
@@ -50,12 +52,12 @@ def test_a_block_is_listed_with_documentation_and_valid_defaults(platform, key):
     assert complaints == []
 
 
-@pytest.mark.parametrize("key", [key for key in BLOCKS if key != "otfsod_path_map"])
+# The examples' tests build the rest, which need a window or a radio.
+@pytest.mark.parametrize("key", [key for key in BLOCKS if not re.search("path_map|radio", key)])
 def test_every_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key):
     choices = [{}] + [
         {name: option}
         for name, parameter in dropped(platform, key)[0].params.items()
-        if parameter.is_enum()
         for option in parameter.options
         if option != "file"
     ]
@@ -66,6 +68,17 @@ def test_every_choice_builds_a_block_with_the_ports_that_are_drawn(platform, key
         assert complaints == []
         drawn = [port for port in block.active_sources if port.domain == "stream"]
         assert build(block).output_signature().max_streams() == len(drawn)
+
+
+def test_the_transmitter_offers_every_code_and_its_mode_may_be_a_variable(platform):
+    flowgraph = platform.make_flow_graph()
+    variable, block = flowgraph.new_block("variable"), flowgraph.new_block("otfsod_transmitter")
+    variable.params["id"].set_value("chosen")
+    variable.params["value"].set_value("'ldpc-1/5'")
+    block.params["code"].set_value("chosen")
+    flowgraph.rewrite()
+    assert set(block.params["code"].options) == set(CODES)
+    assert block.templates.render("callbacks") == ["set_mode('qpsk', chosen)"]
 
 
 def test_the_channel_offers_every_scenario_and_reads_a_file(platform, tmp_path):

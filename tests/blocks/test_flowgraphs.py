@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from otfsod_cli.commands.companion import command, installed_data
+from otfsod_cli.commands.companion import _flowgraph_file, installed_data
 
 HERE = Path(__file__).parent
 EXAMPLES = sorted((installed_data() / "examples" / "otfsod").glob("*.grc"))
@@ -46,9 +46,10 @@ def drive(python, *arguments):
     return json.loads(re.search(r'{".*}', python(HERE / "flowgraph_driver.py", *arguments))[0])
 
 
-def test_the_command_names_every_example():
-    assert len(EXAMPLES) == 6
-    assert all(path.stem in command.help for path in EXAMPLES)
+def test_the_command_offers_every_example():
+    with pytest.raises(ValueError, match="neither a file") as refusal:
+        _flowgraph_file("unknown", EXAMPLES[0].parent)
+    assert all(path.stem in str(refusal.value) for path in EXAMPLES)
 
 
 def test_the_papers_chain_prints_its_paths_and_errors(python):
@@ -64,10 +65,9 @@ def test_the_qt_loopback_follows_its_sliders(python):
     assert seen["true_doppler_hz"] == pytest.approx(-20e3)
 
 
-def test_both_radio_receivers_decode_the_usrp_transmitter(python):
+def test_the_usrp_receiver_decodes_the_usrp_transmitter(python):
     assert drive(python, "usrp_transmit") == {"dropped": 0}
     assert drive(python, "usrp_receive") == {"payload": "Hello over OTFS."}
-    assert drive(python, "soapy_receive") == {"payload": "Hello over OTFS."}
 
 
 def test_the_usrp_transmitter_needs_a_device_and_a_frequency(python):

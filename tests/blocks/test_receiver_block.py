@@ -25,8 +25,8 @@ def bursts(count):
     return [(modem.send(bytes([n]) * 1000) + modem.flush())[0] for n in range(count)]
 
 
-def receive(samples, *before, tags=()):
-    receiver = otfsod.receiver(GRID)
+def receive(samples, *before, tags=(), **settings):
+    receiver = otfsod.receiver(GRID, **settings)
     flowgraph = chain(source(samples, tags), *before, receiver)
     kept = [store(flowgraph, receiver, port) for port in ("packets", "reports", "gaps")]
     run(flowgraph)
@@ -106,9 +106,55 @@ def test_an_overflow_costs_only_its_burst_and_is_reported():
     assert (last[1] - first[1]) * RATE == pytest.approx(2 * length, abs=2)
 
 
+@pytest.mark.parametrize("rate", [6e6, 10e6])
+def test_any_sample_rate_is_taken_and_places_count_its_samples(rate, caplog):
+    sent = np.concatenate([np.zeros(30_000), *bursts(2), np.zeros(30_000)])
+    # Resampled by cutting or padding the spectrum.
+    sent = sent[: len(sent) // 768 * 768]
+    count, spectrum = round(len(sent) * rate / RATE), np.fft.fft(sent)
+    kept, changed = min(count, len(sent)) // 2, np.zeros(count, complex)
+    changed[:kept], changed[-kept:] = spectrum[:kept], spectrum[-kept:]
+    tags = [rx_time(0, 5, 0.0), (0, "rx_rate", pmt.from_double(rate))]
+    _, packets, reports, _ = receive(np.fft.ifft(changed), tags=tags, sample_rate=rate)
+    assert payloads(packets) == [bytes([n]) * 1000 for n in range(2)]
+    report = messages(reports)[0]
+    assert report["start_sample"] == pytest.approx(30_000 * rate / RATE, abs=64)
+    assert report["rx_time"] == (5, pytest.approx(30_000 / RATE, abs=1e-5))
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("silence", [20_000, 2**18])
+def test_with_several_threads_a_lone_packet_needs_no_more_samples(silence):
+    class Once(gr.sync_block):
+        """Gives its samples in one call, and then stays open."""
+
+        def __init__(self, samples):
+            super().__init__("once", None, [np.complex64])
+            self.samples = samples
+            self.set_output_multiple(len(samples))
+
+        def work(self, _, outputs):
+            outputs[0][: len(self.samples)] = self.samples
+            count, self.samples = len(self.samples), self.samples[:0]
+            return count
+
+    # The second fills a whole call of the receiver.
+    samples = np.pad(bursts(1)[0], (silence, 2000))[-(2**18) :]
+    receiver = otfsod.receiver(GRID, threads=2)
+    flowgraph = chain(Once(samples), receiver)
+    packets = store(flowgraph, receiver, "packets")
+    flowgraph.start()
+    try:
+        wait_until(packets.num_messages)
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    assert payloads(packets) == [bytes(1000)]
+
+
 def test_a_radio_at_the_wrong_rate_is_named(caplog):
     receive(np.zeros(10, np.complex64), tags=[(0, "rx_rate", pmt.from_double(8e6))])
-    assert "runs at 8000000 S/s, but the grid needs 7680000" in caplog.text
+    assert "runs at 8000000 S/s, but the receiver was set for 7680000" in caplog.text
 
 
 def test_a_lone_packet_crosses_a_live_link_and_its_symbols_are_shown():

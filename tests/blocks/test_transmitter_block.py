@@ -1,5 +1,6 @@
 import itertools
 import time
+import types
 
 import numpy as np
 import pmt
@@ -7,7 +8,7 @@ import pytest
 from gnuradio import blocks, gr, otfsod
 
 from blocks.harness import Sender, chain, tags_of, wait_until
-from otfsod import Grid, Transmitter
+from otfsod import Grid, Packet, Receiver, Transmitter
 
 GRID = Grid(128, 32, 16)
 
@@ -103,3 +104,114 @@ def test_a_continuous_stream_has_zeros_between_bursts_and_still_ends(start):
     assert probe.level() == 0
     sender.close()
     flowgraph.wait()
+
+
+def decode(samples, grid=GRID):
+    receiver = Receiver(grid)
+    return receiver.process(np.array(samples)) + receiver.flush()
+
+
+def test_the_mode_changes_between_bursts(start):
+    sink = blocks.vector_sink_c()
+    flowgraph, sender, transmitter = start(sink)
+    sender.send(b"first")
+    wait_until(sink.data)
+    before = transmitter.max_payload
+    with pytest.raises(ValueError, match="code is 'turbo'"):
+        transmitter.set_mode("64qam", "turbo")
+    transmitter.set_mode("16qam", "3/4")
+    assert transmitter.max_payload > 2 * before
+    sender.send(bytes(2 * before))
+    sender.close()
+    flowgraph.wait()
+    first, report, second, later = decode(sink.data())
+    assert (first, second) == (Packet(b"first", 0), Packet(bytes(2 * before), 1))
+    assert [(r.constellation, r.code) for r in (report, later)] == [
+        ("qpsk", "1/2"),
+        ("16qam", "3/4"),
+    ]
+
+
+@pytest.mark.parametrize("rate", [GRID.symbol_rate * 2, 5e6])
+def test_bursts_have_their_lead_in_and_tags_at_any_rate(start, rate):
+    sink = blocks.vector_sink_c()
+    flowgraph, sender, transmitter = start(sink, sample_rate=rate, lead_in_s=1e-3)
+    sender.send(b"alone")
+    sender.close()
+    flowgraph.wait()
+    samples = np.array(sink.data())
+    assert len(samples) / rate == pytest.approx(1e-3 + 2 * GRID.frame_duration, abs=1e-4)
+    assert tags_of(sink)[1:] == [
+        (0, "packet_len", len(samples)),
+        (len(samples) - 1, "tx_eob", True),
+    ]
+    assert (transmitter.sample_rate, np.abs(samples).max() <= 1) == (rate, True)
+
+
+class Gate(gr.basic_block):
+    """Takes nothing until it is opened, and then keeps what it takes."""
+
+    def __init__(self):
+        super().__init__("gate", [np.complex64], None)
+        self.is_open, self.waiting, self.taken = False, 0, []
+
+    def general_work(self, inputs, outputs):
+        self.waiting = len(inputs[0])
+        if self.is_open:
+            self.taken.append(inputs[0].copy())
+            self.consume_each(self.waiting)
+        else:
+            time.sleep(0.002)
+        return 0
+
+
+def wait_until_stalled(transmitter, gate):
+    """Until the buffer between them is full. It holds one sample less than a whole page."""
+    wait_until(lambda: gate.waiting % 512 == 511 and gate.waiting > transmitter._workers[1].batch)
+
+
+@pytest.mark.parametrize("rate", [3.84e6, 15.36e6])
+def test_in_a_continuous_stream_a_packet_waits_behind_a_few_milliseconds(start, rate):
+    gate = Gate()
+    flowgraph, sender, transmitter = start(gate, continuous=True, sample_rate=rate)
+    wait_until_stalled(transmitter, gate)
+    sender.send(b"alone")
+    wait_until(lambda: transmitter._workers[1].queue.size)
+    sender.close()
+    gate.is_open = True
+    flowgraph.wait()
+    assert np.flatnonzero(np.concatenate(gate.taken))[0] / rate < 6e-3
+
+
+def test_packets_that_wait_too_long_are_dropped_and_the_rest_share_bursts(start, monkeypatch):
+    clock = types.SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("gnuradio.otfsod._transmitter.time", clock)
+    gate = Gate()
+    flowgraph, sender, transmitter = start(gate, continuous=True, max_wait_s=0.1)
+    queue = transmitter._workers[1].queue
+    wait_until_stalled(transmitter, gate)
+    for number, clock.now in enumerate([0, 0.04, 0.06, 0.08, 0.15]):
+        size = queue.size
+        sender.send(bytes([number]))
+        wait_until(lambda size=size: queue.size > size)
+    sender.close()
+    gate.is_open = True
+    flowgraph.wait()
+    *packets, report = decode(np.concatenate(gate.taken))
+    assert [packet.payload[0] for packet in packets] == [2, 3, 4]
+    assert (report.packets, transmitter.dropped) == (3, 2)
+
+
+def test_a_lock_spares_the_packets_that_wait_and_warns_of_the_others(start, caplog):
+    gate = Gate()
+    flowgraph, sender, transmitter = start(gate, continuous=True)
+    wait_until_stalled(transmitter, gate)
+    sender.send(b"waiting")
+    wait_until(lambda: transmitter._workers[1].queue.size)
+    flowgraph.lock()
+    flowgraph.unlock()
+    sender.close()
+    gate.is_open = True
+    flowgraph.wait()
+    assert decode(np.concatenate(gate.taken))[0].payload == b"waiting"
+    assert "was restarted" in caplog.text

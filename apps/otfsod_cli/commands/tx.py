@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Any
 
 import click
-import numpy as np
 
 from otfsod._checks import Samples
 from otfsod._framing.field import CODES
@@ -14,9 +13,10 @@ from otfsod._framing.header import MODULATIONS
 from otfsod._grid import Grid
 from otfsod._io import is_socket
 from otfsod._io.files import is_regular, open_input
-from otfsod._io.resampler import Resampler, modem_resampler, require_rate_for
+from otfsod._io.resampler import modem_resampler, require_rate_for
 from otfsod._transfer.pieces import cut
 from otfsod._transmitter import Transmitter
+from otfsod._waveform.full_scale import resample_to_send as _resampled
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
 from otfsod_cli.support.options import (
@@ -26,17 +26,6 @@ from otfsod_cli.support.options import (
     print_json,
     require_free_stdout,
 )
-
-# A little under 1, so that rounding cannot carry a sample over.
-_FULL_SCALE = np.float32(0.999999)
-
-
-def _resampled(burst: Samples, resampler: Resampler) -> Samples:
-    samples = np.concatenate([resampler.process(burst), resampler.flush()])
-    # Between samples that were limited to full scale, the signal may pass it.
-    over = np.flatnonzero(samples.real**2 + samples.imag**2 > _FULL_SCALE**2)
-    samples[over] *= _FULL_SCALE / np.abs(samples[over])
-    return samples
 
 
 def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
@@ -59,11 +48,14 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
     default="1/2",
     show_default=True,
     type=click.Choice(CODES, False),
-    help="The rate of the error-correcting code.",
+    help="The error-correcting code and its rate. A bare rate is the convolutional code.",
 )
 @click.option("--training", default="flat", show_default=True, type=click.Choice(TRAININGS, False))
 @click.option(
     "--data-frames", default=10, show_default=True, help="The most that follow one training frame."
+)
+@click.option(
+    "--lead-in-s", default=0.0, help="Signal before each burst, for a radio that turns on slowly."
 )
 @endpoint_options
 @grid_options

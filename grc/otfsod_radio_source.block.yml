@@ -1,0 +1,77 @@
+id: otfsod_radio_source
+label: OTFS Radio Source
+category: '[OTFS]'
+flags: [python, throttle]
+
+parameters:
+-   id: address
+    label: Address
+    dtype: string
+    default: 'uhd:'
+-   id: frequency
+    label: Frequency (Hz)
+    dtype: real
+    default: '2.45e9'
+-   id: grid
+    label: Grid
+    dtype: raw
+    default: 'Grid()'
+-   id: gain
+    label: Gain (dB)
+    dtype: raw
+    default: 'None'
+-   id: antenna
+    label: Antenna
+    dtype: string
+    default: ''
+    hide: ${ 'none' if antenna else 'part' }
+-   id: radio_rate
+    label: Radio's Rate
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if radio_rate is None else 'none' }
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ hasattr(grid, 'symbol_rate') }
+- ${ frequency >= 0 }
+
+templates:
+    imports: |-
+        from gnuradio import otfsod
+        from otfsod import Grid
+    make: |-
+        otfsod.radio_source(
+            ${address},
+            ${frequency},
+            ${grid},
+            gain=${gain},
+            antenna=${antenna},
+            radio_rate=${radio_rate},
+        )
+    callbacks:
+    - set_frequency(${frequency})
+    - set_gain(${gain})
+
+documentation: >-
+    A UHD or Soapy radio, opened as by otfsod rx: its rate, filter and gain mode are chosen for the
+    grid.
+
+
+    out: two samples a symbol, whatever the radio's own rate. A radio with a clock tags rx_time at
+    the start and after each overflow.
+
+
+    Gain: None keeps the driver's default, or takes mid-range in place of an AGC.
+
+
+    Address: uhd: or soapy: and the device's arguments, as in uhd:type=b200 or soapy:driver=hackrf.
+
+
+    Antenna: empty keeps the driver's default. Radio's Rate: None chooses it.
+
+file_format: 1
