@@ -1,13 +1,12 @@
 """A user's own paths, from a table in a text file."""
 
-import csv
 import dataclasses
 import re
 
 from numpy.random import Generator
 
 from otfsod._channels.base import FixedPaths, Scenario
-from otfsod._channels.text_file import FileName, line_error, numbered_lines
+from otfsod._channels.text_file import NUMBER, FileName, cells, line_error, numbered, read_text
 from otfsod._grid import Grid
 from otfsod._path import PhysicalPath
 
@@ -15,7 +14,6 @@ _VERSION = 1
 _MAX_PATHS = 4096
 _COLUMNS = [field.name for field in dataclasses.fields(PhysicalPath)]
 _REQUIRED = _COLUMNS[:2]
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 # It would otherwise pass for a comment, and its path would be lost.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])(?=\s*($|[,;\t]))")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,7 +27,7 @@ def read_paths(file: FileName) -> list[PhysicalPath]:
     """
     lines = _table_lines(file)
     header = next((i for i, (_, line) in enumerate(lines) if _is_header(line)), None)
-    if header is not None and any(_NUMBER.match(line.strip()) for _, line in lines[:header]):
+    if header is not None and any(NUMBER.match(line.strip()) for _, line in lines[:header]):
         header = None
     # Above a header there may be a title.
     lines = lines[header:]
@@ -39,15 +37,15 @@ def read_paths(file: FileName) -> list[PhysicalPath]:
         raise ValueError(f"{file} has {len(lines)} rows, but the limit is {_MAX_PATHS} paths")
 
     separator = next((mark for mark in ";\t," if mark in lines[0][1].strip()), " ")
-    rows = [(number, _cells(line, separator)) for number, line in lines]
+    rows = [(number, cells(line, separator)) for number, line in lines]
     columns = _COLUMNS if header is None else _columns(file, *rows.pop(0), rows)
     width = len(rows[0][1]) if header is None else len(columns)
-    numbers = [cell for _, cells in rows for cell in cells if _NUMBER.fullmatch(cell)]
+    numbers = [cell for _, row in rows for cell in row if NUMBER.fullmatch(cell)]
     marks = _decimal_marks(numbers, separator)
     paths = []
-    for number, cells in rows:
+    for number, row in rows:
         try:
-            paths.append(_path(cells, columns, width, marks))
+            paths.append(_path(row, columns, width, marks))
         except ValueError as error:
             raise line_error(file, number, error) from None
     return paths
@@ -62,7 +60,7 @@ def from_file(grid: Grid, rng: Generator, *, paths: FileName | None = None) -> S
 
 def _table_lines(file: FileName) -> list[tuple[int, str]]:
     lines = []
-    for number, line in numbered_lines(file):
+    for number, line in numbered(read_text(file)):
         if broken := _SPREADSHEET_ERROR.search(line):
             raise line_error(file, number, f"a cell holds the spreadsheet error {broken[0]}")
         content, _, comment = line.partition("#")
@@ -79,19 +77,6 @@ def _is_header(line: str) -> bool:
     return bool(re.search(r"delay\W*_?s\b|doppler\W*_?hz", line, re.IGNORECASE))
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [cell.strip('"') for cell in line.split()]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _columns(
     file: FileName, number: int, names: list[str], rows: list[tuple[int, list[str]]]
 ) -> list[str]:
@@ -101,8 +86,8 @@ def _columns(
         column = "_".join(re.findall(r"[^\W_]+", name.lower().replace("/", " per ")))
         if column in _COLUMNS and column in columns:
             raise line_error(file, number, f"there are two columns named {column}")
-        cells = (cell for _, row in rows for cell in row[index : index + 1])
-        if column not in _COLUMNS and any(map(_NUMBER.match, cells)):
+        below = (cell for _, row in rows for cell in row[index : index + 1])
+        if column not in _COLUMNS and any(map(NUMBER.match, below)):
             cause = f"a column is named {name!r}, but must be one of: {', '.join(_COLUMNS)}"
             raise line_error(file, number, cause)
         columns.append(column if column in _COLUMNS else "")
@@ -112,22 +97,22 @@ def _columns(
     return columns
 
 
-def _decimal_marks(cells: list[str], separator: str) -> set[str]:
+def _decimal_marks(numbers: list[str], separator: str) -> set[str]:
     """The marks that the file shows to be decimal ones. A lone 1,234 shows nothing."""
-    plain = [cell for cell in cells if not _MAY_BE_THOUSANDS.fullmatch(cell)]
+    plain = [cell for cell in numbers if not _MAY_BE_THOUSANDS.fullmatch(cell)]
     marks = {mark for mark in ".," if any(mark in cell for cell in plain)}
     return marks or ({"."} if separator != ";" else set())
 
 
-def _path(cells: list[str], columns: list[str], width: int, marks: set[str]) -> PhysicalPath:
-    texts = dict(zip(columns, cells, strict=False))
+def _path(row: list[str], columns: list[str], width: int, marks: set[str]) -> PhysicalPath:
+    texts = dict(zip(columns, row, strict=False))
     values = {
         column: _number(column, text, marks) for column, text in texts.items() if column and text
     }
     # A row of another length is how a decimal comma or a missing value shows.
-    if len(cells) > len(columns) or (columns is _COLUMNS and len(cells) != width):
+    if len(row) > len(columns) or (columns is _COLUMNS and len(row) != width):
         raise ValueError(
-            f"there are {len(cells)} values, but the table has {min(width, len(columns))} columns"
+            f"there are {len(row)} values, but the table has {min(width, len(columns))} columns"
         )
     for column in _REQUIRED:
         if column not in values:
@@ -138,7 +123,7 @@ def _path(cells: list[str], columns: list[str], width: int, marks: set[str]) -> 
 
 
 def _number(column: str, text: str, marks: set[str]) -> float:
-    if not _NUMBER.fullmatch(text):
+    if not NUMBER.fullmatch(text):
         raise ValueError(f"{column} is {text[:40]!r}, but must be a plain number, such as 1.5e-6")
     if _MAY_BE_THOUSANDS.fullmatch(text) and marks != {text[-4]}:
         raise ValueError(

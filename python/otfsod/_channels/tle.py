@@ -1,4 +1,4 @@
-"""Orbits from two-line element sets, propagated by the sgp4 library."""
+"""Orbits from element sets, two-line or OMM, propagated by the sgp4 library."""
 
 import re
 from datetime import datetime, timezone
@@ -9,8 +9,9 @@ from sgp4.conveniences import jday_datetime
 from sgp4.io import compute_checksum
 from sgp4.propagation import gstime
 
+from otfsod._channels.omm import is_omm, read_omm
 from otfsod._channels.orbits import DAY_S, Orbits, Reals, earth_fixed
-from otfsod._channels.text_file import FileName, line_error, numbered_lines
+from otfsod._channels.text_file import FileName, line_error, numbered, read_text
 
 _LINE_LENGTH = 69
 # The library reads by column and takes whatever it finds there, so the layout is checked here.
@@ -22,12 +23,24 @@ _LAYOUTS = {
 }
 
 
-def read_elements(file: FileName) -> list[Satrec]:
-    """The element sets of a two-line or three-line file."""
+def read_elements(file: FileName) -> list[tuple[int, Satrec]]:
+    """Each element set, after its catalogue number."""
+    text = read_text(file)
+    elements = read_omm(file, text) if is_omm(text) else []
+    elements = elements or [(element.satnum, element) for element in _read_tle(file, text)]
+    if not elements:
+        raise ValueError(
+            f"{file} holds no element sets: pairs of lines that begin '1 ' and '2 ', "
+            "or OMM as CSV, JSON, XML or KVN"
+        )
+    return elements
+
+
+def _read_tle(file: FileName, text: str) -> list[Satrec]:
     elements = []
     first: tuple[int, str] | None = None
-    for number, text in numbered_lines(file):
-        line = text.strip(' \t;,"').upper()
+    for number, written in numbered(text):
+        line = written.strip(' \t;,"').upper()
         kind = line[0] if re.match(r"[12]\W+\w?\d+.{25}", line) else None
         if first and line and kind != "2":
             raise line_error(file, number, "the second line of an element set must stand here")
@@ -42,18 +55,16 @@ def read_elements(file: FileName) -> list[Satrec]:
         first = (number, line) if kind == "1" else None
     if first:
         raise line_error(file, first[0], "this element set has no second line")
-    if not elements:
-        raise ValueError(f"{file} holds no element sets: pairs of lines that begin '1 ' and '2 '")
     return elements
 
 
 def tle_orbits(file: FileName, after: str | datetime | None) -> Orbits:
     """The file's satellites, with time 0 at `after`, or else at the newest set's epoch."""
     elements = read_elements(file)
-    day, fraction = _julian(after) if after is not None else max(map(_epoch, elements), key=sum)
+    newest = max((_epoch(element) for _, element in elements), key=sum)
+    day, fraction = newest if after is None else _julian(after)
     # A file may hold a satellite's history. The set nearest in time comes last, and stays.
-    elements.sort(key=lambda element: -abs(sum(_epoch(element)) - day - fraction))
-    by_number = {element.satnum: element for element in elements}
+    by_number = dict(sorted(elements, key=lambda pair: -abs(sum(_epoch(pair[1])) - day - fraction)))
     satellites = SatrecArray([by_number[number] for number in sorted(by_number)])
     sidereal_angle = gstime(day + fraction)
 
