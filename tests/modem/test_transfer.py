@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from otfsod._transfer import assembly
 from otfsod._transfer.assembly import Assembler
 from otfsod._transfer.pieces import Piece, cut, unpack
 from otfsod._transfer.ranges import Ranges
@@ -133,3 +134,22 @@ def test_ranges_agree_with_a_mask(seed):
         edges = np.flatnonzero(np.diff(np.r_[True, mask, True])).reshape(-1, 2)
         assert ranges.missing(60) == [tuple(gap) for gap in edges]
         assert (ranges.total(), ranges.covers(60)) == (mask.sum(), mask.all())
+
+
+def test_gaps_can_still_be_filled_once_there_are_too_many(tmp_path, monkeypatch):
+    monkeypatch.setattr(assembly, "_MAX_GAPS", 2)
+    payloads = payloads_of(tmp_path, DATA)
+    assembler = assemble(tmp_path / "out", [payloads[i] for i in (0, 2, 4, 1, 3, 4)])
+    assert sum(assembler.refused.values()) == 1
+    assert (tmp_path / "out").read_bytes() == DATA
+
+
+def test_a_file_that_changes_while_it_is_sent_never_ends(tmp_path):
+    (tmp_path / "in").write_bytes(DATA)
+    with io.FileIO(tmp_path / "in") as file:
+        pieces = cut(file, max_payload=4000)
+        sent = [next(pieces)]
+        (tmp_path / "in").write_bytes(DATA[::-1])
+        with pytest.raises(ValueError, match="changed while"):
+            sent.extend(pieces)
+    assert not assemble(tmp_path / "out", [piece.pack() for piece in sent]).complete

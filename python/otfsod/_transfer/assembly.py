@@ -38,7 +38,7 @@ class ReceivedFile:
             size is not None and max(end, self.ranges.end) > size
         ):
             return "disagree with earlier ones about their file's size"
-        if len(self.ranges) >= _MAX_GAPS:
+        if len(self.ranges) >= _MAX_GAPS and not self.ranges.touches(piece.offset, end):
             return f"came after {_MAX_GAPS} gaps in their file, which is the limit"
         self.size = size
         if self.seekable:

@@ -66,11 +66,16 @@ def _cut_file(file: io.FileIO, length: int) -> Iterator[Piece]:
     size = file.tell() - start
     identity = digest.digest()[:_IDENTITY_BYTES]
     file.seek(start)
+    sent = hashlib.sha256()
     for offset in range(0, max(size, 1), length):
         wanted = min(length, size - offset)
         data = file.read(wanted)
         if len(data) < wanted:
             raise ValueError(f"the file shrank from {size} bytes while it was being sent")
+        sent.update(data)
+        # Without its last piece, no receiver can take the mixture for a whole file.
+        if offset + wanted == size and sent.digest() != digest.digest():
+            raise ValueError("the file changed while it was being sent")
         yield Piece(identity, size, offset, data)
 
 

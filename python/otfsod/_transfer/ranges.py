@@ -22,6 +22,11 @@ class Ranges:
             low, high = bisect.bisect_left(self._edges, start), bisect.bisect(self._edges, end)
             self._edges[low:high] = [start] * (low % 2 == 0) + [end] * (high % 2 == 0)
 
+    def touches(self, start: int, end: int) -> bool:
+        """Whether adding these would join a run, and so make no new one."""
+        low = bisect.bisect_left(self._edges, start)
+        return low % 2 == 1 or low < bisect.bisect(self._edges, end)
+
     def covers(self, size: int) -> bool:
         return self._edges == ([0, size] if size else [])
 
