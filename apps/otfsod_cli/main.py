@@ -1,6 +1,7 @@
 """The entry point: finds each command on first use, and turns errors into one line."""
 
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -38,6 +39,22 @@ def _explain(error: Exception) -> str:
     return str(error) or type(error).__name__
 
 
+class _Messages(logging.Handler):
+    """Shows what the library logs, over the progress line if there is one."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+        label = "Warning" if record.levelno >= logging.WARNING else "Note"
+        click.echo(f"{clear}{label}: {record.getMessage()}", err=True)
+
+
+def _show_messages(ctx: click.Context) -> None:
+    log, handler = logging.getLogger("otfsod"), _Messages()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    ctx.call_on_close(lambda: log.removeHandler(handler))
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -52,6 +69,7 @@ class _Commands(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        _show_messages(ctx)
         try:
             return super().invoke(ctx)
         except (ValueError, OSError, ImportError, MemoryError) as error:

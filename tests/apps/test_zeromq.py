@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import zmq
 
+from otfsod._io import open_sink
+
 
 @pytest.fixture
 def client():
@@ -143,3 +145,37 @@ def test_overload_drops_are_counted_and_what_is_held_is_bounded(start, client, t
     received, sent = np.frombuffer(out, np.uint8), np.fromfile(tmp_path / "in", np.uint8)
     assert received.any()
     assert ((received == sent) | (received == 0)).all()
+
+
+def test_a_gr_zeromq_subscriber_with_a_key_gets_every_sample(run, start, message, free_port):
+    gr, blocks, zeromq = (pytest.importorskip(f"gnuradio.{n}") for n in ("gr", "blocks", "zeromq"))
+    address = f"tcp://127.0.0.1:{free_port()}"
+    run("tx in x.cf32")
+    sent = Path("x.cf32").read_bytes()
+    flowgraph, sink = gr.top_block(), blocks.file_sink(8, "heard.cf32")
+    sink.set_unbuffered(True)
+    flowgraph.connect(zeromq.sub_source(8, 1, address, 100, False, -1, "otfs"), sink)
+    flowgraph.start()
+    try:
+        assert start(f"tx in pub+{address}").wait(30) == 0
+        deadline = time.monotonic() + 10
+        while Path("heard.cf32").stat().st_size < len(sent) and time.monotonic() < deadline:
+            time.sleep(0.05)
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    assert Path("heard.cf32").read_bytes() == sent
+
+
+def test_a_subscriber_with_another_key_is_named(client, free_port, caplog):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with open_sink(f"pub+{address}", 1e3) as sink:
+        for key in "first", "second":
+            socket = client(zmq.SUB)
+            socket.subscribe(key)
+            socket.connect(address)
+            sink.write(np.zeros(1, np.complex64))
+        deadline = time.monotonic() + 30
+        while not caplog.text and time.monotonic() < deadline:
+            sink.write(np.zeros(10, np.complex64))
+    assert re.search("the key 'first'.* the key 'second'", caplog.text)

@@ -104,6 +104,12 @@ def command(
         f"({scenario_name}) at an SNR of {snr_db:g} dB. The bursts came in at {level_db:.1f} dBFS.",
         err=True,
     )
+    if source.gaps:
+        click.echo(
+            f"The input lost {counted(source.dropped, 'sample')} in {counted(source.gaps, 'gap')}, "
+            "which the output does not mark.",
+            err=True,
+        )
     if as_json:
         print_json(
             {

@@ -1,11 +1,12 @@
 """Samples from and to recordings, pipes and sockets, chosen by one address string."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 
 from otfsod._checks import one_of, real_number
-from otfsod._io import raw, sigmf_recording, wav
+from otfsod._io import names, raw, recording, sigmf_recording, wav
 from otfsod._io.files import FileName, require_not_input
-from otfsod._io.formats import FORMATS, format_from_name
+from otfsod._io.formats import FORMATS
 from otfsod._io.stream import Sink, Source
 
 
@@ -36,14 +37,15 @@ def open_source(
     if is_socket(address):
         from otfsod._io import zeromq
 
-        source = zeromq.open_source(address, given or FORMATS["cf32"])
+        source = zeromq.open_source(address, given)
     elif sigmf_recording.matches(address):
         source = sigmf_recording.open_source(address, given)
-    elif wav.matches(address):
-        source = wav.open_source(address, given)
     else:
-        source = raw.open_source(address, given or format_from_name(address))
-    source.sample_rate = sample_rate or source.sample_rate
+        source = recording.open_source(address, given)
+    with ExitStack() as on_error:
+        on_error.push(source)
+        source.sample_rate = sample_rate or source.sample_rate or names.rate_to_read(address)
+        on_error.pop_all()
     return source
 
 
@@ -67,4 +69,7 @@ def open_sink(
     require_not_input([address], inputs)
     if wav.matches(address):
         return wav.WavSink(address, sample_rate, given or FORMATS["cs16"])
-    return raw.FileSink(address, sample_rate, given or format_from_name(address))
+    if recording.is_sdriq(address):
+        raise ValueError(f"{address} would be SDRangel's format, which is only read; name a .wav")
+    names.check_rate_to_write(address, sample_rate)
+    return raw.FileSink(address, sample_rate, given or names.sample_format(address))

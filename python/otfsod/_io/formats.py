@@ -1,7 +1,6 @@
 """Interleaved I and Q in every stored form, scaled so that full scale is 1."""
 
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from otfsod._checks import Samples
 
 Bytes = NDArray[np.uint8]
+NO_BYTES: Bytes = np.empty(0, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,13 @@ class SampleFormat:
     """`component` is the type of I and of Q. Of several `channels`, the first is read.
 
     With `packed`, each component is stored without its lowest byte, as in 24-bit WAV.
+    `headroom` counts the high bits that full scale leaves unused.
     """
 
     component: np.dtype
     channels: int = 1
     packed: bool = False
+    headroom: int = 0
 
     @property
     def size(self) -> int:
@@ -29,7 +31,7 @@ class SampleFormat:
 
     @property
     def _full_scale(self) -> int:
-        return 1 << (8 * self.component.itemsize - 1)
+        return 1 << (8 * self.component.itemsize - 1 - self.headroom)
 
     def decode(self, stored: Bytes) -> Samples:
         """Whole samples only. For cf32 the result shares memory with `stored`."""
@@ -64,10 +66,3 @@ FORMATS = {
     "cs8": SampleFormat(np.dtype("i1")),
     "cu8": SampleFormat(np.dtype("u1")),
 }
-_OTHER_SUFFIXES = {"sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
-
-
-def format_from_name(name: str) -> SampleFormat:
-    """The format that a file's suffix names, or else cf32, which GNU Radio's file sink writes."""
-    suffix = PurePath(name).suffix.lower().lstrip(".")
-    return FORMATS.get(_OTHER_SUFFIXES.get(suffix, suffix), FORMATS["cf32"])

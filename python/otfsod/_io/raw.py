@@ -3,92 +3,94 @@
 import contextlib
 import fcntl
 import io
-import math
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from otfsod._checks import Samples
-from otfsod._io.files import has_input, is_regular, open_input, open_output, write_all
+from otfsod._io.files import has_input, open_output, write_all
 from otfsod._io.formats import Bytes, SampleFormat
-from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
-
-#: A start and a length in bytes; the length may be infinite.
-Span = tuple[int, float]
+from otfsod._io.layout import Layout, Span
+from otfsod._io.signatures import SIGNATURE_BYTES, container_of
+from otfsod._io.stored import StoredSource
+from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink
 
 _PIPE_BYTES = 1 << 20
 _MAX_CHUNK_BYTES = 1 << 24
+# How far into a file that begins with silence its bytes' sign is looked for, before it is read.
+_PROBED_CHUNKS = 256
 
 
 def _chunk_bytes(sample_format: SampleFormat) -> int:
     return sample_format.size * min(CHUNK_SAMPLES, _MAX_CHUNK_BYTES // sample_format.size)
 
 
-class FileSource(Source):
-    """The samples in `spans` of a seekable file. One cut short ends at its last whole sample."""
+class FileSource(StoredSource):
+    """The samples of a seekable file. It can be read again, from its start."""
 
-    sample_format: SampleFormat
-
-    def __init__(self, file: Any, sample_format: SampleFormat, spans: Sequence[Span]) -> None:
-        super().__init__()
+    def __init__(self, name: str, file: Any, layout: Layout, given: SampleFormat | None) -> None:
+        super().__init__(name, layout.sample_format, given)
         self._file = self.enter_context(file)
-        self.sample_format = sample_format
-        self._spans = spans
+        self.sample_rate = layout.sample_rate
+        self._runs: list[list[Span]] = []
+        for span in layout.spans:
+            if span.lost is not None or not self._runs:
+                self._runs.append([])
+            self._runs[-1].append(span)
+        if gaps := [span.lost for span in layout.spans if span.lost is not None]:
+            self.warn(f"states that it has gaps: {len(gaps)}, with {sum(gaps)} samples lost")
 
-    def __iter__(self) -> Iterator[Samples]:
-        size = self.sample_format.size
-        for start, left in self._spans:
+    def _read(self, spans: Iterable[Span]) -> Iterator[Bytes]:
+        for start, left, _ in spans:
             self._file.seek(start)
-            while left >= size:
+            while left > 0:
                 stored = np.empty(int(min(left, _chunk_bytes(self.sample_format))), np.uint8)
-                count = self._file.readinto(stored)
-                if count < size:
+                if not (count := self._file.readinto(stored)):
                     return
                 left -= count
-                yield self.sample_format.decode(stored[: count - count % size])
+                yield stored[:count]
+
+    def __iter__(self) -> Iterator[Samples]:
+        self.gaps = self.dropped = 0
+        self._probe(itertools.islice(self._read(itertools.chain(*self._runs)), _PROBED_CHUNKS))
+        for run in self._runs:
+            if run[0].lost is not None:
+                self.gaps += 1
+                self.dropped += run[0].lost
+            yield from filter(len, self._decode(self._read(run)))
 
 
-class PipeSource(Source):
-    """Gathers a pipe's small reads into chunks, and joins samples that they cut in two."""
+class PipeSource(StoredSource):
+    """Gathers a pipe's small reads into chunks."""
 
-    sample_format: SampleFormat
-
-    def __init__(self, file: io.FileIO, sample_format: SampleFormat) -> None:
-        super().__init__()
+    def __init__(
+        self, name: str, file: io.FileIO, assumed: SampleFormat, given: SampleFormat | None
+    ) -> None:
+        super().__init__(name, assumed, given)
         self._file = self.enter_context(file)
-        self.sample_format = sample_format
         # A larger pipe lets the writer run on while the reader computes. Only Linux offers it.
         with contextlib.suppress(OSError, AttributeError):
             fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
-    def __iter__(self) -> Iterator[Samples]:
-        partial: Bytes = np.empty(0, np.uint8)
-        ended = False
+    def _read(self) -> Iterator[Bytes]:
+        started = ended = False
         while not ended:
             stored = np.empty(_chunk_bytes(self.sample_format), np.uint8)
-            filled = len(partial)
-            stored[:filled] = partial
+            filled = 0
             while not ended and filled < len(stored) and has_input(self._file, IDLE_S):
                 count = self._file.readinto(stored[filled:].data)
                 ended = count == 0
                 filled += count or 0
-            whole = filled - filled % self.sample_format.size
-            partial = stored[whole:filled]
-            yield self.sample_format.decode(stored[:whole])
+            if filled and not started:
+                started = True
+                if kind := container_of(stored[: min(filled, SIGNATURE_BYTES)].tobytes()):
+                    self.warn(f"begins as {kind} does, but a pipe is read as bare samples")
+            yield stored[:filled]
 
-
-def open_source(name: str, sample_format: SampleFormat) -> Source:
-    file = open_input(name)
-    if file.isatty():
-        raise ValueError("the input is a terminal; give a recording, or pipe samples in")
-    source: Source
-    if is_regular(file):
-        source = FileSource(file, sample_format, [(file.tell(), math.inf)])
-    else:
-        source = PipeSource(file, sample_format)
-    source.files = [file.fileno()]
-    return source
+    def __iter__(self) -> Iterator[Samples]:
+        return self._decode(self._read())
 
 
 class FileSink(Sink):

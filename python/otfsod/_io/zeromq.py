@@ -2,6 +2,7 @@
 
 PUSH and PULL lose nothing, because the sender waits. PUB and SUB, chosen by "pub+" or "sub+" before
 the address, behave as radios do: the sender keeps real time, and a slow reader drops samples.
+A SUB source may ask for a key, which then goes before each message as a part of its own.
 An empty message ends the stream; gr-zeromq's sources pass over it.
 """
 
@@ -19,8 +20,10 @@ from zmq.utils.monitor import recv_monitor_message
 
 from otfsod._checks import Samples, whole_number
 from otfsod._io.backlog import Backlog
-from otfsod._io.formats import SampleFormat
-from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, NO_SAMPLES, Sink, Source
+from otfsod._io.formats import FORMATS, NO_BYTES, Bytes, SampleFormat
+from otfsod._io.layout import warn
+from otfsod._io.stored import StoredSource
+from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
 
 _ADDRESS = re.compile(r"(?P<broadcast>[ps]ub\+)?tcp://(?:(?P<host>[^/;]*):)?(?P<port>\d+)")
 _IDLE_MS = int(1000 * IDLE_S)
@@ -30,6 +33,7 @@ _JOIN_MS = 400
 _LEAVE_MS = 1000
 # gr-zeromq's tag header opens with this magic number and version.
 _TAG_HEADER = b"\xf0\x5f\x01"
+_SUBSCRIBE = b"\x01"
 
 
 def _parse(address: str) -> tuple[str, bool]:
@@ -61,13 +65,11 @@ def _attach(stack: ExitStack, bind_or_connect: Any, endpoint: str) -> None:
         raise OSError(error.errno, zmq.strerror(error.errno or 0), endpoint) from None
 
 
-class _SocketSource(Source):
+class _SocketSource(StoredSource):
     live = True
-    sample_format: SampleFormat
 
-    def __init__(self, endpoint: str, kind: int, sample_format: SampleFormat) -> None:
-        super().__init__()
-        self.sample_format = sample_format
+    def __init__(self, endpoint: str, kind: int, given: SampleFormat | None) -> None:
+        super().__init__(endpoint, FORMATS["cf32"], given)
         self._endpoint = endpoint
         self._started = self._ended = False
         self._socket = _new_socket(self, kind)
@@ -83,20 +85,19 @@ class _SocketSource(Source):
         self._started, self._ended = True, not message
         return message
 
-    def __iter__(self) -> Iterator[Samples]:
-        size = self.sample_format.size
-        stored = bytearray()
+    def _read(self) -> Iterator[Bytes]:
+        wanted = CHUNK_SAMPLES * self.sample_format.size
         while not self._ended:
             if not self._socket.poll(_IDLE_MS):
-                yield NO_SAMPLES
+                yield NO_BYTES
                 continue
-            stored += self._receive()
-            while not self._ended and len(stored) < CHUNK_SAMPLES * size and self._socket.poll(0):
+            stored = bytearray(self._receive())
+            while not self._ended and len(stored) < wanted and self._socket.poll(0):
                 stored += self._receive()
-            whole = len(stored) - len(stored) % size
-            samples = self.sample_format.decode(np.frombuffer(stored, np.uint8)[:whole])
-            stored = stored[whole:]
-            yield samples
+            yield np.frombuffer(stored, np.uint8)
+
+    def __iter__(self) -> Iterator[Samples]:
+        return self._decode(self._read())
 
 
 class _Subscriber(Backlog):
@@ -124,10 +125,14 @@ class _Subscriber(Backlog):
             self.end()
 
 
-def open_source(address: str, sample_format: SampleFormat) -> Source:
+def open_source(address: str, given: SampleFormat | None) -> Source:
     endpoint, broadcast = _parse(address)
-    source = _SocketSource(endpoint, zmq.SUB if broadcast else zmq.PULL, sample_format)
+    source = _SocketSource(endpoint, zmq.SUB if broadcast else zmq.PULL, given)
     return _Subscriber(source) if broadcast else source
+
+
+def _describe(key: bytes) -> str:
+    return f"the key {key[:40].decode(errors='replace')!r}" if key else "no key"
 
 
 class SocketSink(Sink):
@@ -138,7 +143,8 @@ class SocketSink(Sink):
         self._endpoint, self._broadcast = _parse(address)
         self._format = sample_format
         self.sample_rate = sample_rate
-        self._due: float | None = None
+        self._due = 0.0
+        self._key: bytes | None = None
         self._socket = _new_socket(self, zmq.XPUB if self._broadcast else zmq.PUSH)
         self._events = self.enter_context(
             self._socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
@@ -149,20 +155,34 @@ class SocketSink(Sink):
         _attach(self, self._socket.bind, self._endpoint)
         self.push(self._end_stream)
 
+    def _follow_subscriptions(self) -> None:
+        """Waits for the first, and takes its key. A second key would send some samples twice."""
+        while self._key is None or self._socket.poll(0):
+            message = self._socket.recv()
+            if not message.startswith(_SUBSCRIBE):
+                continue
+            key = message.removeprefix(_SUBSCRIBE)
+            if self._key is None:
+                self._key = key
+            elif key != self._key:
+                warn(
+                    self._endpoint,
+                    f"sends with {_describe(self._key)}, as its first subscriber asked, but "
+                    f"another asks for {_describe(key)}; give them all the same",
+                )
+
     def _keep_real_time(self, count: int) -> None:
-        if self._due is None:
-            self._socket.recv()  # the first subscription
-            self._due = 0.0
         now = time.monotonic()
         time.sleep(max(self._due - now, 0))
         self._due = max(self._due, now - IDLE_S) + count / self.sample_rate
 
     def _send(self, message: Any, count: int) -> None:
         if self._broadcast:
+            self._follow_subscriptions()
             self._keep_real_time(count)
         while True:
             with suppress(zmq.Again):
-                self._socket.send(message)
+                self._socket.send_multipart([self._key, message] if self._key else [message])
                 return
             self._require_receiver()
 
