@@ -100,7 +100,7 @@ def in_step(
         while examined + _WINDOW <= len(held):
             none, one = _skew_scores(held[examined : examined + _WINDOW], sample_format())
             if one > max(_SUSPECT, _MARGIN * none):
-                report((passed + examined) // 2, one > _SURE)
+                report((passed + examined + _WINDOW) // 2, one > _SURE)
             if one > max(_SURE, _MARGIN * none):
                 held = np.delete(held, max(examined - look_back, trusted, 0))
             if max(none, one) > _SURE:
