@@ -1,6 +1,6 @@
 #include "bindings/binding.h"
 #include "channel/burst_finder.h"
-#include "channel/front_end.h"
+#include "channel/radio_faults.h"
 #include "channel/multipath.h"
 
 namespace otfsod {
@@ -29,27 +29,27 @@ void bind_multipath(py::module_& module) {
           py::arg("out_first"));
 }
 
-void bind_front_end(py::module_& module) {
-  py::class_<FrontEnd>(module, "FrontEnd")
+void bind_radio_faults(py::module_& module) {
+  py::class_<RadioFaults>(module, "RadioFaults")
       .def(py::init<>())
       .def(
           "configure",
-          [](FrontEnd& front_end, uint64_t seed, double frequency, double frequency_rate,
+          [](RadioFaults& faults, uint64_t seed, double frequency, double frequency_rate,
              float phase_step, float noise_deviation, cfloat image, cfloat dc, int bits,
              float full_scale) {
-            front_end.settings = {seed,  frequency, frequency_rate, phase_step, noise_deviation,
-                                  image, dc,        bits,           full_scale};
+            faults.settings = {seed,  frequency, frequency_rate, phase_step, noise_deviation,
+                               image, dc,        bits,           full_scale};
           },
           py::arg("seed"), py::arg("frequency"), py::arg("frequency_rate"), py::arg("phase_step"),
           py::arg("noise_deviation"), py::arg("image"), py::arg("dc"), py::arg("bits"),
           py::arg("full_scale"))
       .def(
           "process",
-          [](FrontEnd& front_end, Output& samples) {
+          [](RadioFaults& faults, Output& samples) {
             cfloat* data = samples.mutable_data();
             const int64_t count = samples.size();
             py::gil_scoped_release release;
-            front_end.process(data, count);
+            faults.process(data, count);
           },
           py::arg("samples").noconvert());
 }
@@ -69,7 +69,7 @@ void bind_burst_finder(py::module_& module) {
 
 const Binding kBinding([](py::module_& module) {
   bind_multipath(module);
-  bind_front_end(module);
+  bind_radio_faults(module);
   bind_burst_finder(module);
 });
 

@@ -80,7 +80,7 @@ class Multipath:
     ) -> None: ...
     def add(self, input: ArrayLike, input_first: int, out: Samples, out_first: int) -> None: ...
 
-class FrontEnd:
+class RadioFaults:
     def configure(
         self,
         seed: int,
@@ -204,3 +204,18 @@ class Demodulator:
     def paths(self) -> list[_PathFields]: ...
     @property
     def training_noise(self) -> float: ...
+
+class FrontEnd:
+    def __init__(
+        self,
+        delay_bins: int,
+        doppler_bins: int,
+        samples_per_symbol: int,
+        max_offset: float,
+        cosine_tone: int,
+        verdict_blocks: int,
+        /,
+    ) -> None: ...
+    def process(self, samples: Samples, /) -> Samples: ...
+    def flush(self) -> Samples: ...
+    def removed(self, start: int, end: int, /) -> list[tuple[int, float, float, float, float]]: ...

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from otfsod import _core
 from otfsod._channels.base import FixedPaths, Scenario, paths_on_grid
 from otfsod._channels.burst import LOOK_AHEAD, Burst, require_emulable
-from otfsod._channels.impairments import Impairments, front_end_settings
+from otfsod._channels.impairments import Impairments, fault_settings
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
@@ -85,7 +85,7 @@ class Channel:
         entropy = np.random.SeedSequence(whole_number("seed", seed, 0))
         self._seed = int(entropy.generate_state(1, np.uint64)[0])
         self._finder = _core.BurstFinder(math.ceil(grid.delay_bins * self._samples_per_symbol / 2))
-        self._front_end = _core.FrontEnd()
+        self._faults = _core.RadioFaults()
         self._held = _Held()
         self._taken = self._given = 0
         self._bursts: list[Burst] = []
@@ -121,10 +121,10 @@ class Channel:
         if snr_db is not None:
             snr = 10 ** (real_number("snr_db", snr_db, -100, 300) / 10)
             noise_var = self._signal_power * self._samples_per_symbol / snr
-        settings = front_end_settings(
+        settings = fault_settings(
             self._impairments, self._sample_rate, self._signal_power, noise_var
         )
-        self._front_end.configure(seed=self._seed, **settings)
+        self._faults.configure(seed=self._seed, **settings)
 
     def process(self, chunk: ArrayLike) -> Samples:
         """The output so far: (L,) -> (about L,) complex64. The last few samples are held back."""
@@ -162,7 +162,7 @@ class Channel:
         held_from = self._taken - len(self._held.samples)
         for burst in self._bursts:
             burst.add(self._held.samples, held_from, out, self._given)
-        self._front_end.process(out)
+        self._faults.process(out)
         self._given += len(out)
 
         now = self._given * self._step

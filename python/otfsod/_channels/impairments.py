@@ -61,7 +61,7 @@ class Impairments:
         )
 
 
-def front_end_settings(
+def fault_settings(
     impairments: Impairments, sample_rate: float, signal_power: float, noise_var: float
 ) -> dict[str, Any]:
     """The impairments per sample, as the kernel takes them."""

@@ -1,9 +1,9 @@
-#include "channel/front_end.h"
+#include "channel/radio_faults.h"
 
 #include "channel/runs.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "channel/front_end.cc"
+#define HWY_TARGET_INCLUDE "channel/radio_faults.cc"
 #include <hwy/foreach_target.h>
 // Must follow foreach_target.h.
 #include <hwy/contrib/math/math-inl.h>
@@ -59,7 +59,7 @@ void gaussians(uint64_t key, int count, float* re, float* im) {
 }
 
 // Returns how far the random walk went in this run.
-float turn(const FrontEnd::Settings& s, uint64_t key, double start, double wander, cfloat* run) {
+float turn(const RadioFaults::Settings& s, uint64_t key, double start, double wander, cfloat* run) {
   HWY_ALIGN float walk[kRun] = {};
   float walked = 0;
   if (s.phase_step > 0) {
@@ -101,7 +101,7 @@ void quantise(int bits, float full_scale, float* values) {
 
 }  // namespace
 
-float impair(const FrontEnd::Settings& s, int64_t start, double wander, cfloat* run) {
+float impair(const RadioFaults::Settings& s, int64_t start, double wander, cfloat* run) {
   const uint64_t key = scramble(s.seed ^ scramble(uint64_t(start)));
   float walked = 0;
   if (s.frequency != 0 || s.frequency_rate != 0 || s.phase_step > 0) {
@@ -121,7 +121,7 @@ namespace otfsod {
 
 HWY_EXPORT(impair);
 
-void FrontEnd::process(cfloat* samples, int64_t count) {
+void RadioFaults::process(cfloat* samples, int64_t count) {
   cfloat run[kRun];
   for_each_run(position_, count, [&](int64_t start, int from, int to) {
     cfloat* part = samples + (start + from - position_);

@@ -8,7 +8,7 @@ namespace otfsod {
 
 // What a receiver does to a stream, in this order: its oscillator's offset and phase noise, thermal
 // noise, IQ imbalance, DC, and conversion to whole numbers.
-class FrontEnd {
+class RadioFaults {
  public:
   struct Settings {
     uint64_t seed = 0;

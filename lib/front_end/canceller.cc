@@ -1,0 +1,145 @@
+#include "front_end/canceller.h"
+
+#include <cmath>
+
+#include "front_end/loops.h"
+
+namespace otfsod::front_end {
+namespace {
+
+// A leak on each of several paths, DC and a few spurs.
+constexpr int kMaxTones = 16;
+
+// A loop starts quick and slows down, to a notch that takes 1e-4 of the default signal.
+constexpr double kShortestMemory = 8, kLongestMemory = 64;
+constexpr double kMemoryGrowth = 0.3;
+
+// Powers, against what noise alone would leave in the same mean.
+constexpr double kAppears = 8, kVanishes = 2.5, kLagging = 8;
+constexpr double kBiasMemory = 16, kNoiseMemory = 64;
+
+constexpr int kQuickTrialSteps = 8;
+constexpr int kSettlingSteps = 96;
+// A leak comes back with the next burst.
+constexpr int kAbsentFrames = 4;
+
+// In cycles per step: a tone this near to another is the same one.
+constexpr double kSameTone = 0.008;
+// The wave is made anew when it slips by this many radians in a step, or leaves half as much
+// error as the notch does.
+constexpr double kMaxSlip = 0.012, kMaxSlipError = 0.25 / kLongestMemory;
+
+}  // namespace
+
+Canceller::Canceller(const Layout& layout)
+    : step_(layout.step()), frame_steps_(layout.steps_in(layout.doppler_bins)), tones_(kMaxTones) {
+  for (Tone& tone : tones_) tone.wave.resize(step_);
+}
+
+void Canceller::adopt(double frequency, Knowledge knowledge) {
+  for (int i = 0; i < count_; ++i) {
+    Tone& tone = tones_[i];
+    const double reach = knowledge == kPrecise ? kSameTone : 1.0 / kSpectrumSteps;
+    if (std::abs(frequency - tone.frequency) * step_ >= reach) continue;
+    if (knowledge != kDoubtful) tone.trial = std::min<int64_t>(tone.trial, kQuickTrialSteps);
+    return;
+  }
+  if (count_ == kMaxTones) return;
+  Tone& tone = tones_[count_++];
+  Buffer<cfloat> wave = std::move(tone.wave);
+  tone = {};
+  tone.wave = std::move(wave);
+  tone.frequency = frequency;
+  tone.memory = knowledge == kPrecise ? kLongestMemory : kShortestMemory;
+  tone.trial = knowledge == kDoubtful ? frame_steps_ * 3 / 2 : kQuickTrialSteps;
+  tune(tone);
+}
+
+void Canceller::tune(Tone& tone) const {
+  tone.wave_frequency = tone.frequency;
+  tone.turn = phasor(tone.frequency * step_);
+  const cdouble turn = phasor(tone.frequency);
+  cdouble value = phasor(-tone.frequency * (step_ - 1) / 2);
+  for (cfloat& sample : tone.wave) {
+    sample = cfloat(value);
+    value *= turn;
+  }
+}
+
+bool Canceller::process(cfloat* samples, double heard) {
+  bool changed = false;
+  for (int i = 0; i < count_ && heard > 0; ++i) {
+    Tone& tone = tones_[i];
+    if (!tone.subtracted()) continue;
+    subtract(cfloat(tone.amplitude), tone.wave.data(), step_, samples);
+    tone.energy += std::norm(tone.amplitude) * step_;
+    tone.samples += step_;
+    changed = true;
+  }
+  for (int i = 0; i < count_; ++i) {
+    Tone& tone = tones_[i];
+    if (heard > 0) {
+      // Blanked samples have no tone in them, and must not pull the amplitude down.
+      const cdouble found = cdouble(correlate(tone.wave.data(), samples, step_)) / double(step_);
+      follow(tone, found + ((tone.subtracted() ? 1 : 0) - heard) * tone.amplitude);
+    } else {
+      ++tone.absent;
+    }
+    // The small angle's cosine is one, and its sine the angle itself.
+    const cdouble turn =
+        tone.turn * cdouble(1, 2 * kPi * (tone.frequency - tone.wave_frequency) * step_);
+    tone.amplitude *= turn;
+    tone.bias *= turn;
+    const double slip = 2 * kPi * (tone.frequency - tone.wave_frequency) * step_;
+    const double slip_error = std::norm(tone.amplitude) * slip * slip / 12;
+    if (std::abs(slip) > kMaxSlip || slip_error > kMaxSlipError * tone.noise) tune(tone);
+  }
+  for (int i = count_; i-- > 0;) {
+    if (is_gone(tones_[i])) std::swap(tones_[i], tones_[--count_]);
+  }
+  return changed;
+}
+
+void Canceller::follow(Tone& tone, cdouble error) const {
+  const double age = double(++tone.age), gain = 1 / std::min(age, tone.memory);
+  if (tone.present) {
+    // Critically damped.
+    const double lead = std::imag(error * std::conj(tone.amplitude)) /
+                        std::max(std::norm(tone.amplitude), std::norm(tone.bias));
+    tone.frequency += gain * gain / 4 * lead / (2 * kPi * step_);
+  }
+  tone.amplitude += gain * error;
+  tone.variance = (1 - gain) * (1 - gain) * tone.variance + gain * gain;
+  if (age == 1) return;
+
+  tone.bias += (error - tone.bias) / kBiasMemory;
+  // Quick to rise, or a burst's start would pass for a change in the tone.
+  const double power = std::norm(error - tone.bias);
+  tone.noise +=
+      (power - tone.noise) / std::min(age - 1, power > 10 * tone.noise ? 4 : kNoiseMemory);
+  const bool lagging = std::norm(tone.bias) > kLagging * tone.noise / (2 * kBiasMemory);
+  tone.memory = std::clamp(lagging ? 0.9 * tone.memory : tone.memory + kMemoryGrowth,
+                           kShortestMemory, kLongestMemory);
+
+  const double needed = (tone.present ? kVanishes : kAppears) * tone.noise * tone.variance;
+  tone.present = age >= kShortestMemory && std::norm(tone.amplitude) > needed;
+  tone.absent = tone.present ? 0 : tone.absent + 1;
+  if (tone.present && tone.trial) --tone.trial;
+}
+
+bool Canceller::is_gone(const Tone& tone) const {
+  if (!tone.trial) return tone.absent > kAbsentFrames * frame_steps_;
+  return tone.absent > (tone.age > 2 * kSettlingSteps ? 0 : kSettlingSteps);
+}
+
+void Canceller::report(int64_t start, RemovalLog& log) {
+  for (int i = 0; i < count_; ++i) {
+    Tone& tone = tones_[i];
+    const double moment = tone.energy * tone.frequency;
+    log.add({Removal::kInBand, start, start + kHopSteps * step_, tone.samples, tone.energy, moment,
+             moment * tone.frequency});
+    tone.energy = tone.samples = 0;
+  }
+}
+
+}  // namespace otfsod::front_end

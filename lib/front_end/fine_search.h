@@ -1,0 +1,31 @@
+#pragma once
+
+#include "common/fft.h"
+#include "front_end/layout.h"
+
+namespace otfsod::front_end {
+
+// A transmitter's leak arrives once for each path, at that path's Doppler. This finds the weak and
+// the close ones, in a spectrum too long to take unless there is a line to look around.
+class FineSearch {
+ public:
+  static constexpr int kSteps = 8 * kSpectrumSteps;
+
+  explicit FineSearch(const Layout& layout);
+
+  // The lines near any of `centres` in the steps before `end_step`, in cycles per sample.
+  // `floor` is that of a Spectrum.
+  const std::vector<double>& find(const Ring<cfloat>& steps, int64_t end_step,
+                                  const std::vector<double>& centres, float floor);
+
+ private:
+  const int step_, size_;
+  const double subcarrier_;  // in bins
+  const int cosine_tone_;
+  Fft forward_;
+  Buffer<float> window_, powers_;
+  Buffer<cfloat> windowed_, bins_;
+  std::vector<double> lines_;
+};
+
+}  // namespace otfsod::front_end

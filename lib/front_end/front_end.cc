@@ -1,0 +1,85 @@
+#include "front_end/front_end.h"
+
+#include <cmath>
+
+#include "front_end/loops.h"
+
+namespace otfsod::front_end {
+namespace {
+
+constexpr float kAbsurd = 1e15f;
+constexpr int kEpochHops = 8;
+
+// Samples that are not finite, or whose squares could not be summed.
+void zero_absurd(cfloat* samples, int64_t count) {
+  for (int64_t i = 0; i < count; ++i) {
+    if (!(std::abs(samples[i].real()) + std::abs(samples[i].imag()) < kAbsurd)) samples[i] = 0;
+  }
+}
+
+}  // namespace
+
+FrontEnd::Stages::Stages(const Layout& layout, RemovalLog& log, int64_t origin)
+    : steps(2 * Blanker::delay(layout) + Notcher::kHistory, layout.step()),
+      first_blanker(layout, steps, log, origin),
+      notcher(layout, steps, log, origin),
+      second_blanker(layout, steps, log, origin) {}
+
+FrontEnd::FrontEnd(const Layout& layout)
+    : layout_(layout),
+      step_(layout.step()),
+      log_(int64_t{kEpochHops} * layout.hop(), 1.0 / layout.spectrum()),
+      powers_(layout.step_cells()) {}
+
+int64_t FrontEnd::process(const cfloat* samples, int64_t count, cfloat* out) {
+  if (count && !stages_) stages_.emplace(layout_, log_, taken_);
+  const int64_t given_before = given_;
+  taken_ += count;
+  for (const cfloat* end = samples + count; samples < end;) {
+    const int part = int(std::min<int64_t>(step_ - partial_, end - samples));
+    std::copy_n(samples, part, stages_->steps[stages_->filled] + partial_);
+    samples += part;
+    partial_ += part;
+    if (partial_ == step_) out = run_step(out);
+  }
+  return given_ - given_before;
+}
+
+void FrontEnd::flush(cfloat* out) {
+  while (held()) {
+    std::fill_n(stages_->steps[stages_->filled] + partial_, step_ - partial_, cfloat{});
+    out = run_step(out);
+  }
+  stages_.reset();
+}
+
+cfloat* FrontEnd::run_step(cfloat* out) {
+  auto& [steps, first_blanker, notcher, second_blanker, filled, notched] = *stages_;
+  cfloat* samples = steps[filled++];
+  partial_ = 0;
+  const int cells = int(powers_.size()), cell = step_ / cells;
+  cell_powers(samples, cells, cell, powers_.data());
+  const float limit = kAbsurd * kAbsurd / float(2 * cell);
+  int sound = 0;
+  for (const float power : powers_) sound += power < limit;
+  if (sound < cells) {
+    zero_absurd(samples, step_);
+    cell_powers(samples, cells, cell, powers_.data());
+  }
+
+  first_blanker.push(powers_.data(), true);
+  while (first_blanker.release()) {
+    notcher.push(first_blanker.powers(first_blanker.released() - 1));
+    for (; notched < notcher.released(); ++notched) {
+      second_blanker.push(notcher.powers(notched), notcher.changed(notched));
+      while (second_blanker.release()) {
+        const int64_t count = std::min<int64_t>(step_, held());
+        out = std::copy_n(steps[second_blanker.released() - 1], count, out);
+        given_ += count;
+      }
+    }
+  }
+  return out;
+}
+
+}  // namespace otfsod::front_end
