@@ -36,14 +36,17 @@ std::shared_ptr<Field> make_field(std::shared_ptr<Code> code, const Array<uint32
   if (code->message_bytes() > kMaxCodewordBits || code->codeword_bits() > kMaxCodewordBits) {
     throw std::invalid_argument("the codeword is over 2^28 bits");
   }
+  int width = 1;
+  while (py::ssize_t(1) << width < points.size()) ++width;
+  require_size(points, size_t(1) << width, "the constellation");
   RateMatcher matcher(code->codeword_bits(), vector_from(sources), vector_from(scrambler),
-                      vector_from(rows));
+                      vector_from(rows), width);
   return std::make_shared<Field>(std::move(code), std::move(matcher), vector_from(points));
 }
 
 void encode(const Field& field, const Array<uint8_t>& message, Output<cfloat>& frame) {
   require_size(message, field.code().message_bytes(), "the message");
-  require_rows(frame, field.frame_symbols(), "the frame");
+  require_rows(frame, field.matcher().frame_symbols(), "the frame");
   cfloat* symbols = frame.mutable_data();
   py::gil_scoped_release release;
   field.encode(message.data(), symbols);
@@ -70,7 +73,7 @@ void extrinsic(FieldDecoder& decoder, Output<float>& frame) {
 }
 
 void symbols(FieldDecoder& decoder, Output<cfloat>& frame) {
-  require_rows(frame, decoder.field().frame_symbols(), "the frame");
+  require_rows(frame, decoder.field().matcher().frame_symbols(), "the frame");
   cfloat* result = frame.mutable_data();
   py::gil_scoped_release release;
   decoder.symbols(result);

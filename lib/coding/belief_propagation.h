@@ -1,45 +1,23 @@
 // Layered belief propagation on one LDPC code block, in 8-bit lanes.
 //
-// A layer is a row of the graph. It takes its last messages out of its bits' posterior LLRs, works
-// out new ones and adds them in, so the next layer gains at once (Hocevar, SiPS 2004). A check
-// combines its inputs with the exact rule, a [+] b = min(a, b) + f(a + b) - f(|a - b|) for
-// f(x) = ln(1 + exp(-x)), by a table of f.
+// A layer takes its last messages out of its bits' posterior LLRs, works out new ones and adds them
+// in, so that the next layer gains at once. check_rules-inl.h has the messages' rules.
 #pragma once
 
-#include "coding/ldpc_graph.h"
+#include "coding/layer_plan.h"
 #include "common/types.h"
 
 namespace otfsod {
 
-// The order of the layers and where they find their bits. The blocks of a code share one.
-//
-// A column is stored as the layer that last wrote it saw it, that is rotated by that layer's shift,
-// and is followed by its own start. So a layer writes aligned vectors, and reads whole ones.
-struct LayerPlan {
-  static constexpr int kMaxWidth = 64;
-
-  struct Edge {
-    int start;     // of the column in the posteriors
-    int rotation;  // from the column's previous layer to this one
-    int resting;   // the same from its last layer
-  };
-
-  explicit LayerPlan(const LdpcGraph& graph);
-
-  int lifting;
-  int padded_lifting;  // a multiple of kMaxWidth
-  int column_stride;
-  std::vector<int> degrees;
-  std::vector<Edge> edges;
-  std::vector<int> resting_shifts;  // of each column, between iterations
-};
-
+// A soft bit is an LLR times this. Fewer steps lose up to 0.05 dB to rounding; with more, the
+// checks' table of 16 corrections ends before they have died away.
 constexpr float kStepsPerLlr = 6;
 
-// Soft bits are LLRs in steps of 1 / kStepsPerLlr, one for each bit of the graph.
+// Arrays of soft bits have one for each bit of the graph.
 class BeliefPropagation {
  public:
-  explicit BeliefPropagation(const LayerPlan& plan);
+  // The `exact` rule costs half as much again as the approximate one.
+  BeliefPropagation(const LayerPlan& plan, bool exact);
 
   // Forgets every message.
   void reset();
@@ -48,7 +26,8 @@ class BeliefPropagation {
   void set_channel(const int8_t* soft);
 
   // One pass over the layers. Returns how many checks of the last found their inputs at odds.
-  int iterate();
+  // A bit in one check only needs no message, so its posterior waits for the `last` pass.
+  int iterate(bool last);
 
   // The checks that the posteriors' signs fail.
   int unsatisfied() const;
@@ -58,9 +37,11 @@ class BeliefPropagation {
 
  private:
   const LayerPlan& plan_;
+  bool exact_;
   Buffer<int8_t> posteriors_;
-  Buffer<int8_t> channel_;   // stored as the posteriors are
-  Buffer<int8_t> messages_;  // for each layer and vector of checks, a vector for each edge
+  Buffer<int8_t> channel_;   // stored as the resting posteriors are
+  Buffer<int8_t> messages_;  // by layer, group of vectors and edge
+  bool has_messages_ = false;
 };
 
 }  // namespace otfsod

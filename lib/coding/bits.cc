@@ -6,8 +6,6 @@
 namespace otfsod {
 namespace {
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "eight bytes are read as one word");
-
 constexpr uint64_t kLowBits = 0x0101010101010101;
 
 // A product with this takes bit 7 - i of a byte to the top of byte i, and the reverse.
@@ -25,12 +23,6 @@ constexpr auto kRemainders = [] {
   }
   return table;
 }();
-
-uint64_t word_at(const void* bytes) {
-  uint64_t word;
-  std::memcpy(&word, bytes, sizeof word);
-  return word;
-}
 
 }  // namespace
 

@@ -3,8 +3,17 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 namespace otfsod {
+
+// Eight bytes, the first lowest.
+inline uint64_t word_at(const void* bytes) {
+  static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+  uint64_t word;
+  std::memcpy(&word, bytes, sizeof word);
+  return word;
+}
 
 // Writes 8 * count zeros and ones.
 void unpack_bits(const uint8_t* bytes, size_t count, uint8_t* bits);

@@ -1,7 +1,6 @@
 #include "coding/field.h"
 
 #include <algorithm>
-#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "coding/field.cc"
@@ -39,13 +38,7 @@ uint8_t* codeword_room(const Code& code) {
 }  // namespace
 
 Field::Field(std::shared_ptr<const Code> code, RateMatcher matcher, std::vector<cfloat> points)
-    : code_(std::move(code)), matcher_(std::move(matcher)), points_(std::move(points)) {
-  while (size_t(1) << width_ < points_.size()) ++width_;
-  if (size_t(1) << width_ != points_.size() || matcher_.row_slots() % width_ != 0) {
-    throw std::invalid_argument("a row's slots do not fill symbols of " +
-                                std::to_string(points_.size()) + " points");
-  }
-}
+    : code_(std::move(code)), matcher_(std::move(matcher)), points_(std::move(points)) {}
 
 void Field::encode(const uint8_t* message, cfloat* frame) const {
   uint8_t* bits = codeword_room(*code_);
@@ -54,7 +47,7 @@ void Field::encode(const uint8_t* message, cfloat* frame) const {
 }
 
 void Field::map(const uint8_t* codeword, cfloat* frame) const {
-  matcher_.map(codeword, points_.data(), width_, frame);
+  matcher_.map(codeword, points_.data(), frame);
 }
 
 FieldDecoder::FieldDecoder(std::shared_ptr<const Field> field)

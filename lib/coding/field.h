@@ -10,7 +10,7 @@ namespace otfsod {
 // Safe to use from several threads at once.
 class Field {
  public:
-  // `points` has the symbol of each label, and a power of two of them.
+  // `points` has the symbol of each label of the matcher's width.
   Field(std::shared_ptr<const Code> code, RateMatcher matcher, std::vector<cfloat> points);
 
   void encode(const uint8_t* message, cfloat* frame) const;
@@ -18,13 +18,11 @@ class Field {
 
   const Code& code() const { return *code_; }
   const RateMatcher& matcher() const { return matcher_; }
-  size_t frame_symbols() const { return matcher_.frame_slots() / width_; }
 
  private:
   std::shared_ptr<const Code> code_;
   RateMatcher matcher_;
   std::vector<cfloat> points_;
-  int width_ = 1;
 };
 
 // A Decoder whose LLRs are those of a frame's slots. For one thread at a time.

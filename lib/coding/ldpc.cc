@@ -9,7 +9,10 @@
 namespace otfsod {
 
 LdpcCode::LdpcCode(LdpcGraph graph, int blocks, int block_bytes)
-    : graph_(std::move(graph)), plan_(graph_), blocks_(blocks), block_bytes_(block_bytes) {
+    : graph_(std::move(graph)),
+      plan_(graph_, 8 * (std::clamp(block_bytes, 1, 1 << 16) + kCrcBytes)),
+      blocks_(blocks),
+      block_bytes_(block_bytes) {
   const int room = graph_.message_columns() * graph_.lifting() / 8 - kCrcBytes;
   if (blocks < 1 || block_bytes < 1 || block_bytes > room) {
     throw std::invalid_argument("the message and its CRC do not fit the code blocks");

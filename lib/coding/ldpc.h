@@ -1,7 +1,7 @@
 #pragma once
 
-#include "coding/belief_propagation.h"
 #include "coding/code.h"
+#include "coding/layer_plan.h"
 #include "coding/ldpc_graph.h"
 
 namespace otfsod {

@@ -10,11 +10,16 @@ namespace otfsod {
 namespace {
 
 constexpr int8_t kKnownZero = 127;
+
+// An LLR of 13, which leaves a posterior room for what the checks add.
 constexpr float kMaxChannel = 78;
+
+// Below this rate the exact check rule gains 0.1 dB, and above it 0.03 dB or less.
+constexpr float kExactBelowRate = 0.4f;
 
 // Iterations on LLRs that do not grow by kGrowth, after which their scale is no longer believed.
 constexpr int kPatience = 12;
-constexpr float kGrowth = 1.01f;
+constexpr float kGrowth = 1.005f;
 
 // LLRs are never left larger than this times those of the threshold. More would not speed up an
 // easy block, and would spoil a hard one whose LLRs are too bold.
@@ -27,8 +32,11 @@ constexpr int kChecksPerFailure = 8;
 
 LdpcDecoder::LdpcDecoder(const LdpcCode& code)
     : code_(code), message_(code.message_bytes()), soft_(padded(code.graph().bits())) {
+  const int parity_bits =
+      int(code.graph().rows().size() - LdpcGraph::kPuncturedColumns) * code.graph().lifting();
+  const bool exact = unknown_bits() < kExactBelowRate * (unknown_bits() + float(parity_bits));
   for (size_t i = 0; i < size_t(code.blocks()); ++i) {
-    blocks_.push_back({BeliefPropagation(code.plan()), &message_[i * code.block_bytes()]});
+    blocks_.push_back({BeliefPropagation(code.plan(), exact), &message_[i * code.block_bytes()]});
   }
 }
 
@@ -40,31 +48,28 @@ void LdpcDecoder::start(size_t length) {
     block.holds = block.length == 0;
     if (!block.holds) block.beliefs.reset();
   }
-  least_gain_ = INFINITY;
+  best_strength_ = 0;
+  stalled_iterations_ = 0;
 }
 
 Progress LdpcDecoder::decode(const float* llrs, int iterations) {
   const LdpcGraph& graph = code_.graph();
-  const float unknown_bits = 8.0f * (code_.block_bytes() + LdpcCode::kCrcBytes);
-  const float threshold_gain =
-      gain_to_threshold(llrs, code_.codeword_bits(), unknown_bits / graph.bits());
-  if (threshold_gain * kGrowth < least_gain_) {
-    least_gain_ = threshold_gain;
+  const LlrSample sample(llrs, code_.codeword_bits(), unknown_bits() / float(graph.bits()));
+  if (const float strength = sample.strength(1); strength > kGrowth * best_strength_) {
+    best_strength_ = strength;
     stalled_iterations_ = 0;
   }
   const int believing = std::clamp(kPatience - stalled_iterations_, 0, iterations);
   stalled_iterations_ += believing;
+  const bool too_bold = sample.strength(1 / kMaxExcess) > 1;
+  const float doubting_gain = too_bold || believing < iterations ? sample.gain_to_threshold() : 1;
+  const float believing_gain = too_bold ? kMaxExcess * doubting_gain : 1;
 
   bool holds = true;
   size_t unsatisfied = 0;
   for (Block& block : blocks_) {
-    for (const auto& [gain, count] :
-         {std::pair(std::min(1.0f, kMaxExcess * threshold_gain), believing),
-          std::pair(threshold_gain, iterations - believing)}) {
-      if (block.holds || count == 0) continue;
-      load(block, llrs, gain);
-      iterate(block, count);
-    }
+    iterate(block, llrs, believing_gain, believing);
+    iterate(block, llrs, doubting_gain, iterations - believing);
     if (!block.holds) unsatisfied += block.beliefs.unsatisfied();
     holds &= block.holds;
     llrs += graph.bits();
@@ -83,9 +88,11 @@ void LdpcDecoder::load(Block& block, const float* llrs, float gain) {
   block.beliefs.set_channel(soft);
 }
 
-void LdpcDecoder::iterate(Block& block, int iterations) {
+void LdpcDecoder::iterate(Block& block, const float* llrs, float gain, int iterations) {
+  if (block.holds || iterations == 0) return;
+  load(block, llrs, gain);
   while (iterations-- > 0 && !block.holds) {
-    const int at_odds = block.beliefs.iterate();
+    const int at_odds = block.beliefs.iterate(iterations == 0);
     if (iterations == 0 || at_odds * kChecksPerFailure <= code_.graph().lifting()) {
       read_message(block);
     }

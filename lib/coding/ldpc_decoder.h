@@ -6,6 +6,7 @@
 // right for any block that can only just be decoded.
 #pragma once
 
+#include "coding/belief_propagation.h"
 #include "coding/ldpc.h"
 
 namespace otfsod {
@@ -28,15 +29,16 @@ class LdpcDecoder : public Decoder {
     bool holds = false;
   };
 
+  float unknown_bits() const { return 8.0f * float(code_.block_bytes() + LdpcCode::kCrcBytes); }
   void load(Block& block, const float* llrs, float gain);
-  void iterate(Block& block, int iterations);
+  void iterate(Block& block, const float* llrs, float gain, int iterations);
   void read_message(Block& block);
 
   const LdpcCode& code_;
   std::vector<uint8_t> message_;
   std::vector<Block> blocks_;
-  Buffer<int8_t> soft_;   // one block's
-  float least_gain_ = 0;  // that took the LLRs of any call to the threshold
+  Buffer<int8_t> soft_;      // one block's
+  float best_strength_ = 0;  // of any call's LLRs
   int stalled_iterations_ = 0;
 };
 

@@ -25,10 +25,13 @@ float mutual_information(const float* llrs, int count, float gain) {
 }
 
 void quantise(const float* llrs, int count, float scale, float limit, int8_t* soft) {
-  const hn::Rebind<int8_t, Floats> bytes;
+  // Adding this leaves the rounded value in the float's lowest bits.
+  const Vec rounding = splat(0x1.8p23f);
+  const hn::Rebind<uint8_t, Floats> bytes;
   for (int i = 0; i < count; i += kLanes) {
     const Vec scaled = limited(hn::Mul(load(llrs + i), splat(scale)), limit);
-    hn::StoreU(hn::DemoteTo(bytes, hn::NearestInt(scaled)), bytes, soft + i);
+    const auto word = hn::BitCast(hn::RebindToUnsigned<Floats>(), hn::Add(scaled, rounding));
+    hn::StoreU(hn::TruncateTo(bytes, word), bytes, reinterpret_cast<uint8_t*>(soft + i));
   }
 }
 
@@ -51,32 +54,36 @@ HWY_EXPORT(mutual_information);
 HWY_EXPORT(quantise);
 HWY_EXPORT(expand);
 
-// Runs of kMaxLanes LLRs that are looked at: enough for the gain within about 2 %.
-constexpr size_t kSampledRuns = 128;
+// At their thresholds, the codes of rate r need about r + kMargin * r * (1 - r) of each bit sent.
+constexpr float kMargin = 0.3f;
 
-// The search covers gains from 2^-120 to 2^120, and ends within 0.3 %.
-constexpr float kFirstStep = 60;
-constexpr int kSteps = 15;
+// The search covers gains within this many octaves of 1, and ends within 0.3 %.
+constexpr float kOctaves = 120;
+constexpr int kBisections = 15;
 
 }  // namespace
 
-float gain_to_threshold(const float* llrs, size_t count, float rate) {
-  float sample[kSampledRuns * kMaxLanes];
-  const size_t all_runs = padded(int(count)) / kMaxLanes, runs = std::min(all_runs, kSampledRuns);
+LlrSample::LlrSample(const float* llrs, size_t count, float rate) {
+  const size_t all_runs = padded(int(count)) / kMaxLanes, runs = std::min(all_runs, kRuns);
   for (size_t i = 0; i < runs; ++i) {
-    std::copy_n(llrs + (2 * i + 1) * all_runs / (2 * runs) * kMaxLanes, kMaxLanes,
-                sample + i * kMaxLanes);
+    const size_t run = (2 * i + 1) * all_runs / (2 * runs);
+    std::copy_n(llrs + run * kMaxLanes, kMaxLanes, llrs_ + i * kMaxLanes);
   }
-  const auto information = [&](float gain) {
-    return HWY_DYNAMIC_DISPATCH(mutual_information)(sample, int(runs) * kMaxLanes, gain);
-  };
-  // Taken from the bits that were heard, the rate is r. These codes need r + margin r (1 - r).
-  const float heard = information(0x1p120f);
-  if (heard <= rate) return 1;
-  const float needed = rate * (1 + 0.3f * (1 - rate / heard));
-  float octaves = 0, step = kFirstStep;
-  for (int i = 0; i < kSteps; ++i, step /= 2) {
-    octaves += information(std::exp2(octaves)) < needed ? step : -step;
+  count_ = int(runs) * kMaxLanes;
+  const float heard = strength(std::exp2(kOctaves));
+  enough_heard_ = heard > rate;
+  if (enough_heard_) needed_ = rate * (1 + kMargin * (1 - rate / heard));
+}
+
+float LlrSample::strength(float gain) const {
+  return HWY_DYNAMIC_DISPATCH(mutual_information)(llrs_, count_, gain) / needed_;
+}
+
+float LlrSample::gain_to_threshold() const {
+  if (!enough_heard_) return 1;
+  float octaves = 0, step = kOctaves / 2;
+  for (int i = 0; i < kBisections; ++i, step /= 2) {
+    octaves += strength(std::exp2(octaves)) < 1 ? step : -step;
   }
   return std::exp2(octaves);
 }

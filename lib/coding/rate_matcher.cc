@@ -1,11 +1,114 @@
 #include "coding/rate_matcher.h"
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <stdexcept>
 
+#include "coding/bits.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/rate_matcher.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+using Run = RateMatcher::Run;
+constexpr int kRunBits = RateMatcher::kRunBits;
+
+HWY_INLINE Vec inverted(Vec llrs, const uint8_t* flags) {
+  const hn::RebindToUnsigned<Floats> words;
+  const auto wide = hn::PromoteTo(words, hn::LoadU(hn::Rebind<uint8_t, Floats>(), flags));
+  return hn::Xor(llrs, hn::BitCast(kFloats, hn::ShiftLeft<31>(wide)));
+}
+
+// Between the slots of a run and bits i to i + kLanes of each of its levels.
+#if HWY_TARGET == HWY_SCALAR
+template <int kLevels>
+void load_levels(const float* slots, int i, Vec* levels) {
+  for (int l = 0; l < kLevels; ++l) levels[l] = load(slots + (i & ~1) * kLevels + 2 * l + i % 2);
+}
+
+template <int kLevels>
+void store_levels(const Vec* levels, int i, float* slots) {
+  for (int l = 0; l < kLevels; ++l) store(levels[l], slots + (i & ~1) * kLevels + 2 * l + i % 2);
+}
+#else
+constexpr hn::Repartition<uint64_t, Floats> kPairs;
+
+template <int kLevels>
+HWY_INLINE void load_levels(const float* slots, int i, Vec* levels) {
+  hn::Vec<decltype(kPairs)> pairs[3];
+  const auto* from = reinterpret_cast<const uint64_t*>(slots + i * kLevels);
+  if constexpr (kLevels == 1) pairs[0] = hn::LoadU(kPairs, from);
+  if constexpr (kLevels == 2) hn::LoadInterleaved2(kPairs, from, pairs[0], pairs[1]);
+  if constexpr (kLevels == 3) hn::LoadInterleaved3(kPairs, from, pairs[0], pairs[1], pairs[2]);
+  for (int l = 0; l < kLevels; ++l) levels[l] = hn::BitCast(kFloats, pairs[l]);
+}
+
+template <int kLevels>
+HWY_INLINE void store_levels(const Vec* levels, int i, float* slots) {
+  const auto pairs = [&](int l) HWY_ATTR { return hn::BitCast(kPairs, levels[l]); };
+  auto* to = reinterpret_cast<uint64_t*>(slots + i * kLevels);
+  if constexpr (kLevels == 1) hn::StoreU(pairs(0), kPairs, to);
+  if constexpr (kLevels == 2) hn::StoreInterleaved2(pairs(0), pairs(1), kPairs, to);
+  if constexpr (kLevels == 3) hn::StoreInterleaved3(pairs(0), pairs(1), pairs(2), kPairs, to);
+}
+#endif
+
+template <int kLevels>
+void combine_levels(const std::vector<Run>& runs, bool add, const float* row, float* codeword) {
+  for (const Run *run = runs.data(), *end = run + runs.size(); run < end;
+       run += kLevels, row += kLevels * kRunBits) {
+    for (int i = 0; i < kRunBits; i += kLanes) {
+      Vec levels[kLevels];
+      load_levels<kLevels>(row, i, levels);
+      for (int l = 0; l < kLevels; ++l) {
+        float* sum = codeword + run[l].source + i;
+        const Vec llrs = inverted(levels[l], run[l].inverted + i);
+        store(add ? hn::Add(load(sum), llrs) : llrs, sum);
+      }
+    }
+  }
+}
+
+template <int kLevels>
+void spread_levels(const std::vector<Run>& runs, const float* codeword, float* row) {
+  for (const Run *run = runs.data(), *end = run + runs.size(); run < end;
+       run += kLevels, row += kLevels * kRunBits) {
+    for (int i = 0; i < kRunBits; i += kLanes) {
+      Vec levels[kLevels];
+      for (int l = 0; l < kLevels; ++l) {
+        levels[l] = inverted(load(codeword + run[l].source + i), run[l].inverted + i);
+      }
+      store_levels<kLevels>(levels, i, row);
+    }
+  }
+}
+
+void combine_runs(const std::vector<Run>& runs, int width, bool add, const float* row,
+                  float* codeword) {
+  constexpr std::array kByLevels = {combine_levels<1>, combine_levels<2>, combine_levels<3>};
+  kByLevels[width / 2 - 1](runs, add, row, codeword);
+}
+
+void spread_runs(const std::vector<Run>& runs, int width, const float* codeword, float* row) {
+  constexpr std::array kByLevels = {spread_levels<1>, spread_levels<2>, spread_levels<3>};
+  kByLevels[width / 2 - 1](runs, codeword, row);
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace otfsod {
 namespace {
+
+HWY_EXPORT(combine_runs);
+HWY_EXPORT(spread_runs);
 
 inline float descrambled(float llr, uint32_t slot) {
   uint32_t bits;
@@ -25,14 +128,36 @@ inline void map_row(const uint8_t* codeword, const uint32_t* slot, size_t count,
   }
 }
 
+// A word holds the labels of four symbols.
+void map_runs(const std::vector<RateMatcher::Run>& runs, const uint8_t* codeword,
+              const cfloat* points, int width, cfloat* symbols) {
+  const int levels = width / 2;
+  for (const auto *run = runs.data(), *end = run + runs.size(); run < end; run += levels) {
+    for (int i = 0; i < RateMatcher::kRunBits; i += 8) {
+      uint64_t labels = 0;
+      for (int l = 0; l < levels; ++l) {
+        const uint64_t bits = word_at(codeword + run[l].source + i) ^ word_at(run[l].inverted + i);
+        labels = labels << 2 | ((bits << 1 | bits >> 8) & 0x0003000300030003);
+      }
+      for (int s = 0; s < 4; ++s)
+        std::memcpy(symbols++, points + uint16_t(labels >> 16 * s), sizeof(cfloat));
+    }
+  }
+}
+
 }  // namespace
 
 RateMatcher::RateMatcher(size_t codeword_bits, std::vector<uint32_t> sources,
-                         const std::vector<uint8_t>& scrambler, std::vector<uint32_t> rows)
-    : codeword_bits_(codeword_bits), slots_(std::move(sources)), rows_(std::move(rows)) {
-  if (rows_.empty() || slots_.empty() || slots_.size() % rows_.size() != 0 ||
+                         const std::vector<uint8_t>& scrambler, std::vector<uint32_t> rows,
+                         int width)
+    : codeword_bits_(codeword_bits),
+      slots_(std::move(sources)),
+      rows_(std::move(rows)),
+      runs_(rows_.size()),
+      width_(width) {
+  if (rows_.empty() || slots_.empty() || width < 1 || slots_.size() % (rows_.size() * width) != 0 ||
       scrambler.size() != slots_.size() || !std::is_sorted(rows_.begin(), rows_.end())) {
-    throw std::invalid_argument("the slots must fill whole rows, in rising order");
+    throw std::invalid_argument("the slots must fill whole rows of symbols, in rising order");
   }
   row_slots_ = slots_.size() / rows_.size();
   std::vector<bool> sent(codeword_bits);
@@ -43,49 +168,73 @@ RateMatcher::RateMatcher(size_t codeword_bits, std::vector<uint32_t> sources,
     sent[slots_[i]] = true;
     slots_[i] = 2 * slots_[i] + (scrambler[i] & 1);
   }
+  if (width % 2 == 0 && width <= 6 && row_slots_ % (kRunSymbols * width) == 0) find_runs();
 }
 
-void RateMatcher::map(const uint8_t* codeword, const cfloat* points, int width,
-                      cfloat* frame) const {
-  const size_t count = row_slots_ / width;
-  const uint32_t* slots = slots_.data();
-  for (const uint32_t row : rows_) {
-    cfloat* symbols = frame + row * count;
-    // A constant width lets the compiler unroll.
-    switch (width) {
-      case 2:
-        map_row(codeword, slots, count, points, 2, symbols);
-        break;
-      case 4:
-        map_row(codeword, slots, count, points, 4, symbols);
-        break;
-      case 6:
-        map_row(codeword, slots, count, points, 6, symbols);
-        break;
-      default:
-        map_row(codeword, slots, count, points, width, symbols);
+void RateMatcher::find_runs() {
+  for (size_t row = 0; row < rows_.size(); ++row) {
+    const uint32_t* slots = &slots_[row * row_slots_];
+    std::vector<Run> runs;
+    bool consecutive = true;
+    for (size_t start = 0; start < row_slots_ && consecutive; start += kRunSymbols * width_) {
+      for (size_t first = start; first < start + width_; first += 2) {
+        Run run{{}, slots[first] / 2};
+        for (int i = 0; i < kRunBits; ++i) {
+          const uint32_t slot = slots[first + i / 2 * width_ + i % 2];
+          run.inverted[i] = slot & 1;
+          consecutive &= slot / 2 == run.source + i;
+        }
+        runs.push_back(run);
+      }
     }
-    slots += row_slots_;
+    if (consecutive) runs_[row] = std::move(runs);
+  }
+}
+
+void RateMatcher::map(const uint8_t* codeword, const cfloat* points, cfloat* frame) const {
+  const size_t count = row_slots_ / width_;
+  for (size_t row = 0; row < rows_.size(); ++row) {
+    const uint32_t* slots = &slots_[row * row_slots_];
+    cfloat* symbols = frame + rows_[row] * count;
+    if (!runs_[row].empty()) {
+      map_runs(runs_[row], codeword, points, width_, symbols);
+    } else if (width_ == 2) {
+      // A constant width lets the compiler unroll the commonest case.
+      map_row(codeword, slots, count, points, 2, symbols);
+    } else {
+      map_row(codeword, slots, count, points, width_, symbols);
+    }
   }
 }
 
 void RateMatcher::combine(const float* frame, float* codeword) const {
-  std::fill_n(codeword, padded(int(codeword_bits_)), 0.0f);
-  const uint32_t* slot = slots_.data();
-  for (const uint32_t row : rows_) {
-    const float* llrs = frame + row * row_slots_;
-    for (size_t i = 0; i < row_slots_; ++i, ++slot)
-      codeword[*slot / 2] += descrambled(llrs[i], *slot);
+  if (repeats_) std::fill_n(codeword, codeword_bits_, 0.0f);
+  for (size_t row = 0; row < rows_.size(); ++row) {
+    const uint32_t* slots = &slots_[row * row_slots_];
+    const float* llrs = frame + rows_[row] * row_slots_;
+    if (!runs_[row].empty()) {
+      HWY_DYNAMIC_DISPATCH(combine_runs)(runs_[row], width_, repeats_, llrs, codeword);
+    } else if (repeats_) {
+      for (size_t i = 0; i < row_slots_; ++i)
+        codeword[slots[i] / 2] += descrambled(llrs[i], slots[i]);
+    } else {
+      for (size_t i = 0; i < row_slots_; ++i)
+        codeword[slots[i] / 2] = descrambled(llrs[i], slots[i]);
+    }
   }
 }
 
 void RateMatcher::spread(const float* codeword, float* frame) const {
-  const uint32_t* slot = slots_.data();
-  for (const uint32_t row : rows_) {
-    float* llrs = frame + row * row_slots_;
-    for (size_t i = 0; i < row_slots_; ++i, ++slot)
-      llrs[i] = descrambled(codeword[*slot / 2], *slot);
+  for (size_t row = 0; row < rows_.size(); ++row) {
+    const uint32_t* slots = &slots_[row * row_slots_];
+    float* llrs = frame + rows_[row] * row_slots_;
+    if (!runs_[row].empty()) {
+      HWY_DYNAMIC_DISPATCH(spread_runs)(runs_[row], width_, codeword, llrs);
+      continue;
+    }
+    for (size_t i = 0; i < row_slots_; ++i) llrs[i] = descrambled(codeword[slots[i] / 2], slots[i]);
   }
 }
 
 }  // namespace otfsod
+#endif

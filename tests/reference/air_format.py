@@ -60,7 +60,8 @@ def ldpc_checks(graph, size):
     """The lifting size, and for each row the (edges, lifting) indices of its checks' bits."""
     columns = 22 if graph == 1 else 6 + 2 * (size > 24) + (size > 70) + (size > 80)
     bases = enumerate([2, 3, 5, 7, 9, 11, 13, 15])
-    z, i = min((a << j, i) for i, a in bases for j in range(8) if columns * (a << j) >= 8 * size)
+    sizes = [(a << j, i) for i, a in bases for j in range(8) if a << j not in (288, 352)]
+    z, i = min((z, i) for z, i in sizes if columns * z >= 8 * size)
     table = np.loadtxt(BASE_GRAPHS, int, delimiter=",", comments=["#", "graph"])
     table = table[table[:, 0] == graph]
     bits = table[:, [2]] * z + (np.arange(z) + table[:, [3 + i]]) % z
@@ -98,11 +99,14 @@ def ldpc_slots(code, slots, row_slots, width):
     z, _ = ldpc_checks(graph, size)
     message_end, end = (22 * z, 68 * z) if graph == 1 else (10 * z, 52 * z)
     circle = np.array([*range(2 * z, 8 * size), *range(message_end, end)])
-    order = places(slots // width, row_slots // width)
+    run = math.gcd(row_slots // width, 8)
+    order = places(slots // (width * run), row_slots // (width * run))
     for block in range(count):
-        symbols = order[block * order.size // count : (block + 1) * order.size // count]
+        runs = order[block * order.size // count : (block + 1) * order.size // count]
+        symbols = (run * runs[:, None] + np.arange(run)).ravel()
         e = np.arange(symbols.size * width)
-        yield circle[e % circle.size], width * symbols[e % symbols.size] + e // symbols.size
+        level, symbol = np.divmod(e // 2, symbols.size)
+        yield circle[e % circle.size], width * symbols[symbol] + 2 * level + e % 2
 
 
 def write_ldpc_field(message, code, slots, row_slots, width):

@@ -18,9 +18,9 @@ class Scheme(Protocol):
         """The bytes of the longest message whose codeword fits in `slots` bits."""
 
     def fit(
-        self, message_bytes: int, symbols: int, width: int
+        self, message_bytes: int, rows: int, columns: int, width: int
     ) -> tuple[_core.Code, NDArray[np.intp]]:
-        """The code, and the codeword bit for each slot. The interleaver moves its rows whole."""
+        """The code, and its bit for each slot, as groups that the interleaver keeps together."""
 
 
 class Uncoded:
@@ -28,10 +28,10 @@ class Uncoded:
         return slots // 8
 
     def fit(
-        self, message_bytes: int, symbols: int, width: int
+        self, message_bytes: int, rows: int, columns: int, width: int
     ) -> tuple[_core.Code, NDArray[np.intp]]:
         sent = np.arange(8 * message_bytes)
-        return _core.Uncoded(message_bytes), np.resize(sent, (symbols * width, 1))
+        return _core.Uncoded(message_bytes), np.resize(sent, (rows * columns * width, 1))
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ class Convolutional:
         return (slots * len(self.kept) // (2 * sum(self.kept)) - _TAIL_BITS) // 8
 
     def fit(
-        self, message_bytes: int, symbols: int, width: int
+        self, message_bytes: int, rows: int, columns: int, width: int
     ) -> tuple[_core.Code, NDArray[np.intp]]:
         code = _core.ConvolutionalCode(message_bytes)
         count = code.codeword_bits
         sent = np.flatnonzero(np.tile(self.kept, count // len(self.kept) + 1)[:count])
-        return code, np.resize(sent, (symbols * width, 1))
+        return code, np.resize(sent, (rows * columns * width, 1))
 
 
 # In the order of their numbers on the air.

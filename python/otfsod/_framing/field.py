@@ -36,7 +36,7 @@ class Field:
         self, message_bytes: int, code: str, rows: ArrayLike, columns: int, width: int
     ) -> None:
         count = np.size(rows)
-        kernel, sent = SCHEMES[code].fit(message_bytes, count * columns, width)
+        kernel, sent = SCHEMES[code].fit(message_bytes, count, columns, width)
         sources = np.empty(sent.shape, np.uint32)
         sources[_interleaver(count, len(sent) // count)] = sent
         noise = hashlib.shake_128(_SCRAMBLER_SEED).digest(sent.size // 8 + 1)

@@ -15,6 +15,9 @@ _CRC_BYTES = 4
 _CORE_ROWS = 4
 _PUNCTURED_COLUMNS = 2
 
+# Symbols that stay together on the air, so that their LLRs move as one vector.
+_RUN_SYMBOLS = 8
+
 # Each lifting size, with the number of its set of shifts.
 LIFTINGS = {
     base << doublings: index
@@ -38,9 +41,19 @@ def _table() -> NDArray[np.int64]:
 def graph_entries(graph: int, lifting: int, rows: int) -> list[list[int]]:
     """The row, column and shift of each entry in the first `rows` rows of a base graph."""
     table = _table()
-    return table[(table[:, 0] == graph) & (table[:, 1] < rows)][
-        :, [1, 2, 3 + LIFTINGS[lifting]]
-    ].tolist()
+    wanted = table[(table[:, 0] == graph) & (table[:, 1] < rows)]
+    return wanted[:, [1, 2, 3 + LIFTINGS[lifting]]].tolist()
+
+
+def _lifting(graph: int, bits: int) -> int:
+    """The least that holds the message. A short one leaves the last columns of graph 2 empty.
+
+    The standard's 288 and 352 are passed over: the next sizes fill whole vectors, and are faster.
+    """
+    columns = (
+        22 if graph == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
+    )
+    return min(size for size in LIFTINGS if columns * size >= bits and size not in (288, 352))
 
 
 @dataclass(frozen=True)
@@ -54,25 +67,26 @@ class Ldpc:
         return blocks * max(block_bytes - _CRC_BYTES, 0)
 
     def fit(
-        self, message_bytes: int, symbols: int, width: int
+        self, message_bytes: int, rows: int, columns: int, width: int
     ) -> tuple[_core.Code, NDArray[np.intp]]:
-        graph, blocks, block_bytes = self._segments(symbols * width)
-        bits, columns = 8 * block_bytes, _MESSAGE_COLUMNS[graph]
-        used = columns if graph == 1 or bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
-        lifting = min(size for size in LIFTINGS if used * size >= bits)
+        graph, blocks, block_bytes = self._segments(rows * columns * width)
+        bits, first_parity = 8 * block_bytes, _MESSAGE_COLUMNS[graph]
+        lifting = _lifting(graph, bits)
         circle = np.r_[
             _PUNCTURED_COLUMNS * lifting : bits,
-            columns * lifting : (columns + _ROWS[graph]) * lifting,
+            first_parity * lifting : (first_parity + _ROWS[graph]) * lifting,
         ]
-        counts = np.diff(np.arange(blocks + 1) * symbols // blocks)
+        run = math.gcd(columns, _RUN_SYMBOLS)
+        counts = run * np.diff(np.arange(blocks + 1) * (rows * columns // run) // blocks)
         last_sent = circle[: counts.max() * width][-1]
-        rows = max(last_sent // lifting + 1 - columns, _CORE_ROWS)
-        # The first bits, which are the message, get each symbol's most reliable places.
+        layers = max(last_sent // lifting + 1 - first_parity, _CORE_ROWS)
+        # The first bits, which are the message, get each symbol's most reliable pair of places.
         sources = [
-            np.resize(circle, (width, count)).T + block * (columns + rows) * lifting
+            np.resize(circle, (width // 2, count, 2)).swapaxes(0, 1).reshape(-1, run * width)
+            + block * (first_parity + layers) * lifting
             for block, count in enumerate(counts)
         ]
-        entries = graph_entries(graph, lifting, rows)
+        entries = graph_entries(graph, lifting, layers)
         code = _core.LdpcCode(entries, lifting, blocks, message_bytes // blocks)
         return code, np.concatenate(sources)
 

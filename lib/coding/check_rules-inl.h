@@ -1,0 +1,185 @@
+// The messages that parity checks send to their bits. Include after <hwy/foreach_target.h>.
+//
+// A check tells each bit the [+] of its other inputs. That has the product of their signs, and for
+// sizes a and b the size min(a, b) + f(a + b) - f(|a - b|), with f(x) = ln(1 + exp(-x)).
+#if defined(OTFSOD_CHECK_RULES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFSOD_CHECK_RULES_INL_H
+#undef OTFSOD_CHECK_RULES_INL_H
+#else
+#define OTFSOD_CHECK_RULES_INL_H
+#endif
+
+#include <hwy/highway.h>
+
+#include "coding/belief_propagation.h"
+
+// Unrolled early, the arrays of a group of checks stay in registers.
+#define OTFSOD_UNROLLED _Pragma("GCC unroll 8")
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+constexpr hn::CappedTag<int8_t, LayerPlan::kMaxWidth> kSoft;
+constexpr hn::CappedTag<uint8_t, LayerPlan::kMaxWidth> kSizes;
+using Soft = hn::Vec<decltype(kSoft)>;
+using Size = hn::Vec<decltype(kSizes)>;
+constexpr int kWidth = hn::MaxLanes(kSoft);
+
+// An LLR of 10, so that no one check can overturn a saturated posterior.
+constexpr uint8_t kMaxMessage = 60;
+
+// f, rounded to soft bits.
+alignas(16) constexpr uint8_t kCorrections[] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
+static_assert(kStepsPerLlr == 6);
+
+HWY_INLINE Size size_of(Soft x) { return hn::BitCast(kSizes, hn::Abs(x)); }
+HWY_INLINE Size capped(Size size) { return hn::Min(size, hn::Set(kSizes, kMaxMessage)); }
+HWY_INLINE Soft times_sign(Soft x, Soft sign) {
+  return hn::IfNegativeThenElse(sign, hn::Neg(x), x);
+}
+HWY_INLINE Soft with_sign(Size size, Soft sign) {
+  return times_sign(hn::BitCast(kSoft, size), sign);
+}
+
+HWY_INLINE Size correction(Size x) {
+  const Size index = hn::Min(x, hn::Set(kSizes, sizeof kCorrections - 1));
+#if HWY_TARGET == HWY_SCALAR
+  return hn::Set(kSizes, kCorrections[hn::GetLane(index)]);
+#else
+  return hn::TableLookupBytes(hn::LoadDup128(kSizes, kCorrections), index);
+#endif
+}
+
+HWY_INLINE Size box_plus(Size a, Size b) {
+  const Size low = hn::Min(a, b), gap = hn::Sub(hn::Max(a, b), low);
+  return hn::SaturatedSub(hn::Add(low, correction(hn::Add(a, b))), correction(gap));
+}
+
+// Without f(a + b), which is small unless both are.
+HWY_INLINE Size rough_box_plus(Size a, Size b) {
+  const Size low = hn::Min(a, b);
+  return hn::SaturatedSub(low, correction(hn::Sub(hn::Max(a, b), low)));
+}
+
+// kCount vectors of one layer's checks. A [+] waits on the one before, so they go side by side.
+template <int kCount>
+struct CheckGroup {
+  static constexpr int kChecks = kCount * kWidth;
+
+  // The input of edge e in vector i: its bit's posterior without this check's last message.
+  HWY_INLINE Soft receive(int e, int i) const {
+    const int z = i * kWidth;
+    const int from = edges[z / LayerPlan::kChunk * degree + e].from + z % LayerPlan::kChunk;
+    const Soft x = hn::SaturatedSub(hn::LoadU(kSoft, posteriors + from),
+                                    hn::Load(kSoft, last_messages + e * last_stride + z));
+    hn::Store(x, kSoft, inputs + e * kChecks + z);
+    return x;
+  }
+
+  HWY_INLINE Soft input(int e, int i) const {
+    return hn::Load(kSoft, inputs + e * kChecks + i * kWidth);
+  }
+
+  HWY_INLINE void send(int to, int e, int i, Soft x, Soft message) const {
+    const Soft posterior = hn::SaturatedAdd(x, message);
+    hn::Store(posterior, kSoft, posteriors + to + i * kWidth);
+    // Only what a saturated posterior took in may be taken out again.
+    hn::Store(hn::Sub(posterior, x), kSoft, messages + e * kChecks + i * kWidth);
+  }
+
+  const LayerPlan::Edge* edges;
+  int degree;
+  int sends;  // to this many of the first edges
+  int8_t* posteriors;
+  int8_t* inputs;
+  int8_t* messages;
+  const int8_t* last_messages;
+  int last_stride;
+};
+
+// Both rules leave the product of the inputs' signs in `parity`.
+
+// Each bit is sent the [+] of the inputs before it and of those after it.
+template <int kCount>
+HWY_INLINE void exact_rule(const CheckGroup<kCount>& group, Soft* parity) {
+  const int last = group.degree - 1;
+  Size before[LdpcGraph::kMaxDegree][kCount], run[kCount];
+  OTFSOD_UNROLLED
+  for (int i = 0; i < kCount; ++i) {
+    parity[i] = group.receive(0, i);
+    run[i] = capped(size_of(parity[i]));
+  }
+  for (int e = 1; e < last; ++e) {
+    OTFSOD_UNROLLED
+    for (int i = 0; i < kCount; ++i) {
+      const Soft x = group.receive(e, i);
+      parity[i] = hn::Xor(parity[i], x);
+      before[e][i] = run[i];
+      run[i] = box_plus(run[i], size_of(x));
+    }
+  }
+  OTFSOD_UNROLLED
+  for (int i = 0, to = group.edges[last].to; i < kCount; ++i) {
+    const Soft x = group.receive(last, i);
+    if (group.sends > last) group.send(to, last, i, x, with_sign(run[i], parity[i]));
+    parity[i] = hn::Xor(parity[i], x);
+    run[i] = capped(size_of(x));
+  }
+  for (int e = last - 1; e > 0; --e) {
+    OTFSOD_UNROLLED
+    for (int i = 0, to = group.edges[e].to; i < kCount; ++i) {
+      const Soft x = group.input(e, i);
+      group.send(to, e, i, x, with_sign(box_plus(before[e][i], run[i]), hn::Xor(parity[i], x)));
+      run[i] = box_plus(run[i], size_of(x));
+    }
+  }
+  OTFSOD_UNROLLED
+  for (int i = 0, to = group.edges[0].to; i < kCount; ++i) {
+    const Soft x = group.input(0, i);
+    group.send(to, 0, i, x, with_sign(run[i], hn::Xor(parity[i], x)));
+  }
+}
+
+// The least sure bit is sent the [+] of the other inputs, and the others that of all of them:
+// the rule known as approximate min*.
+template <int kCount>
+HWY_INLINE void approximate_rule(const CheckGroup<kCount>& group, Soft* parity) {
+  Size least[kCount], rest[kCount];
+  OTFSOD_UNROLLED
+  for (int i = 0; i < kCount; ++i) {
+    const Soft first = group.receive(0, i), second = group.receive(1, i);
+    parity[i] = hn::Xor(first, second);
+    least[i] = hn::Min(size_of(first), size_of(second));
+    rest[i] = capped(hn::Max(size_of(first), size_of(second)));
+  }
+  for (int e = 2; e < group.degree; ++e) {
+    OTFSOD_UNROLLED
+    for (int i = 0; i < kCount; ++i) {
+      const Soft x = group.receive(e, i);
+      parity[i] = hn::Xor(parity[i], x);
+      rest[i] = rough_box_plus(rest[i], hn::Max(least[i], size_of(x)));
+      least[i] = hn::Min(least[i], size_of(x));
+    }
+  }
+  Soft to_least[kCount], to_others[kCount];
+  OTFSOD_UNROLLED
+  for (int i = 0; i < kCount; ++i) {
+    to_least[i] = with_sign(rest[i], parity[i]);
+    to_others[i] = with_sign(box_plus(rest[i], least[i]), parity[i]);
+  }
+  for (int e = 0; e < group.sends; ++e) {
+    OTFSOD_UNROLLED
+    for (int i = 0, to = group.edges[e].to; i < kCount; ++i) {
+      const Soft x = group.input(e, i);
+      const auto is_least = hn::RebindMask(kSoft, hn::Eq(size_of(x), least[i]));
+      group.send(to, e, i, x, times_sign(hn::IfThenElse(is_least, to_least[i], to_others[i]), x));
+    }
+  }
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
