@@ -1,4 +1,5 @@
 #include "bindings/binding.h"
+#include "coding/affine_search.h"
 #include "coding/convolutional.h"
 #include "coding/field.h"
 #include "coding/ldpc.h"
@@ -79,7 +80,16 @@ void symbols(FieldDecoder& decoder, Output<cfloat>& frame) {
   decoder.symbols(result);
 }
 
+std::pair<uint32_t, float> search(const Array<float>& llrs, const Array<uint32_t>& masks,
+                                  uint32_t last) {
+  require_size(masks, llrs.size(), "masks");
+  if (last < 1 || last >= 1 << 24) throw std::invalid_argument("last must be from 1 to 2^24 - 1");
+  py::gil_scoped_release release;
+  return most_likely_number(llrs.data(), masks.data(), llrs.size(), last);
+}
+
 const Binding kBinding([](py::module_& module) {
+  module.def("most_likely_number", &search);
   py::class_<Code, std::shared_ptr<Code>>(module, "Code")
       .def_property_readonly("message_bytes", &Code::message_bytes)
       .def_property_readonly("codeword_bits", &Code::codeword_bits)

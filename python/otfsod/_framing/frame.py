@@ -12,6 +12,7 @@ from otfsod._framing.codes import SCHEMES
 from otfsod._framing.decoder import FrameDecoder
 from otfsod._framing.field import Field
 from otfsod._framing.header import HEADER_BYTES, Header, pack_header, parse_header
+from otfsod._framing.header_search import HeaderSearch
 from otfsod._grid import Grid
 from otfsod._waveform.qam import bits_per_symbol
 
@@ -75,9 +76,7 @@ class FrameFormat:
         """A new (M, N) frame with the pilots, the header if there is one, and zeros elsewhere."""
         symbols = self.pilots.copy()
         if header is not None:
-            rows = np.empty((self._header_rows.size, self._grid.doppler_bins), np.complex64)
-            self._header_field.encode(pack_header(header), rows)
-            symbols[self._header_rows] = rows
+            symbols[self._header_rows] = self._header_symbols(pack_header(header))
         return symbols
 
     def encode(self, header: Header, payload: bytes) -> Samples:
@@ -91,11 +90,15 @@ class FrameFormat:
     def decode_header(
         self, llrs: NDArray[np.float32], expected: Header | None = None
     ) -> Header | None:
-        """None if the header is damaged or impossible. May raise UnsupportedFormat."""
+        """None if the header is too damaged, or impossible. May raise UnsupportedFormat.
+
+        `expected` helps with a weak header, by its mode and `frames_left`; its length is ignored.
+        A header that is intact is returned whatever was expected.
+        """
         rows = llrs[self._header_rows, :, :_HEADER_WIDTH]
-        header = parse_header(self._header_field.decode(rows))
-        if header is None:
-            return None
+        data = self._header_field.decode(rows)
+        if (header := parse_header(data)) is None:
+            return self._header_search.find(rows, data, expected)
         capacity = self.capacity(header.constellation, header.code)
         return header if capacity >= max(header.length, 1) else None
 
@@ -113,6 +116,17 @@ class FrameFormat:
     def decode_payload(self, llrs: NDArray[np.float32], header: Header) -> bytes:
         """The most likely payload. Whether it is right is for the packets' checksums to say."""
         return self.decoder(header).decode(llrs, FULL_ITERATIONS).payload
+
+    def _header_symbols(self, data: bytes) -> Samples:
+        rows = np.empty((self._header_rows.size, self._grid.doppler_bins), np.complex64)
+        self._header_field.encode(data, rows)
+        return rows
+
+    @functools.cached_property
+    def _header_search(self) -> HeaderSearch:
+        return HeaderSearch(
+            lambda data: np.sign(self._header_symbols(data).view(np.float32).ravel()), self.capacity
+        )
 
     def _payload_field(self, header: Header) -> Field:
         mode = (header.constellation, header.code)
