@@ -59,7 +59,10 @@ class Uhd:
         return [self._limits(self.block.get_freq_range(0))]
 
     def bandwidths(self) -> Ranges:
-        return [self._limits(self.block.get_bandwidth_range(0))]
+        try:
+            return [self._limits(self.block.get_bandwidth_range(0))]
+        except RuntimeError:  # An empty range has no limits.
+            return []
 
     def gains(self) -> tuple[float, float]:
         return self._limits(self.block.get_gain_range(0))

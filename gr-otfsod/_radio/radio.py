@@ -47,12 +47,15 @@ class Radio:
                 "soapy:driver=hackrf"
             )
         real_number("the frequency", frequency, 1)
-        wanted = modem_rate if sample_rate is None else real_number("the rate", sample_rate, 1)
+        wanted, least = modem_rate, _LEAST_RATE * modem_rate
+        if sample_rate is not None:
+            # Whoever asks for a rate may give up the signal's edges, down to the symbol rate.
+            wanted, least = real_number("the rate", sample_rate, 1), modem_rate / 2
         self.address, self._transmits = address, transmits
         with self._blamed():
             self.driver: Driver = DRIVERS[scheme.lower()](device.strip(" /"), transmits)
             self._require_free_port()
-            self.sample_rate = self._set_rate(wanted, min(wanted, _LEAST_RATE * modem_rate))
+            self.sample_rate = self._set_rate(wanted, least)
             self._set_bandwidth(modem_rate)
             if antenna:
                 self._set_antenna(antenna)
@@ -109,8 +112,7 @@ class Radio:
 
     def _set_rate(self, wanted: float, least: float) -> float:
         rate = self.driver.set_rate(wanted)
-        # A driver may round to a whole number of hertz.
-        if rate < least - 1:
+        if rate < least:
             raise ValueError(
                 f"it runs at {rate / 1e6:.4g} MS/s, but this grid needs {least / 1e6:.4g}. A "
                 "narrower signal has fewer delay bins or a smaller subcarrier spacing, the same at "

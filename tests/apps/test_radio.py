@@ -102,3 +102,11 @@ def test_an_overflow_is_counted_and_costs_only_its_burst(run, message, air):
     assert (outcome.status, outcome.json["gaps"], outcome.json["samples_dropped"]) == (1, 1, 12345)
     ((start, end),) = outcome.json["files"][0]["missing"]
     assert 35000 < start < end < 76000
+
+
+def test_a_lead_in_lengthens_each_burst_and_costs_nothing(run, message):
+    plain = run("tx in x.cf32 --json").json
+    led = run("tx in x.cf32 --lead-in-s 0.001 --json").json
+    assert led["air_time_s"] - plain["air_time_s"] == pytest.approx(0.001 * led["bursts"])
+    assert run("rx x.cf32 out").status == 0
+    assert Path("out").read_bytes() == message
