@@ -11,7 +11,7 @@ namespace {
 // are over 1.23 times the mean.
 constexpr int kRunCells = 4;
 constexpr int kPastBlocks = 32;
-constexpr int kMaxRuns = 192;
+constexpr int kMaxRuns = 160;
 
 // The mean of so many cells is a pulse if it is so many times the level. Each is what a Gaussian
 // signal that fills half the band passes once in 1e8.
@@ -78,7 +78,7 @@ bool Blanker::release() {
 
 bool Blanker::stands_above_past() {
   const int64_t age = released_ - measured_at_;
-  if (age > past_steps_ / 2) measure_past();
+  if (age > past_steps_) measure_past();
   std::copy_n(powers_[released_], cells_, suspect_.begin());
   if (!mark_pulses(past_level_)) return false;
   discount_recurring(-1, past_level_);
@@ -107,8 +107,9 @@ int Blanker::gather(int64_t first_step, int64_t end_step) {
 
 void Blanker::measure_past() {
   const int count = gather(released_ - past_steps_, released_);
-  past_top_ = quantile(sample_.data(), count, 0.9);
+  const int half = count / 2;
   const float median = quantile(sample_.data(), count, 0.5);
+  past_top_ = quantile(sample_.data() + half, count - half, 0.8);
   const float spread = median > 0 ? past_top_ / (kSteadySpread * median) : kMaxFadingRoom;
   past_level_ = past_top_ * std::clamp(spread * spread, 1.f, kMaxFadingRoom);
   measured_at_ = released_;

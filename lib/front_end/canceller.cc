@@ -17,6 +17,7 @@ constexpr double kMemoryGrowth = 0.3;
 // Powers, against what noise alone would leave in the same mean.
 constexpr double kAppears = 8, kVanishes = 2.5, kLagging = 8;
 constexpr double kBiasMemory = 16, kNoiseMemory = 64;
+constexpr double kJump = 14, kJumpMemory = 4;
 
 constexpr int kQuickTrialSteps = 8;
 constexpr int kSettlingSteps = 96;
@@ -52,7 +53,14 @@ void Canceller::adopt(double frequency, Knowledge knowledge) {
   tone.frequency = frequency;
   tone.memory = knowledge == kPrecise ? kLongestMemory : kShortestMemory;
   tone.trial = knowledge == kDoubtful ? frame_steps_ * 3 / 2 : kQuickTrialSteps;
+  if (std::abs(frequency) * step_ < kSameTone / 2) pause(tone);
   tune(tone);
+}
+
+// Stops following the frequency while the amplitude settles. Next to DC, the best guess is DC.
+void Canceller::pause(Tone& tone) const {
+  tone.steady_from = tone.age + kSettlingSteps;
+  if (std::abs(tone.frequency) * step_ < kSameTone / 2) tone.frequency = 0;
 }
 
 void Canceller::tune(Tone& tone) const {
@@ -102,7 +110,7 @@ bool Canceller::process(cfloat* samples, double heard) {
 
 void Canceller::follow(Tone& tone, cdouble error) const {
   const double age = double(++tone.age), gain = 1 / std::min(age, tone.memory);
-  if (tone.present) {
+  if (tone.present && tone.age >= tone.steady_from) {
     // Critically damped.
     const double lead = std::imag(error * std::conj(tone.amplitude)) /
                         std::max(std::norm(tone.amplitude), std::norm(tone.bias));
@@ -113,10 +121,12 @@ void Canceller::follow(Tone& tone, cdouble error) const {
   if (age == 1) return;
 
   tone.bias += (error - tone.bias) / kBiasMemory;
-  // Quick to rise, or a burst's start would pass for a change in the tone.
+  // A jump is no change of frequency. The noise is quick to rise, or a burst's start would pass
+  // for a change in the tone.
   const double power = std::norm(error - tone.bias);
-  tone.noise +=
-      (power - tone.noise) / std::min(age - 1, power > 10 * tone.noise ? 4 : kNoiseMemory);
+  const bool jumped = age > kSettlingSteps && power > kJump * tone.noise;
+  if (jumped) pause(tone);
+  tone.noise += (power - tone.noise) / std::min(age - 1, jumped ? kJumpMemory : kNoiseMemory);
   const bool lagging = std::norm(tone.bias) > kLagging * tone.noise / (2 * kBiasMemory);
   tone.memory = std::clamp(lagging ? 0.9 * tone.memory : tone.memory + kMemoryGrowth,
                            kShortestMemory, kLongestMemory);

@@ -33,8 +33,9 @@ class Canceller {
     double memory = 0;      // steps: the inverse of the loop's gain
     double variance = 0;    // of the amplitude, against `noise`
     int64_t age = 0;
-    int64_t trial = 0;   // steps for which it must still be heard before it is believed
-    int64_t absent = 0;  // steps since it was last heard
+    int64_t steady_from = 0;  // the age from which its frequency is followed again
+    int64_t trial = 0;        // steps for which it must still be heard before it is believed
+    int64_t absent = 0;       // steps since it was last heard
     bool present = false;
     double energy = 0, samples = 0;  // subtracted, and not yet reported
     Buffer<cfloat> wave;             // a step of unit phasors
@@ -42,6 +43,7 @@ class Canceller {
     bool subtracted() const { return present && !trial; }
   };
 
+  void pause(Tone& tone) const;
   void tune(Tone& tone) const;
   void follow(Tone& tone, cdouble error) const;
   bool is_gone(const Tone& tone) const;

@@ -71,7 +71,7 @@ cfloat* FrontEnd::run_step(cfloat* out) {
   while (first_blanker.release()) {
     notcher.push(first_blanker.powers(first_blanker.released() - 1));
     for (; notched < notcher.released(); ++notched) {
-      second_blanker.push(notcher.powers(notched), notcher.changed(notched));
+      second_blanker.push(notcher.powers(notched), notcher.uncovered(notched));
       while (second_blanker.release()) {
         const int64_t count = std::min<int64_t>(step_, held());
         out = std::copy_n(steps[second_blanker.released() - 1], count, out);

@@ -25,6 +25,8 @@ constexpr int kMaxHangHops = 32;
 constexpr int kFineSearches = 5;
 constexpr size_t kMaxCentres = 8;
 
+float sum(const float* values, int count) { return std::reduce(values, values + count); }
+
 }  // namespace
 
 Notcher::Notcher(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int64_t origin)
@@ -38,15 +40,18 @@ Notcher::Notcher(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int
       finder_(layout, spectrum_),
       canceller_(layout),
       powers_(kDelay + 1, cells_),
-      changed_(kDelay + 1, 1),
+      uncovered_(kDelay + 1, 1),
       step_powers_(2 * kRiseSteps, 1) {}
 
 void Notcher::push(const float* powers) {
   const int64_t step = pushed_++;
   std::copy_n(powers, cells_, powers_[step]);
-  *changed_[step] = false;
+  *uncovered_[step] = false;
   const double heard = 1 - double(std::count(powers, powers + cells_, 0.f)) / cells_;
-  if (canceller_.process(steps_[step], heard)) note_change(step);
+  if (canceller_.process(steps_[step], heard)) {
+    remeasure(step);
+    *uncovered_[step] = sum(powers_[step], cells_) < sum(powers, cells_) / 2;
+  }
   watch_for_rise(step);
   if (!holding_) released_ = pushed_;
   if (pushed_ % kHopSteps) return;
@@ -55,18 +60,17 @@ void Notcher::push(const float* powers) {
   if (holding_ || pushed_ <= alert_until_ || pushed_ % (kRoutineHops * kHopSteps) == 0) look();
 }
 
-void Notcher::note_change(int64_t step) {
+void Notcher::remeasure(int64_t step) {
   const int cell = layout_.cell();
   float* powers = powers_[step];
   for (int c = 0; c < cells_; ++c) {
     if (powers[c] == 0) std::fill_n(steps_[step] + c * cell, cell, cfloat{});
   }
   cell_powers(steps_[step], cells_, cell, powers);
-  *changed_[step] = true;
 }
 
 void Notcher::watch_for_rise(int64_t step) {
-  *step_powers_[step] = std::accumulate(powers_[step], powers_[step] + cells_, 0.f) / cells_;
+  *step_powers_[step] = sum(powers_[step], cells_) / cells_;
   float latest = 0, before = 0;
   for (int i = 0; i < kRiseSteps; ++i) {
     latest += *step_powers_[step - i];
@@ -135,7 +139,8 @@ void Notcher::excise() {
   if (!interference || released_ >= first + kHopSteps) return;
   for (int64_t step = std::max(first, released_); step < first + kHopSteps; ++step) {
     subtract(1, interference + (step - first) * size, size, steps_[step]);
-    note_change(step);
+    remeasure(step);
+    *uncovered_[step] = true;
   }
   exciser_.report(origin_ + (first + kHopSteps / 2) * size, log_);
 }

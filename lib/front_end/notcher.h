@@ -26,7 +26,8 @@ class Notcher {
 
   // Of a released step.
   const float* powers(int64_t step) const { return powers_[step]; }
-  bool changed(int64_t step) const { return *changed_[step]; }
+  // Whether it lost enough to uncover a pulse.
+  bool uncovered(int64_t step) const { return *uncovered_[step]; }
 
   // The most steps that it holds back, and that it looks back.
   static constexpr int kDelay = kSpectrumSteps, kHistory = FineSearch::kSteps;
@@ -34,7 +35,7 @@ class Notcher {
  private:
   static constexpr int kRiseSteps = 4, kRememberedHops = 32;
 
-  void note_change(int64_t step);
+  void remeasure(int64_t step);
   void watch_for_rise(int64_t step);
   void look();
   void adopt_lines();
@@ -56,7 +57,7 @@ class Notcher {
   int searches_left_ = 0;
 
   Ring<float> powers_;
-  Ring<uint8_t> changed_;
+  Ring<uint8_t> uncovered_;
   int64_t pushed_ = 0, released_ = 0;
   bool holding_ = false;
   int64_t hold_until_ = 0, alert_until_ = 0;  // steps
