@@ -48,9 +48,8 @@ def main() -> None:
             CASES, frames, seconds, held, strict=True
         ):
             micros = 1e6 * np.median(times, axis=1).mean()
-            print(
-                f"  {label:26}{micros:10.0f}{8 * header.length / micros:8.0f}  {holds.sum()} of {FRAMES}"
-            )
+            rate = 8 * header.length / micros
+            print(f"  {label:26}{micros:10.0f}{rate:8.0f}  {holds.sum()} of {FRAMES}")
 
 
 if __name__ == "__main__":

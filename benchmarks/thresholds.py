@@ -65,7 +65,7 @@ def packet_loss(constellation: str, code: str, snr_db: float, packets: int) -> f
 
 
 def threshold_db(constellation: str, code: str, packets: int = 2000) -> float:
-    """A coarse search from below, then steps until the loss passes LOSS, interpolated in its log."""
+    """A coarse search from below, then fine steps, and interpolation in the log of the loss."""
     snr_db = -10.0
     for step_db in (4, 1, 0.25):
         while packet_loss(constellation, code, snr_db + step_db, packets // 20) > 3 * LOSS:

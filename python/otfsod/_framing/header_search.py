@@ -6,6 +6,7 @@ another with every count of frames left.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -23,14 +24,16 @@ _FALSE_ALARMS = 1e-6
 # Above this Es/N0 the Viterbi decoder needs no help: it loses 0.5 % of headers at -3 dB.
 _WEAK_MODES_DB = 0.0
 
-# A header that is not among the candidates shares most of its bits with one that is. That one has
-# about 0.55 of the correlation of the Viterbi decoder's word, and the true one 0.8 even at -10 dB.
-_SHARE_OF_BEST = 0.7
+# Shares of the correlation of the Viterbi decoder's word, which is the greatest of all. The true
+# header has 0.93 at -7 dB and 0.8 at -10 dB. A wrong one has about 0.55, since most bits are the
+# same in all, but the best of thousands can have 0.8. Between the two, every mode is tried.
+_LEAST_SHARE, _CLEAR_SHARE = 0.7, 0.85
 
 _MAX_LLR = 1e6
 _LENGTH_BITS = 24
 _FRAMES_LEFT_BITS = 8
 
+Mode = tuple[str, str]
 Signs = NDArray[np.float32]
 
 
@@ -41,37 +44,36 @@ class HeaderSearch:
         self, signs: Callable[[bytes], Signs], capacity: Callable[[str, str], int]
     ) -> None:
         self._signs = signs
-        self._header_signs = functools.lru_cache(64)(lambda header: signs(pack_header(header)))
+        self._header_signs = functools.cache(lambda header: signs(pack_header(header)))
         self._capacity = functools.cache(capacity)
         self._length_masks = self._masks([(1 << bit, 0) for bit in range(_LENGTH_BITS)])
         self._count_masks = self._masks([(0, 1 << bit) for bit in range(_FRAMES_LEFT_BITS)])
-        self._weak_modes = [
-            (constellation, code)
-            for constellation in MODULATIONS
-            for code in CODES
-            if threshold_db(constellation, code) < _WEAK_MODES_DB
-        ]
+        self._modes = list(itertools.product(MODULATIONS, CODES))
+        self._weak_modes = [mode for mode in self._modes if threshold_db(*mode) < _WEAK_MODES_DB]
 
     def find(self, llrs: Signs, damaged: bytes, expected: Header | None) -> Header | None:
         """`damaged` is what the Viterbi decoder made of the same `llrs`."""
         llrs = np.where(np.isnan(llrs), np.float32(0), llrs).clip(-_MAX_LLR, _MAX_LLR).ravel()
-        found = list(self._best_of_each_kind(llrs, expected))
-        if not found:
+        modes = [(expected.constellation, expected.code)] if expected else self._weak_modes
+        if not (found := list(self._best_of_each_kind(llrs, modes, expected))):
             return None
         correlation, _, header = max(found, key=lambda item: item[0])
         # By Hoeffding's inequality, noise of any symmetric law passes z |llrs| with a chance of
         # under exp(-z^2 / 2) for each candidate.
         candidates = sum(count for _, count, _ in found)
-        significant = math.sqrt(2 * math.log(candidates / _FALSE_ALARMS) * (llrs @ llrs))
-        if correlation <= max(significant, _SHARE_OF_BEST * (llrs @ self._signs(damaged))):
+        significant = math.sqrt(2 * math.log(candidates / _FALSE_ALARMS) * float(llrs @ llrs))
+        greatest = float(llrs @ self._signs(damaged))
+        if correlation <= max(significant, _LEAST_SHARE * greatest):
             return None
-        return header
+        if expected or correlation >= _CLEAR_SHARE * greatest:
+            return header
+        return max(self._best_of_each_kind(llrs, self._modes, None), key=lambda item: item[0])[2]
 
     def _best_of_each_kind(
-        self, llrs: Signs, expected: Header | None
+        self, llrs: Signs, modes: list[Mode], expected: Header | None
     ) -> Iterator[tuple[float, int, Header]]:
         """A correlation, the number of headers that it is the best of, and its header."""
-        for mode in [(expected.constellation, expected.code)] if expected else self._weak_modes:
+        for mode in modes:
             if (full := self._capacity(*mode)) < 1:
                 continue
             if expected and expected.frames_left:
@@ -82,10 +84,8 @@ class HeaderSearch:
             length, correlation = _core.most_likely_number(relative, self._length_masks, full)
             yield correlation, full, Header(*mode, length, 0)
             if not expected:
-                relative, most = (
-                    llrs * self._header_signs(Header(*mode, full, 0)),
-                    MAX_DATA_FRAMES - 1,
-                )
+                most = MAX_DATA_FRAMES - 1
+                relative = llrs * self._header_signs(Header(*mode, full, 0))
                 left, correlation = _core.most_likely_number(relative, self._count_masks, most)
                 yield correlation, most, Header(*mode, full, left)
 
