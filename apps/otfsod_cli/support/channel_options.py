@@ -34,6 +34,8 @@ _SCENARIO_OPTIONS: dict[str, tuple[Any, str]] = {
     "heading_deg": (float, "Of the circular orbit, clockwise from north."),
     "peak_elevation_deg": (float, "Of the circular orbit."),
     "spacing_deg": (float, "Between satellites on the circular orbit."),
+    "alignment": (str, "Where the satellites' signals arrive together: terminal, beam or none."),
+    "beam_offset_m": (float, "From the beam's centre to the terminal."),
 }
 _IMPLIED_SCENARIOS = {"paths": "file", "tle": "pass"}
 
