@@ -103,7 +103,7 @@ bool Canceller::process(cfloat* samples, double heard) {
     if (std::abs(slip) > kMaxSlip || slip_error > kMaxSlipError * tone.noise) tune(tone);
   }
   for (int i = count_; i-- > 0;) {
-    if (is_gone(tones_[i])) std::swap(tones_[i], tones_[--count_]);
+    if (is_gone(tones_[i]) || hand_over(i)) std::swap(tones_[i], tones_[--count_]);
   }
   return changed;
 }
@@ -135,6 +135,19 @@ void Canceller::follow(Tone& tone, cdouble error) const {
   tone.present = age >= kShortestMemory && std::norm(tone.amplitude) > needed;
   tone.absent = tone.present ? 0 : tone.absent + 1;
   if (tone.present && tone.trial) --tone.trial;
+}
+
+// Two loops that have come to follow one tone would pull against each other.
+bool Canceller::hand_over(int index) {
+  const Tone& tone = tones_[index];
+  for (int i = 0; i < index && tone.subtracted(); ++i) {
+    Tone& other = tones_[i];
+    if (other.subtracted() && std::abs(other.frequency - tone.frequency) * step_ < kSameTone / 4) {
+      other.amplitude += tone.amplitude;
+      return true;
+    }
+  }
+  return false;
 }
 
 bool Canceller::is_gone(const Tone& tone) const {

@@ -46,6 +46,7 @@ class Canceller {
   void pause(Tone& tone) const;
   void tune(Tone& tone) const;
   void follow(Tone& tone, cdouble error) const;
+  bool hand_over(int index);
   bool is_gone(const Tone& tone) const;
 
   const int step_;

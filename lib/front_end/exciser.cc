@@ -98,6 +98,10 @@ const cfloat* Exciser::interference() {
 void Exciser::report(int64_t start, RemovalLog& log) const {
   const double size = spectrum_.size(), blur = Spectrum::kToneVariance / (size * size);
   for (const Bins& run : runs_) {
+    // The window smears a signal at one end of the spectrum into the other.
+    const bool wraps = runs_.front().first == 0 && runs_.back().end == spectrum_.size();
+    const bool at_end = &run == &runs_.front() || &run == &runs_.back();
+    if (wraps && at_end && run.end - run.first <= 2 * kGroupBins) continue;
     Removal removal{Removal::kInBand, start, start + hop_, double(hop_)};
     for (int bin = run.first; bin < run.end; ++bin) {
       const double energy = spectrum_.powers()[bin] / Spectrum::kNoiseBandwidth * hop_;

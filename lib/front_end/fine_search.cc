@@ -42,6 +42,7 @@ const std::vector<double>& FineSearch::find(const Ring<cfloat>& steps, int64_t e
     const int middle = half + int(frequency * size_);
     for (int bin = std::max(1, middle - reach); bin < std::min(size_ - 1, middle + reach); ++bin) {
       if (powers[bin] < weakest || !is_peak(powers, bin)) continue;
+      if (powers[bin] > kStrongestLine * floor) continue;
       if (contrast(powers, size_, bin, subcarrier_) < kPlainContrast) continue;
       // The cosine training's tones come in pairs.
       const float partner =

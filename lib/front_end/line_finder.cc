@@ -9,10 +9,6 @@ namespace {
 constexpr int kMinLooks = 3;
 constexpr int kMaxLooks = 64;
 
-// In floors: 5 dB under the default signal. Stronger signals are left to the exciser, since a
-// canceller that chased a modulated one would spread it.
-constexpr float kStrongest = 400;
-
 // A line of less than plain contrast is worth a closer look: at once if few training lines have
 // as much, and otherwise when a training frame would be outweighed in the mean.
 constexpr float kRareContrast = 4.8f, kLeastContrast = 3.3f;
@@ -53,7 +49,7 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     const float now = powers[bin] / spectrum_.floor();
     // The mean remembers a training frame's lines for some time.
     if (now < level / 2) continue;
-    const bool strong = std::max(level, now) > kStrongest;
+    const bool strong = std::max(level, now) > kStrongestLine;
     const double place = centre(means_.data(), bin, 1);
     if (strong && std::abs(place - dc) > 0.1) continue;
     const auto cosine = spectrum_.is_cosine_tone(bin, means_.data(), 1);

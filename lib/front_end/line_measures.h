@@ -12,6 +12,10 @@ namespace otfsod::front_end {
 // A transmitter's leak at -15 dBc has 16 on the default grid.
 constexpr float kPlainContrast = 7.5f;
 
+// In a Spectrum's floors: 5 dB under the default signal. Stronger signals are left to the exciser,
+// since a canceller that chased a modulated one would spread it.
+constexpr float kStrongestLine = 400;
+
 // Against the bins whole subcarriers away, which share the channel's gain and any training's comb.
 inline float contrast(const float* powers, int size, int bin, double subcarrier_bins) {
   constexpr int kEachSide = 6, kKept = 2 * kEachSide - 2;

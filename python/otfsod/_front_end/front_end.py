@@ -24,8 +24,8 @@ _ABSURD = 1e15
 # In subcarriers: about what the kernel's spectra resolve, and how well it knows a frequency.
 _CARRIER_WIDTH = 0.4
 _DC_WIDTH = 0.02
-# Less than two spectra's worth is the click of something else.
-_LEAST_BLOCKS = 5
+# Less than a few spectra's worth is the click of something else.
+_LEAST_BLOCKS = 12
 
 _PULSES, _IN_BAND, _NEIGHBOUR = range(3)
 
