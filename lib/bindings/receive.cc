@@ -1,7 +1,8 @@
 #include "bindings/binding.h"
-#include "receive/demodulator.h"
+#include "common/vector_ops.h"
+#include "receive/block_correlator.h"
 #include "receive/matched_filter.h"
-#include "receive/training_search.h"
+#include "receive/preamble_search.h"
 
 namespace otfsod {
 namespace {
@@ -9,39 +10,68 @@ namespace {
 using Unlocked = py::call_guard<py::gil_scoped_release>;
 using Samples = const Array<cfloat>&;
 
+template <class T>
+Array<T> array_of(const std::vector<T>& values) {
+  return Array<T>(values.size(), values.data());
+}
+
 void bind_search(py::module_& module) {
-  using Sighting = TrainingSearch::Sighting;
-  py::class_<Sighting>(module, "Sighting")
-      .def_readonly("training", &Sighting::training)
-      .def_readonly("lag", &Sighting::lag)
-      .def_readonly("frequency", &Sighting::frequency);
-  py::class_<TrainingSearch>(module, "TrainingSearch")
-      .def(py::init<int, int, int, double>())
-      .def("add_training",
-           [](TrainingSearch& search, Samples period, int tone) {
-             require_size(period, search.rows(), "the period");
-             if (tone < 0 || tone >= search.rows()) throw std::invalid_argument("no such tone");
-             search.add_training(period.data(), tone);
-           })
+  py::class_<Preamble>(module, "Preamble")
+      .def(py::init([](Samples period, int samples_per_symbol, int tone) {
+        if (tone < 0 || tone >= period.size()) throw std::invalid_argument("no such tone");
+        return new Preamble(period.data(), period.size(), samples_per_symbol, tone);
+      }));
+  py::class_<PreambleDetection>(module, "PreambleDetection")
+      .def_readonly("preamble", &PreambleDetection::preamble)
+      .def_readonly("lag", &PreambleDetection::lag)
+      .def_readonly("frequency", &PreambleDetection::frequency);
+  py::class_<PreambleSearch>(module, "PreambleSearch")
+      .def(py::init<std::vector<const Preamble*>, int, int, double>(), py::keep_alive<1, 2>())
       .def(
-          "look",
-          [](TrainingSearch& search, Samples window) {
-            require_size(window, size_t(search.block_samples()) * search.window_blocks(),
-                         "the window");
-            return search.look(window.data());
-          },
-          Unlocked())
-      .def(
-          "locate",
-          [](TrainingSearch& search, const Sighting& sighting, Samples samples, int frame_blocks,
-             double max_drift) {
-            const int blocks = 2 * frame_blocks + search.window_blocks();
-            require_size(samples, size_t(search.block_samples()) * blocks, "the samples");
-            const auto [start, drift] = search.locate(sighting, samples.data(), blocks,
-                                                      frame_blocks, frame_blocks, max_drift);
-            return std::pair(start, drift);
+          "detect",
+          [](PreambleSearch& search, Samples window, double least_energy) {
+            require_size(window, search.window_samples(), "the window");
+            return search.detect(window.data(), least_energy);
           },
           Unlocked());
+  module.def(
+      "energy", [](Samples samples) { return energy_of(samples.data(), samples.size()); },
+      Unlocked());
+}
+
+void require_match(const BlockCorrelator& correlator, const Preamble& preamble) {
+  if (preamble.length != correlator.length()) {
+    throw std::invalid_argument("the preamble is for another grid");
+  }
+}
+
+void bind_correlator(py::module_& module) {
+  py::class_<BlockCorrelator>(module, "BlockCorrelator")
+      .def(py::init<int, int, int, int, double>())
+      .def_property_readonly("margin", &BlockCorrelator::margin)
+      .def("follow", [](BlockCorrelator& correlator, const Preamble& preamble, Samples samples,
+                        double frequency) {
+        require_match(correlator, preamble);
+        require_size(samples, correlator.samples(), "the samples");
+        BlockGains blocks;
+        const BlockTiming timing = [&] {
+          py::gil_scoped_release release;
+          return correlator.follow(preamble, samples.data(), frequency, blocks);
+        }();
+        return py::make_tuple(timing.start, timing.spacing, timing.frequency,
+                              array_of(blocks.gains), array_of(blocks.slopes),
+                              array_of(blocks.noise));
+      });
+  module.def(
+      "cancel_blocks",
+      [](const Preamble& preamble, double start, double spacing, double frequency, Samples gains,
+         Samples slopes, py::array_t<cfloat, py::array::c_style>& samples) {
+        require_size(slopes, gains.size(), "the slopes");
+        cancel_blocks(preamble, {start, spacing, frequency}, gains.data(), slopes.data(),
+                      gains.size(), samples.mutable_data(), samples.size());
+      },
+      py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg().noconvert(),
+      Unlocked());
 }
 
 void bind_filter(py::module_& module) {
@@ -57,6 +87,8 @@ void bind_filter(py::module_& module) {
         py::gil_scoped_release release;
         return Correction::measure(samples.data(), samples.size());
       }))
+      .def(py::init(
+          [](cfloat dc, cfloat image, float scale) { return Correction{dc, image, scale}; }))
       .def_readonly("dc", &Correction::dc)
       .def_readonly("image", &Correction::image)
       .def_readonly("scale", &Correction::scale);
@@ -76,67 +108,7 @@ void bind_filter(py::module_& module) {
            });
 }
 
-const cfloat* frame_of(const Demodulator& demodulator, Samples frame) {
-  require_size(frame, demodulator.detector().shape().samples(), "the frame");
-  return frame.data();
-}
-
-void bind_demodulator(py::module_& module) {
-  py::class_<Demodulator>(module, "Demodulator")
-      .def(py::init([](int rows, int blocks, int zero_pad) {
-        return new Demodulator({rows, blocks, zero_pad});
-      }))
-      .def(
-          "estimate_coarsely",
-          [](Demodulator& d, Samples frame, Samples period, double max_doppler, double ambiguity) {
-            require_size(period, d.detector().shape().rows, "the period");
-            d.estimate_coarsely(frame_of(d, frame), period.data(), max_doppler, ambiguity);
-          },
-          Unlocked())
-      .def(
-          "train",
-          [](Demodulator& d, Samples frame, double delay, double doppler, double drift) {
-            d.train(frame_of(d, frame), {delay, doppler, 1, 0, drift});
-          },
-          Unlocked())
-      .def(
-          "load", [](Demodulator& d, Samples frame) { d.load(frame_of(d, frame)); }, Unlocked())
-      .def("detect", &Demodulator::detect, Unlocked())
-      .def(
-          "detect_given", [](Demodulator& d, Samples sent) { d.detect_given(frame_of(d, sent)); },
-          Unlocked())
-      .def("llrs",
-           [](const Demodulator& d) {
-             const Detector& detector = d.detector();
-             Array<float> llrs(
-                 {detector.shape().data_rows(), detector.shape().blocks, detector.bits()});
-             {
-               py::gil_scoped_release release;
-               detector.write_llrs(llrs.mutable_data());
-             }
-             return llrs;
-           })
-      .def(
-          "update_from_pilots",
-          [](Demodulator& d, Samples pilots) { d.update_from_pilots(frame_of(d, pilots)); },
-          Unlocked())
-      .def(
-          "error_power",
-          [](Demodulator& d, Samples sent) { return d.error_power(frame_of(d, sent)); }, Unlocked())
-      .def(
-          "track", [](Demodulator& d, Samples sent) { return d.track(frame_of(d, sent)); },
-          Unlocked())
-      .def("symbols",
-           [](const Demodulator& d) {
-             Array<cfloat> symbols({d.detector().shape().data_rows(), d.detector().shape().blocks});
-             d.detector().copy_symbols(symbols.mutable_data());
-             return symbols;
-           })
-      .def("paths", [](const Demodulator& d) { return tuples_from(d.paths()); })
-      .def_property_readonly("training_noise", &Demodulator::training_noise);
-}
-
-const Binding kSearch(bind_search), kFilter(bind_filter), kDemodulator(bind_demodulator);
+const Binding kSearch(bind_search), kCorrelator(bind_correlator), kFilter(bind_filter);
 
 }  // namespace
 }  // namespace otfsod

@@ -46,6 +46,11 @@ void raised_cosine_taps(double latest, int count, float* values, float* slopes) 
   }
 }
 
+double root_raised_cosine_spectrum(double f) {
+  const double edge = (std::abs(f) - (1 - kRollOff) / 2) / kRollOff;
+  return std::cos(kPi / 2 * std::clamp(edge, 0.0, 1.0));
+}
+
 double root_raised_cosine(double t) {
   return (1 - kRollOff) * sinc((1 - kRollOff) * t) +
          kRollOff * (sinc(kRollOff * t + 0.25) * std::cos(kPi * (t + 0.25)) +

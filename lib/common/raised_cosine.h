@@ -17,4 +17,7 @@ void raised_cosine_taps(double latest, int count, float* values, float* slopes);
 // Unit energy, with t in symbols, and not cut off.
 double root_raised_cosine(double t);
 
+// Its spectrum at f symbol rates, which is 1 in the middle.
+double root_raised_cosine_spectrum(double f);
+
 }  // namespace otfsod

@@ -54,10 +54,25 @@ void split_samples(const cfloat* samples, int count, float scale, float* re, flo
   }
 }
 
+void join_parts(const float* re, const float* im, int count, cfloat* samples) {
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) store(load(re + i, im + i), samples + i);
+  for (; i < count; ++i) samples[i] = {re[i], im[i]};
+}
+
 void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* product) {
   int i = 0;
   for (; i + kLanes <= count; i += kLanes) store(mul(load(a + i), load(b + i)), product + i);
   for (; i < count; ++i) product[i] = a[i] * b[i];
+}
+
+void scale_values(float* HWY_RESTRICT values, size_t count, float scale, const float* addends) {
+  for (size_t i = 0; i < count; ++i) values[i] = scale * values[i] + (addends ? addends[i] : 0);
+}
+
+void extrapolate_values(const float* from, const float* mask, size_t count, float share,
+                        float* HWY_RESTRICT values) {
+  for (size_t i = 0; i < count; ++i) values[i] += share * mask[i] * (values[i] - from[i]);
 }
 
 Strongest find_strongest(const cfloat* samples, int count) {
@@ -88,6 +103,9 @@ namespace otfsod {
 HWY_EXPORT(sum_energy);
 HWY_EXPORT(sum_columns);
 HWY_EXPORT(split_samples);
+HWY_EXPORT(join_parts);
+HWY_EXPORT(scale_values);
+HWY_EXPORT(extrapolate_values);
 HWY_EXPORT(multiply_samples);
 HWY_EXPORT(find_strongest);
 
@@ -103,8 +121,24 @@ void split(const cfloat* samples, int count, float scale, float* re, float* im) 
   HWY_DYNAMIC_DISPATCH(split_samples)(samples, count, scale, re, im);
 }
 
+void join(const float* re, const float* im, int count, cfloat* samples) {
+  HWY_DYNAMIC_DISPATCH(join_parts)(re, im, count, samples);
+}
+
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {
   HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, count, product);
+}
+
+void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends) {
+  HWY_DYNAMIC_DISPATCH(scale_values)
+  (reinterpret_cast<float*>(samples), 2 * count, scale, reinterpret_cast<const float*>(addends));
+}
+
+void extrapolate(const cfloat* from, const cfloat* mask, size_t count, float share,
+                 cfloat* samples) {
+  HWY_DYNAMIC_DISPATCH(extrapolate_values)
+  (reinterpret_cast<const float*>(from), reinterpret_cast<const float*>(mask), 2 * count, share,
+   reinterpret_cast<float*>(samples));
 }
 
 Strongest strongest(const cfloat* samples, int count) {

@@ -13,7 +13,16 @@ void column_energies(const cfloat* array, int rows, int columns, float* energies
 // Real and imaginary parts of scale * samples.
 void split(const cfloat* samples, int count, float scale, float* re, float* im);
 
+void join(const float* re, const float* im, int count, cfloat* samples);
+
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product);
+
+// samples = scale * samples + addends, or without them.
+void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends);
+
+// samples += share * mask * (samples - from), on real and imaginary parts apart.
+void extrapolate(const cfloat* from, const cfloat* mask, size_t count, float share,
+                 cfloat* samples);
 
 struct Strongest {
   int index = 0;

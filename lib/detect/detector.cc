@@ -119,6 +119,24 @@ void Detector::allow_for_hidden_errors() {
   }
 }
 
+double Detector::error_power(const cfloat* sent) const {
+  const int blocks = shape().blocks;
+  double sum = 0;
+  for (int m = 0; m < shape().data_rows(); ++m, sent += blocks) {
+    sum += squared_distance(&state_.all_symbols[size_t(m) * state_.rake.width], sent, blocks);
+  }
+  return sum / (shape().data_rows() * blocks);
+}
+
+void Detector::write_llrs(float* out) const {
+  const int blocks = shape().blocks;
+  for (int m = 0; m < shape().data_rows(); ++m, out += size_t(blocks) * bits_) {
+    const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
+    otfsod::write_llrs(
+        {symbols, blocks, state_.row_bits[m], bits_, 1 / state_.symbol_var[m], nullptr}, out);
+  }
+}
+
 void Detector::copy_symbols(cfloat* out) const {
   for (int m = 0; m < shape().data_rows(); ++m) {
     out = std::copy_n(&state_.all_symbols[size_t(m) * state_.rake.width], shape().blocks, out);

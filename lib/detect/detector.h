@@ -2,17 +2,9 @@
 
 #include "detect/coupling.h"
 #include "detect/row_transform.h"
+#include "waveform/soft_qam.h"
 
 namespace otfsod {
-
-// Square QAM of unit mean energy has, on each axis, `levels` points at odd multiples of `unit`.
-struct Qam {
-  static constexpr float kUnits[] = {0.70710678f, 0.31622777f, 0.15430335f};  // 1 / sqrt(2, 10, 42)
-
-  explicit Qam(int bits) : levels(1 << bits / 2), unit(kUnits[bits / 2 - 1]) {}
-  int levels;
-  float unit;
-};
 
 // The state of an iterative rake detector (Thaj and Viterbo, IEEE Trans. Veh. Technol. 69(12),
 // 2020). Its invariant is

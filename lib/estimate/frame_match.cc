@@ -256,15 +256,6 @@ void split_frame(FrameMatch& match, const cfloat* samples, float scale) {
   }
 }
 
-void join(const SplitRows& blocks, int rows, cfloat* samples) {
-  for (int n = 0; n < blocks.rows; ++n, samples += rows) {
-    const float* re = blocks.row(n);
-    int m = 0;
-    for (; m + kLanes <= rows; m += kLanes) store(load(re + m, re + blocks.width + m), samples + m);
-    for (; m < rows; ++m) samples[m] = blocks.get(n, m);
-  }
-}
-
 }  // namespace otfsod::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -276,7 +267,6 @@ HWY_EXPORT(put_back);
 HWY_EXPORT(take_out);
 HWY_EXPORT(correlate_residual);
 HWY_EXPORT(split_frame);
-HWY_EXPORT(join);
 
 void inner_products(const SplitRows& rows, std::vector<cfloat>& gram) {
   gram.resize(size_t(rows.rows) * rows.rows);
@@ -322,8 +312,8 @@ void FrameMatch::expect_frame(const cfloat* samples) {
 }
 
 void FrameMatch::receive(const cfloat* samples, float scale, int head_count, int tail_count) {
-  head = std::clamp(head_count, 0, shape.samples() / 2);
-  tail = std::clamp(tail_count, 0, shape.samples() / 8);
+  head = std::clamp(head_count, 0, shape.samples() * 3 / 4);
+  tail = std::clamp(tail_count, 0, (shape.samples() - head) * 3 / 4);
   partial = false;
   HWY_DYNAMIC_DISPATCH(split_frame)(*this, samples, scale);
 }
@@ -344,7 +334,9 @@ void FrameMatch::probe(const std::vector<Trajectory>& trajectories) {
 }
 
 void FrameMatch::copy_residual(cfloat* samples) const {
-  HWY_DYNAMIC_DISPATCH(join)(residual, shape.rows, samples);
+  for (int n = 0; n < shape.blocks; ++n, samples += shape.rows) {
+    join(residual.row(n), residual.row(n) + residual.width, shape.rows, samples);
+  }
 }
 
 }  // namespace otfsod

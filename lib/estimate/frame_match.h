@@ -47,6 +47,9 @@ struct FrameMatch {
 
   // The first `head` and last `tail` samples hold the neighbouring frames too, and are left out.
   void receive(const cfloat* samples, float scale, int head, int tail);
+  bool is_left_out(int block) const {
+    return (block + 1) * shape.rows <= head || block * shape.rows >= shape.samples() - tail;
+  }
   int observed() const { return observed_count; }
 
   // Choose what evaluate() subtracts from: the frame, or the residual with `trajectories` put back.

@@ -15,7 +15,8 @@ constexpr double kLeastSteadyPath = 2e-8, kLeastMovingPath = 1e-4;
 // Costs are in noise variances. Noise beats log(cells searched) + x in about exp(3 - x) of frames.
 constexpr double kFalseAlarmMargin = 10;
 
-constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 16;
+// A fading path has up to three times the numbers of one that only moves.
+constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 64, kMostFadingPaths = 16;
 constexpr int kColumnsSearched = 4;
 constexpr int kMostRounds = 4;  // of growing, pruning and pairing again
 constexpr int kPhaseSteps = 16;
@@ -24,6 +25,10 @@ constexpr double kNeighbourColumns = 2.5;
 // Shares of the frame's energy: a candidate too strong to be the error of unpolished paths, and a
 // column that is worth searching outside the zero pad if under kExplainedShare of it is explained.
 constexpr double kSureCandidate = 3e-3, kStrongColumn = 0.01, kExplainedShare = 0.15;
+
+// A sidelobe has less than these: a share of the strongest path's energy, and a multiple of the
+// mean over its column's cells.
+constexpr double kSidelobeShare = 0.05, kSidelobePeak = 14;
 
 // Off the grid a path is stronger than its peak, so a candidate needs only this share of the
 // threshold.
@@ -69,15 +74,18 @@ bool JointEstimator::load(const cfloat* received, const cfloat* period) {
   search_.expect(period_.data(), options_.max_doppler);
   fit_.match.expect_period(period_.data());
   const int reach = std::min(fit_.match.reach, rows / 4);
-  fit_.match.receive(received, received_scale_, options_.last_delay + reach,
-                     reach - options_.first_delay);
+  fit_.match.receive(received, received_scale_,
+                     options_.head_blocks * rows + options_.last_delay + reach,
+                     options_.tail_blocks * rows + reach - options_.first_delay);
   return energy > 1e-70;
 }
 
 void JointEstimator::grow() {
-  const size_t most = std::min(options_.moving ? kMostMovingPaths : kMostSteadyPaths,
-                               std::max(1, fit_.match.observed() / 8));
-  while (model_.paths.size() < most) {
+  const auto most = [&]() -> size_t {
+    const int moving = model_.terms > 1 ? kMostFadingPaths : kMostMovingPaths;
+    return std::clamp(fit_.match.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
+  };
+  while (model_.paths.size() < most()) {
     ColumnSearch::Peak peak;
     const bool found = next_candidate(peak);
     // A weak candidate may be only what the paths found so far have left by not being polished.
@@ -116,9 +124,23 @@ bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
           search_.search(columns[i], first - spare / 2, last + (spare + 1) / 2);
       if (outside.energy > 2 * peak.energy) peak = outside;
     }
-    if (peak.energy > kOffGridLoss * threshold() && !is_sideband(peak)) return true;
+    if (peak.energy > kOffGridLoss * threshold() && !is_sideband(peak) &&
+        !is_sidelobe(peak, search_.column_energy(columns[i]))) {
+      return true;
+    }
   }
   return false;
+}
+
+// Another arrival's training fills a column, and its sidelobes there look like many weak paths.
+bool JointEstimator::is_sidelobe(const ColumnSearch::Peak& peak, double column_energy) const {
+  if (!options_.moving) return false;
+  double strongest = 0;
+  for (const PathModel& path : model_.paths) {
+    strongest = std::max(strongest, path.moments(model_.terms).power * shape().samples());
+  }
+  return peak.energy < kSidelobeShare * strongest &&
+         peak.energy < kSidelobePeak * column_energy / shape().rows;
 }
 
 // A path at the peak, with the gain and fraction of a Doppler bin that its blocks agree on.

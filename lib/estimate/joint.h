@@ -24,6 +24,7 @@ class JointEstimator {
     double delay_ambiguity = 0;  // the period's tones repeat after this delay; 0 if it has none
     double noise_var = -1;       // negative: measure it
     bool moving = false;         // fit drift, Doppler rate, fading and phase noise too
+    int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
   };
 
   JointEstimator(const FrameShape& shape, int reach) : fit_(shape, reach), search_(shape) {}
@@ -51,6 +52,7 @@ class JointEstimator {
   bool load(const cfloat* received, const cfloat* period);
   void grow();
   bool next_candidate(ColumnSearch::Peak& peak);
+  bool is_sidelobe(const ColumnSearch::Peak& peak, double column_energy) const;
   PathModel seed(const ColumnSearch::Peak& peak);
   void add(const PathModel& path);
   bool prune();

@@ -41,6 +41,11 @@ const std::vector<Trajectory>& PathFit::trajectories(const ChannelModel& model) 
 
 void PathFit::restrict_to(const ChannelModel& model) { match.release(trajectories(model)); }
 
+void PathFit::put_back(const ChannelModel& model) {
+  std::swap(match.received, match.residual);
+  restrict_to(model);
+}
+
 void PathFit::evaluate(ChannelModel& model) {
   energy_ = match.evaluate(trajectories(model));
   match.accept_trial();
@@ -86,6 +91,9 @@ void PathFit::linearise(const ChannelModel& model) {
     const cfloat* correlation = &match.correlations[bases_[a] * blocks];
     for (int n = 0; n < blocks; ++n) {
       descent_[a] += 2 * (std::conj(weights_.get(a, n)) * correlation[n]).real();
+    }
+    for (int n = 1; n < blocks; ++n) {
+      if (match.is_left_out(n)) weights_.set(a, n, 0);
     }
     weights_.set(a, 0, weights_.get(a, 0) * std::sqrt(match.first_block_shares[a / per_path]));
   }

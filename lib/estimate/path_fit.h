@@ -38,6 +38,9 @@ class PathFit {
   // Makes the fit work on `model` alone, leaving the other paths subtracted.
   void restrict_to(const ChannelModel& model);
 
+  // Says that the frame received has had `model` taken out.
+  void put_back(const ChannelModel& model);
+
   double energy() const { return energy_; }
   double residual_variance() const { return energy_ / match.observed(); }
 

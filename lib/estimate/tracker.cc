@@ -50,6 +50,11 @@ void set_product(Eigen::MatrixXd& matrix, int row, int column, cdouble z) {
 // This many samples fix a few dozen parameters to well under 1 % of the noise power.
 constexpr int kEnoughSamples = 8192;
 
+// Unless the noise has more than this share of the training frame's power.
+constexpr double kNoisyFrame = 0.45;
+
+constexpr int kMostPilotSteps = 6;
+
 int parts_for(const FrameShape& shape) {
   int parts = 1;
   while (shape.samples() / parts >= 2 * kEnoughSamples && parts < 4 &&
@@ -62,7 +67,7 @@ int parts_for(const FrameShape& shape) {
 }  // namespace
 
 Tracker::Tracker(const FrameShape& shape, int reach)
-    : data_fit_(shape, reach, parts_for(shape)), pilot_fit_(shape, reach) {}
+    : sampled_fit_(shape, reach, parts_for(shape)), whole_fit_(shape, reach) {}
 
 void Tracker::start(JointEstimator& estimator) {
   model_ = estimator.model();
@@ -71,6 +76,7 @@ void Tracker::start(JointEstimator& estimator) {
   phase_step_variance_ = estimator.phase_step_variance();
   process_noise_ = kLeastProcessNoise;
   last_fit_ = nullptr;
+  residual_variance_ = estimator.noise_var() * scale_ * scale_;
   frames_ = 0;
   fade_power_ = 0;
   powers_.assign(model_.paths.size(), 0);
@@ -181,6 +187,7 @@ void Tracker::predict() {
   prior_.mean.resize(model_.size());
   for (int i = 0; i < model_.size(); ++i) prior_.mean[i] = model_[i];
   earlier_phase_step_variance_ = phase_step_variance_;
+  earlier_process_noise_ = process_noise_;
   set_prior(process_noise_);
 }
 
@@ -214,7 +221,7 @@ void Tracker::set_phase_prior() {
 }
 
 // Evaluates the model against what is known of the frame. False if the samples are absurd.
-bool Tracker::match(PathFit& fit, const cfloat* received, const cfloat* known) {
+bool Tracker::match(PathFit& fit, const cfloat* received, const cfloat* known, bool is_residual) {
   double earliest = 0, latest = 0;
   for (const PathModel& path : model_.paths) {
     earliest = std::min(earliest, path[kDelay]);
@@ -224,13 +231,14 @@ bool Tracker::match(PathFit& fit, const cfloat* received, const cfloat* known) {
   fit.match.expect_frame(known);
   fit.match.receive(received, scale_, samples(latest) + fit.match.reach,
                     samples(-earliest) + fit.match.reach);
+  if (is_residual) fit.put_back(model_);
   fit.evaluate(model_);
   last_fit_ = std::isfinite(fit.energy()) ? &fit : nullptr;
   return last_fit_;
 }
 
 // Takes the process noise that makes the frame likeliest, and leaves a step planned under it.
-void Tracker::choose_process_noise(PathFit& fit, double noise) {
+void Tracker::choose_process_noise(PathFit& fit, double noise, bool may_fall) {
   const auto negative_log_evidence = [&] {
     const double cost = fit.plan_step(model_, prior_, noise);
     return std::isnan(cost) ? INFINITY : cost + fit.log_certainty() + log_spread_;
@@ -248,32 +256,45 @@ void Tracker::choose_process_noise(PathFit& fit, double noise) {
   double process_noise = std::max(first * kProcessNoiseRatio, kLeastFeltProcessNoise);
   while (process_noise < kMostProcessNoise && behind_best(process_noise) < 1)
     process_noise *= kProcessNoiseRatio;
-  // Pilots say too little to show that a channel has calmed.
-  if (best == first && first > kLeastProcessNoise && &fit == &data_fit_) {
+  if (best == first && first > kLeastProcessNoise && may_fall) {
     if (behind_best(first / kProcessNoiseRatio) < 0) return;
   }
   set_prior(best);
   fit.plan_step(model_, prior_, noise);
 }
 
-void Tracker::update_from_pilots(const cfloat* received, const cfloat* pilots) {
-  if (!match(pilot_fit_, received, pilots)) return;
+void Tracker::follow_pilots(PathFit& fit) {
   if (phase_step_variance_ > kWildPhaseStepVariance) {
-    pilot_fit_.align_phase(model_);
-    pilot_fit_.evaluate(model_);
+    fit.align_phase(model_);
+    fit.evaluate(model_);
   }
-  const double noise = std::max(pilot_fit_.residual_variance(), kLeastNoise);
-  choose_process_noise(pilot_fit_, noise);
-  pilot_fit_.refine(model_, prior_, noise, 1, 6);
+  const double noise = std::max(fit.residual_variance(), kLeastNoise);
+  // Pilots say too little to show that a channel has calmed.
+  choose_process_noise(fit, noise, false);
+  fit.refine(model_, prior_, noise, 1, kMostPilotSteps);
 }
 
-bool Tracker::correct(const cfloat* received, const cfloat* decided) {
-  PathFit& fit = data_fit_;
-  if (!match(fit, received, decided)) return false;
+void Tracker::discard_frame() {
+  if (frames_ == 0) return;
+  for (int i = 0; i < model_.size(); ++i) model_[i] = prior_.mean[i];
+  phase_step_variance_ = earlier_phase_step_variance_;
+  set_prior(earlier_process_noise_);
+  last_fit_ = nullptr;
+}
+
+bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evidence,
+                      bool is_residual) {
+  const bool plenty = evidence == Evidence::kDecided && residual_variance_ < kNoisyFrame;
+  PathFit& fit = plenty ? sampled_fit_ : whole_fit_;
+  if (!match(fit, received, known, is_residual)) return false;
+  if (evidence == Evidence::kPilots) {
+    follow_pilots(fit);
+    return true;
+  }
   const double noise = std::max(fit.residual_variance(), kLeastNoise);
   phase_step_variance_ =
       (earlier_phase_step_variance_ + fit.phase_step_variance(model_, noise)) / 2;
-  choose_process_noise(fit, noise);
+  choose_process_noise(fit, noise, evidence == Evidence::kDecided);
   const double saved = fit.energy_saved_by_step() / fit.match.observed();
   // A step this small is as good as linear, and needs no second look.
   if (saved < kLinearError) {
@@ -287,7 +308,7 @@ bool Tracker::correct(const cfloat* received, const cfloat* decided) {
 }
 
 const std::vector<Trajectory>& Tracker::trajectories() {
-  trajectories_ = data_fit_.trajectories(model_);
+  trajectories_ = sampled_fit_.trajectories(model_);
   for (Trajectory& trajectory : trajectories_) {
     for (cfloat& gain : trajectory.gain) gain /= float(scale_);
   }

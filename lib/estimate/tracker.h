@@ -25,12 +25,16 @@ class Tracker {
   // Moves on to the next frame.
   void predict();
 
-  // Moves this frame's paths toward what its pilots say, counting the data as noise.
-  void update_from_pilots(const cfloat* received, const cfloat* pilots);
+  // What is known of a frame: its pilots, a decoder's soft symbols, or all its symbols. The rest
+  // counts as noise.
+  enum class Evidence { kPilots, kSoft, kDecided };
 
   // Corrects this frame's paths. Returns whether they moved enough to detect the frame again, after
-  // which it may be called again.
-  bool correct(const cfloat* received, const cfloat* decided);
+  // which it may be called again. A residual has had the paths, as they stand, taken out.
+  bool correct(const cfloat* received, const cfloat* known, Evidence evidence, bool is_residual);
+
+  // Goes back to the prediction.
+  void discard_frame();
 
   // In the units of the received samples.
   const std::vector<Trajectory>& trajectories();
@@ -45,10 +49,11 @@ class Tracker {
   void add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const;
   void set_prior(double process_noise);
   void set_phase_prior();
-  bool match(PathFit& fit, const cfloat* received, const cfloat* known);
-  void choose_process_noise(PathFit& fit, double noise);
+  bool match(PathFit& fit, const cfloat* received, const cfloat* known, bool is_residual);
+  void choose_process_noise(PathFit& fit, double noise, bool may_fall);
+  void follow_pilots(PathFit& fit);
 
-  PathFit data_fit_, pilot_fit_;
+  PathFit sampled_fit_, whole_fit_;
   PathFit* last_fit_ = nullptr;  // in this frame
   ChannelModel model_;
   std::vector<Trajectory> trajectories_;
@@ -60,7 +65,8 @@ class Tracker {
   std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
   double process_noise_ =
-      0;                   // the variance of a change in the gains that nothing else accounts for
+      0;  // the variance of a change in the gains that nothing else accounts for
+  double earlier_process_noise_ = 0;
   double log_spread_ = 0;  // half the log determinant of the prediction's covariance
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };

@@ -54,19 +54,33 @@ def test_bursts_decode_on_any_grid(grid, scenario, instruction_set):
     assert otfsod.Packet(payload, 0) in receiver.process(heard) + receiver.flush()
 
 
-def test_the_demodulator_stays_finite_on_frames_that_are_no_burst():
+def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
     rng, grid = np.random.default_rng(3), Grid(64, 16, 8)
-    training, demodulator = otfsod.FlatTraining(grid), _core.Demodulator(64, 16, 8)
+    training, branch = otfsod.FlatTraining(grid), _core.Branch(64, 16, 8)
+    rake, lmmse = _core.RakeEqualiser(64, 16, 8), _core.LmmseEqualiser(64, 16, 8, 2)
     for level in (0, 1e-6, 1, 1e6):
         heard = np.roll(training.samples, 9) + link.noise(rng, 1024, 0.1)
-        demodulator.estimate_coarsely(heard, training.period, 200, 0)
-        demodulator.train(heard, 5, 0, 0)
+        branch.estimate_coarsely(heard, training.period, 200, 18, 0, 0, 0)
+        branch.train(heard, 5, 0, 0)
         for _ in range(6):
-            demodulator.load(level * link.noise(rng, 1024))
-            demodulator.update_from_pilots(link.noise(rng, 1024) * (rng.random(1024) < 0.02))
-            demodulator.detect(2, [3], 0.3)
-            assert np.isfinite(demodulator.llrs()).all()
-            demodulator.detect_given(link.noise(rng, 1024))
-            assert np.isfinite(demodulator.llrs()).all()
-            demodulator.track(link.noise(rng, 1024))
-        assert all(np.isfinite(fields).all() for fields in demodulator.paths())
+            branch.predict()
+            rake.load(level * link.noise(rng, 1024))
+            pilots = link.noise(rng, 1024) * (rng.random(1024) < 0.02)
+            rake.track(branch, pilots, _core.Evidence.PILOTS)
+            rake.equalise(branch, 2, [3], 0.3)
+            assert np.isfinite(rake.llrs()).all()
+            rake.equalise_given(branch, link.noise(rng, 1024))
+            assert np.isfinite(rake.llrs()).all()
+            rake.track(branch, link.noise(rng, 1024), _core.Evidence.DECIDED)
+
+            places = [(rng.uniform(-300, 300), 2, 0, 0.01)] * 2
+            samples, correction = level * link.noise(rng, 2200), _core.Correction(0, 0, 1)
+            lmmse.begin_frame(99, samples, correction, [branch] * 2, places)
+            lmmse.calibrate(True)
+            for _ in range(2):
+                lmmse.equalise(4, [3], 1e-3)
+                assert np.isfinite(lmmse.llrs()).all()
+                lmmse.feed_back(rng.normal(0, 5, lmmse.llrs().shape))
+                lmmse.track(_core.Evidence.SOFT)
+            lmmse.cancel()
+        assert all(np.isfinite(fields).all() for fields in branch.paths())

@@ -1,1 +1,1 @@
-"""From a radio's samples to packets: acquire, resample, estimate, detect and track, decode."""
+"""From a radio's samples to packets. `receiver.py` has the line of stages."""

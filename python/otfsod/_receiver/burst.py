@@ -1,129 +1,258 @@
 """Decoding one burst, a frame at a time as its samples come."""
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header, UnsupportedFormat
 from otfsod._framing.packets import Packet, PacketParser
-from otfsod._receiver.acquisition import Arrival
-from otfsod._receiver.describe import aliased_response, describe_channel
-from otfsod._receiver.frame_reader import FrameReader, Mode
-from otfsod._receiver.history import History
-from otfsod._receiver.lock import Lock
+from otfsod._front_end import FrontEnd
+from otfsod._receiver.arrivals import Arrival, Claim, group_into_arrivals
+from otfsod._receiver.branches import FILTER_REACH, Branches
+from otfsod._receiver.describe import aliased_response, describe_channel, describe_interference
+from otfsod._receiver.equaliser import Mode
+from otfsod._receiver.frame_loop import FrameLoop, Reading
 from otfsod._receiver.report import BurstReport
+from otfsod._receiver.search import TrainingPath
 
-# A training frame's first or last block can vanish in a fade, leaving its start a block out.
-_BLOCK_SHIFTS = (0, 1, -1)
+# A burst has vanished when this many frames in a row have no header.
+_MOST_MISSING_FRAMES = 6
 
-_FRAMES_TRIED_FOR_A_HEADER = 2
+# Or when a frame has none, and another burst of at least this share of its power has begun.
+_LEAST_NEXT_BURST = 0.03
 
-# Symbols after a frame's end that its matched filter uses.
-_FILTER_TAIL = 8
+# Blocks before a frame that are kept for it, and by which an arrival may overstep the span.
+_MARGIN_BLOCKS = 4
+
+# Doppler bins within which two training frames come from one satellite.
+_SAME_SATELLITE = 1.5
+
+_DEFAULT_MODE = Mode("qpsk", "1/2")
+
+# Each step yields the stream position that it must wait for.
+Steps = Generator[float, None, bool]
 
 
 @dataclass
-class Shared:
-    """What the bursts of one stream have in common."""
+class Stream:
+    """What the bursts of one stream have in common. Positions are in samples.
 
-    history: History
+    The search has seen `searched` samples, and `paths` are its latest. It knows a training frame
+    `search_delay` after its start. A burst's arrivals lie within `span`.
+    """
+
     format: FrameFormat
     sample_rate: float
+    span: float
+    search_delay: int
     keep_frame: bool
-    mode: Mode = ("qpsk", "1/2")  # the first guess at a burst's
+    front_end: FrontEnd | None
+    paths: tuple[TrainingPath, ...] = ()
+    searched: int = 0
+    mode: Mode = _DEFAULT_MODE  # the first guess at a burst's
     ended: bool = False
 
 
 class BurstDecoder:
-    """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`."""
+    """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`.
 
-    def __init__(self, shared: Shared, lock: Lock, arrival: Arrival) -> None:
-        self.lock = lock
+    It starts on the arrivals that are known when its first data frame has come, so a lone one waits
+    for nothing. If more turn up, it starts again with them all. Once it is `settled`, its `claim`
+    is final, and the next burst can take the paths that are left.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        branches: Branches,
+        loop: FrameLoop,
+        first: TrainingPath,
+        earlier: Sequence[Claim],
+    ) -> None:
+        self.branches, self.loop = branches, loop
         self.events: deque[Packet | BurstReport] = deque()
-        self.done = False
+        self.done = self.settled = False
         self.header: Header | None = None
         self.unsupported: str | None = None
-        self._shared = shared
-        self._mode = shared.mode
-        self._margin = 4 * lock.grid.delay_bins
-        self.oldest_needed = arrival.sampling.position(-self._margin)
-        self._wanted = 0.0
-        self._steps = self._decode(arrival)
+        self.start = first.start()
+        self._stream, self._first, self._earlier = stream, first, earlier
+        self._frame = branches.grid.frame_samples * branches.samples_per_symbol
+        self._block = branches.grid.delay_bins * branches.samples_per_symbol
+        self.claim = Claim(self.start + self._frame, -math.inf, (), _SAME_SATELLITE / self._frame)
+        self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
+        self._mode = stream.mode
+        self._arrivals: list[Arrival] = []
+        self._parser = PacketParser()
+        self._frames = self._delivered = self._missing = self._packets = 0
+        self._errors: list[float] = []
+        self._symbols: Samples | None = None
+        self._now = 0.0
+        self._steps = self._decode()
 
     @property
     def ready(self) -> bool:
-        return not self.done and (self._shared.ended or self._wanted <= self._shared.history.end)
+        stream = self._stream
+        return not self.done and (
+            stream.ended or self._now <= stream.searched or self._is_superseded()
+        )
 
     def advance(self) -> None:
         try:
             while self.ready:
-                self._wanted = next(self._steps)
+                self._now = max(self._now, next(self._steps))
         except StopIteration:
-            self.done = True
+            self.done = self.settled = True
         except UnsupportedFormat as error:
-            self.unsupported, self.done = str(error), True
+            self.unsupported = str(error)
+            self.done = self.settled = True
 
-    def _decode(self, arrival: Arrival) -> Iterator[float]:
-        """Yields the stream position that it must wait for."""
-        grid, rough = self.lock.grid, arrival.sampling
-        for shift in _BLOCK_SHIFTS:
-            sampling = replace(rough, start=rough.position(shift * grid.delay_bins))
-            yield sampling.position(2 * grid.frame_samples)
-            training = self.lock.acquire(self._shared.history, replace(arrival, sampling=sampling))
-            if training is None:
-                return
-            yield from self._decode_frames(arrival, training)
-            if self.header is not None:
-                return
+    def _known_paths(self) -> list[TrainingPath]:
+        now = min(self._now, math.inf if self._stream.ended else self._stream.searched)
+        return [
+            path
+            for path in self._stream.paths
+            if path.found_at <= now and not any(claim.covers(path) for claim in self._earlier)
+        ]
 
-    def _decode_frames(self, arrival: Arrival, training: Samples) -> Iterator[float]:
-        shared, demodulator = self._shared, self.lock.demodulator
-        reader, parser = FrameReader(demodulator, shared.format, self._mode), PacketParser()
-        length = self.lock.grid.frame_samples
-        errors: list[float] = []
-        symbols = None
-        index = skipped = packets = 0
-        frames = _FRAMES_TRIED_FOR_A_HEADER
-        while index < frames:
-            index += 1
-            yield self.lock.sampling.position((index + 1) * length + _FILTER_TAIL)
-            reading = None
-            if self.lock.sampling.position((index + 0.5) * length) <= shared.history.end:
-                frames_left = frames - index if self.header else None
-                reading = reader.read(self.lock.frame(shared.history, index), frames_left)
-            if reading is None:
-                skipped += 1
-                continue
-            self.header = header = reading.header
-            frames = index + header.frames_left
-            self.oldest_needed = self.lock.sampling.position(index * length - self._margin)
-            parser.skip(skipped * shared.format.capacity(header.constellation, header.code))
-            skipped = 0
-            complete = parser.feed(reading.payload)
-            packets += len(complete)
-            self.events.extend(complete)
-            errors.append(reading.error_power)
-            if shared.keep_frame and symbols is None:
-                symbols = demodulator.symbols()
-        if self.header is None:
-            return
+    def _is_superseded(self) -> bool:
+        if not self._missing:
+            return False
+        least = _LEAST_NEXT_BURST * max(arrival.power for arrival in self._arrivals)
+        return any(p.power > least and not self.claim.covers(p) for p in self._known_paths())
 
-        complete = parser.finish()
-        self.events.extend(complete)
-        report = BurstReport(
-            **describe_channel(self.lock, arrival.training, training, shared.sample_rate),
-            constellation=self.header.constellation,
-            code=self.header.code,
-            evm_db=10 * math.log10(max(sum(errors) / len(errors), 1e-20)),
-            frames=frames,
-            frames_lost=frames - len(errors),
-            packets=packets + len(complete),
-            packets_damaged=parser.damaged,
-            symbols=symbols,
+    @property
+    def _all_known_at(self) -> float:
+        return max(self.claim.near, self.claim.far) + self._stream.search_delay
+
+    def _regroup(self) -> bool:
+        """Returns whether there are more arrivals than before, or fewer."""
+        arrivals = group_into_arrivals(filter(self.claim.covers, self._known_paths()))
+        changed = len(arrivals) != len(self._arrivals)
+        if changed:
+            self._arrivals = arrivals
+        return changed
+
+    def _decode(self) -> Iterator[float]:
+        tail = FILTER_REACH * self.branches.samples_per_symbol
+        yield max(self.start + 2 * self._frame + tail, self._first.found_at)
+        starts = [path.start() for path in self._known_paths()]
+        self.start = min(start for start in starts if start >= self.start - self._frame)
+        # The shortest burst is two frames long.
+        near = self.start + min(self._stream.span, 2 * self._frame - self._block)
+        near = max(near, self._first.start() + 1)
+        paths = [path for path in self._known_paths() if path.start() < near]
+        self.claim = replace(
+            self.claim, near=near, frequencies=tuple(path.blocks.frequency for path in paths)
         )
-        if shared.keep_frame:
-            report = replace(report, delay_doppler=aliased_response(training, arrival.training))
+        self._regroup()
+        if len(self._arrivals) > 1:
+            yield self._all_known_at
+            self._regroup()
+        else:
+            self.settled = self._stream.span < 2 * self._frame - self._block
+
+        while self._arrivals and (yield from self._decode_arrivals()):
+            pass
+        if self.header:
+            self._report(self.header)
+
+    def _decode_arrivals(self) -> Steps:
+        """Returns whether to start again, because the arrivals have changed."""
+        options = [list(arrival.alternatives()) for arrival in self._arrivals]
+        guesses = [
+            [own[min(n, len(own) - 1)] for own in options] for n in range(max(map(len, options)))
+        ]
+        # Where the start is in doubt, each guess first gets one frame in which to show a header.
+        tries = [(guess, 1) for guess in guesses if len(guesses) > 1]
+        for guess, patience in tries + [(guess, _MOST_MISSING_FRAMES) for guess in guesses]:
+            self._missing = 0
+            yield guess[-1].sampling.position(2 * self.branches.grid.frame_samples)
+            if self.branches.acquire(guess) and (yield from self._decode_frames(patience)):
+                return True
+            if self.header:
+                return False
+        yield self._all_known_at
+        return self._regroup()
+
+    def _decode_frames(self, patience: int) -> Steps:
+        self.loop.begin(self._mode)
+        for index in itertools.count(1):
+            if self._missing >= patience or (self.header and index > self._frames):
+                break
+            start, end = self.branches.span(index)
+            may_change = self._now < self._all_known_at
+            yield end
+            if self._is_superseded() or start + self._frame / 2 > self.branches.history.end:
+                break
+            if may_change and self._regroup():
+                return True
+            if self.header and self.settled and not may_change:
+                self.oldest_needed = start - _MARGIN_BLOCKS * self._block
+            reading = self.loop.read(index)
+            self._missing = 0 if reading else self._missing + 1
+            if reading and self._take_header(index, reading) and self._regroup():
+                return True
+            if not (reading and reading.sound) and self._now < self._all_known_at:
+                yield self._all_known_at
+                if self._regroup():
+                    return True
+            if reading and index > self._delivered:
+                self._deliver(index, reading)
+        return False
+
+    def _take_header(self, index: int, reading: Reading) -> bool:
+        """Returns whether the burst's length has changed its claim."""
+        self.header = header = reading.header
+        self._mode, self._frames = (
+            Mode(header.constellation, header.code),
+            index + header.frames_left,
+        )
+        if self.settled:
+            return False
+        length, span = (1 + self._frames) * self._frame, self._stream.span
+        self.claim = replace(self.claim, far=self.start + min(span, length - self._block))
+        # Joined in mid-stream, short bursts can be paired with their successors' first arrivals,
+        # and would stay so. The later ones go to the next burst, which puts that right.
+        starts = [arrival.sampling.start for arrival in self._arrivals]
+        gap, later = max(((b - a, b) for a, b in itertools.pairwise(starts)), default=(0, 0))
+        if not reading.sound and gap > max(length - span, self._frame / 4):
+            self.claim = replace(self.claim, near=later - gap / 2, far=-math.inf)
+        self.settled = True
+        return True
+
+    def _deliver(self, index: int, reading: Reading) -> None:
+        capacity = self._stream.format.capacity(*self._mode)
+        self._parser.skip((index - 1 - self._delivered) * capacity)
+        self._delivered = index
+        self._give(self._parser.feed(reading.payload))
+        self._errors.append(reading.error_power)
+        if self._stream.keep_frame and self._symbols is None:
+            self._symbols = self.loop.symbols()
+
+    def _give(self, packets: list[Packet]) -> None:
+        self._packets += len(packets)
+        self.events.extend(packets)
+
+    def _report(self, header: Header) -> None:
+        self._give(self._parser.finish())
+        report = BurstReport(
+            **describe_channel(self.branches, self._stream.sample_rate),
+            constellation=header.constellation,
+            code=header.code,
+            evm_db=10 * math.log10(max(sum(self._errors) / max(len(self._errors), 1), 1e-20)),
+            frames=self._frames,
+            frames_lost=self._frames - len(self._errors),
+            packets=self._packets,
+            packets_damaged=self._parser.damaged,
+            symbols=self._symbols,
+            interference=describe_interference(
+                self.branches, self._stream.front_end, self._delivered
+            ),
+        )
+        if self._stream.keep_frame:
+            report = replace(report, delay_doppler=aliased_response(self.branches))
         self.events.append(report)

@@ -6,55 +6,85 @@ from typing import Any
 
 import numpy as np
 
+from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.lock import Lock
-from otfsod._waveform.training import CosineTraining, Training
+from otfsod._front_end import FrontEnd
+from otfsod._path import PhysicalPath
+from otfsod._receiver.branch import Branch
+from otfsod._receiver.branches import Branches
+from otfsod._waveform.training import CosineTraining
 from otfsod._waveform.zak import dzt
 
 
-def describe_channel(
-    lock: Lock, training: Training, frame: Samples, sample_rate: float
-) -> dict[str, Any]:
+def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
     """The fields of a BurstReport that come from the training frame."""
-    grid, sampling, noise = lock.grid, lock.sampling, lock.demodulator.training_noise
-    paths = sorted(lock.paths(), key=lambda path: -abs(path.gain))
-    earliest = min(path.delay for path in paths)
-    amplitude = math.hypot(*(abs(path.gain) for path in paths))
-    stretch = sampling.step * grid.symbol_rate / sample_rate
-    physical = [
-        replace(
-            path,
-            delay=path.delay - earliest,
-            doppler=path.doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration,
-            gain=path.gain / amplitude,
-            delay_drift=path.delay_drift + (stretch - 1) * grid.frame_samples,
-        ).physical(grid)
-        for path in paths
-    ]
-    signal = (_power(frame) - noise) / _power(training.period)
-    start = round(sampling.position(earliest))
+    origin, snr = branches.earliest.sampling.start, branches.snr
+    paths = [path for branch in branches for path in _physical_paths(branch, origin, sample_rate)]
+    earliest = min(path.delay_s for path in paths)
+    total_db = 10 * math.log10(sum(10 ** (path.gain_db / 10) for path in paths))
+    if len(list(branches)) > 1:
+        # One arrival's training lies under the others' data, until those have been decoded.
+        snr = max(snr, branches.signal_power / max(branches.earliest.kernel.residual_noise, 1e-20))
+    start = round(origin + earliest * sample_rate)
     return {
         "start_sample": start,
         "time_s": start / sample_rate,
-        "training": "cosine" if isinstance(training, CosineTraining) else "flat",
-        "paths": physical,
-        "snr_db": 10 * math.log10(max(signal, 1e-20) / max(noise, 1e-20)),
+        "training": "cosine" if isinstance(branches.earliest.training, CosineTraining) else "flat",
+        "paths": [
+            replace(path, delay_s=path.delay_s - earliest, gain_db=path.gain_db - total_db)
+            for path in sorted(paths, key=lambda path: -path.gain_db)
+        ],
+        "snr_db": 10 * math.log10(snr),
     }
 
 
-def aliased_response(frame: Samples, training: Training) -> Samples:
-    """(M, N): at each delay and aliased Doppler, the gain of the alias that fits best."""
-    grid, period = training.grid, training.period
+def describe_interference(
+    branches: Branches, front_end: FrontEnd | None, frames: int
+) -> list[dict[str, Any]]:
+    """What the front end took out of the training frame and `frames` more."""
+    if front_end is None:
+        return []
+    sampling, length = branches.earliest.sampling, branches.grid.frame_samples
+    start, end = max(0, round(sampling.start)), round(sampling.position((1 + frames) * length))
+    signal = branches.signal_power / branches.correction.scale**2
+    return [
+        {
+            "kind": removed.kind,
+            "frequency_hz": removed.frequency_hz,
+            "bandwidth_hz": removed.bandwidth_hz,
+            "level_db": 10 * math.log10(max(removed.power / signal, 1e-20)),
+            "duty": removed.duty,
+        }
+        for removed in front_end.removed(start, end)
+    ]
+
+
+def _physical_paths(branch: Branch, origin: float, sample_rate: float) -> list[PhysicalPath]:
+    """With the branch's sampling put back, and delays from stream sample `origin`."""
+    grid, sampling = branch.grid, branch.sampling
+    stretch = sampling.step * grid.symbol_rate / sample_rate
+    return [
+        replace(
+            path,
+            delay=(sampling.position(path.delay) - origin) * grid.symbol_rate / sample_rate,
+            doppler=path.doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration,
+            delay_drift=path.delay_drift + (stretch - 1) * grid.frame_samples,
+        ).physical(grid)
+        for path in branch.paths()
+    ]
+
+
+def aliased_response(branches: Branches) -> Samples:
+    """(M, N) for the strongest branch: at each delay and aliased Doppler, the gain of the alias
+    that fits best."""
+    branch = max(branches, key=lambda branch: branch.powers()[0])
+    grid, period = branch.grid, branch.training.period
     rows = np.arange(grid.delay_bins)
-    turns = np.outer(rows, np.arange(grid.doppler_bins)) / grid.frame_samples
-    columns = dzt(frame, grid) * np.exp(-2j * np.pi * turns)
+    cycles = np.outer(rows, np.arange(grid.doppler_bins)) / grid.frame_samples
+    columns = dzt(branch.training_frame, grid) * np.exp(-2j * np.pi * cycles)
     response = np.zeros(columns.shape, np.complex64)
     for delay in range(grid.zero_pad + 1):
         aliases = np.fft.fft(columns * np.roll(period, delay).conj()[:, None], axis=0)
         response[delay] = np.take_along_axis(aliases, np.abs(aliases).argmax(0)[None], 0)[0]
-    scale = _power(period) * grid.delay_bins * math.sqrt(grid.doppler_bins)
+    scale = _core.energy(period) * math.sqrt(grid.doppler_bins)
     return (response / scale).astype(np.complex64)
-
-
-def _power(samples: Samples) -> float:
-    return float(np.square(samples.view(np.float32)).sum()) / samples.size

@@ -8,6 +8,9 @@ from otfsod._checks import Samples
 # Several frames of the default grid, so that most reads need no copy.
 _PAGE = 1 << 19
 
+# Forgotten pages that are kept for use again.
+_SPARE_PAGES = 2
+
 
 class History:
     """One thread appends and forgets; others may read what it still holds."""
@@ -52,7 +55,7 @@ class History:
         for number in list(self._pages):
             if (number + 1) * _PAGE > position:
                 break
-            self._spare.append(self._pages.pop(number))
+            self._spare = [*self._spare, self._pages.pop(number)][-_SPARE_PAGES:]
 
     def forget_all(self) -> None:
         self.forget_before(self.end + _PAGE)

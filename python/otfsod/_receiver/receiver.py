@@ -1,20 +1,29 @@
-"""The streaming receiver."""
+"""The streaming receiver, and its line of stages.
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+    samples > front end > preamble search > group arrivals into a burst
+            > for each arrival, a branch: resample, estimate
+            > for each frame: equalise <> decode, then track
+            > packets
+
+They are in `_front_end/`, `search.py`, `arrivals.py`, `branch.py`, `equaliser.py`,
+`_framing/decoder.py` and `frame_loop.py`. `burst.py` takes one burst through them, and
+`scheduler.py` runs the bursts.
+"""
+
+import functools
 
 from numpy.typing import ArrayLike
 
-from otfsod._checks import complex_array, real_number, whole_number
+from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._framing.frame import FrameFormat
-from otfsod._framing.packets import Packet
+from otfsod._front_end import FrontEnd, Interference
 from otfsod._grid import Grid
-from otfsod._receiver.acquisition import Acquirer
-from otfsod._receiver.burst import BurstDecoder, Shared
+from otfsod._receiver.branches import Branches
+from otfsod._receiver.burst import Stream
 from otfsod._receiver.history import History
-from otfsod._receiver.lock import Lock
-from otfsod._receiver.report import BurstReport, Counts
+from otfsod._receiver.report import Counts
+from otfsod._receiver.scheduler import Event, Scheduler
+from otfsod._receiver.search import PreambleSearch
 from otfsod._waveform.training import TRAININGS, air_training
 
 # A long chunk is taken in pieces, so that little of it is copied at a time.
@@ -23,15 +32,18 @@ _PIECE = 1 << 17
 # How far the input may run ahead of the oldest burst, for each thread: about two bursts.
 _BACKLOG_FRAMES = 20
 
-Event = Packet | BurstReport
+# Past this, a window of the equaliser would be hundreds of megabytes.
+_LONGEST_SPREAD_S = 0.1
 
 
 class Receiver:
     """Samples in, in chunks of any size; packets and burst reports out, in the order sent.
 
     It finds bursts with either training frame, at any level and within `max_offset_hz` of the
-    carrier, and reads their modulation and code from their headers. With several `threads` it
+    carrier, and reads their modulation and code from their headers. It combines all the arrivals
+    of a burst that come within `max_delay_spread_s` of the first. With several `threads` it
     decodes bursts side by side, and a result may come from a later call: poll with an empty chunk.
+    The `front_end` takes out DC, carriers, pulses and neighbours.
     `keep_frame` adds the arrays to each report.
     """
 
@@ -43,22 +55,30 @@ class Receiver:
         max_offset_hz: float = 500e3,
         threads: int = 1,
         keep_frame: bool = False,
+        max_delay_spread_s: float = 7e-3,
+        front_end: bool = True,
     ) -> None:
         self.grid = grid
         self.counts = Counts()
-        self._samples_per_symbol = whole_number("samples_per_symbol", samples_per_symbol, 2, 64)
+        per_symbol = whole_number("samples_per_symbol", samples_per_symbol, 2, 64)
         threads = whole_number("threads", threads, 1, 256)
-        self._shared = Shared(History(), FrameFormat(grid), self.sample_rate, keep_frame)
-        self._acquirer = Acquirer(
-            [air_training(name, grid) for name in TRAININGS],
-            self._samples_per_symbol,
-            real_number("max_offset_hz", max_offset_hz, 0),
+        max_offset_hz = real_number("max_offset_hz", max_offset_hz, 0)
+        spread_s = real_number("max_delay_spread_s", max_delay_spread_s, 0, _LONGEST_SPREAD_S)
+        self._samples_per_symbol, self._frame = per_symbol, grid.frame_samples * per_symbol
+        self._backlog = threads * _BACKLOG_FRAMES * self._frame
+        format = FrameFormat(grid)
+
+        self._front_end = FrontEnd(grid, per_symbol, max_offset_hz) if front_end else None
+        self._history = History()
+        trainings = [air_training(name, grid) for name in TRAININGS]
+        self._search = PreambleSearch(trainings, per_symbol, max_offset_hz)
+        # The starts of one arrival's paths differ by a zero pad, and by a block or two of doubt.
+        span = spread_s * self.sample_rate + (grid.zero_pad + 2 * grid.delay_bins) * per_symbol
+        self._stream = Stream(
+            format, self.sample_rate, span, self._search.delay, keep_frame, self._front_end
         )
-        self._pool = ThreadPoolExecutor(threads, "otfsod") if threads > 1 else None
-        self._backlog = threads * _BACKLOG_FRAMES * grid.frame_samples * self._samples_per_symbol
-        self._bursts: deque[BurstDecoder] = deque()
-        self._running: dict[BurstDecoder, Future[None]] = {}
-        self._idle_locks: list[Lock] = []
+        make_branches = functools.partial(Branches, grid, per_symbol, self._history)
+        self._bursts = Scheduler(self._stream, make_branches, threads, self.counts)
 
     @property
     def sample_rate(self) -> float:
@@ -68,78 +88,51 @@ class Receiver:
     def process(self, samples: ArrayLike) -> list[Event]:
         """What these samples complete: each burst's packets, then its report."""
         chunk = complex_array("samples", samples)
-        history = self._shared.history
         events: list[Event] = []
         for first in range(0, max(chunk.size, 1), _PIECE):
-            history.append(chunk[first : first + _PIECE])
-            self.counts.samples = history.end
-            self._find_bursts()
-            events += self._decode()
-            while self._running and history.end - self._oldest_needed() > self._backlog:
-                events += self._wait_and_decode()
-            history.forget_before(self._oldest_needed())
+            piece = chunk[first : first + _PIECE]
+            self.counts.samples += piece.size
+            events += self._take(self._front_end.process(piece) if self._front_end else piece)
         return events
 
     def flush(self) -> list[Event]:
         """Ends the stream, or marks a break in it: decodes what it can of any burst under way."""
-        self._shared.ended = True
-        self._find_bursts()
-        events = list(self._decode())
-        while self._bursts:
-            events += self._wait_and_decode()
-        self._shared.ended = False
-        self._shared.history.forget_all()
-        self._acquirer.restart(self._shared.history.end)
+        events = self._take(self._front_end.flush()) if self._front_end else []
+        self._find_paths(ended=True)
+        self._stream.ended = True
+        events += self._wait()
+        self._stream.ended = False
+        self._bursts.forget()
+        self._history.forget_all()
+        self._search.restart(self._history.end)
         return events
 
     def _wait(self) -> list[Event]:
         """All that the samples so far allow, however long the threads need for it."""
-        events = list(self._decode())
-        while self._running:
-            events += self._wait_and_decode()
+        events = list(self._bursts.run())
+        while self._bursts.busy:
+            events += self._bursts.wait()
         return events
 
-    def _find_bursts(self) -> None:
-        for arrival in self._acquirer.find(self._shared.history, self._shared.ended):
-            self.counts.trainings += 1
-            idle = self._idle_locks
-            lock = idle.pop() if idle else Lock(self.grid, self._samples_per_symbol)
-            self._bursts.append(BurstDecoder(self._shared, lock, arrival))
+    def _removed(self) -> list[Interference]:
+        """What the front end took out of the last second of the stream."""
+        end = self._history.end
+        start = max(0, end - round(self.sample_rate))
+        return self._front_end.removed(start, end) if self._front_end and end else []
 
-    def _decode(self) -> Iterator[Event]:
-        for burst in self._bursts:
-            if burst in self._running and self._running[burst].done():
-                self._running.pop(burst).result()
-            if burst in self._running or not burst.ready:
-                continue
-            if self._pool is None:
-                burst.advance()
-            else:
-                self._running[burst] = self._pool.submit(burst.advance)
-        while self._bursts:
-            oldest = self._bursts[0]
-            finished = oldest.done and oldest not in self._running
-            while oldest.events:
-                event = oldest.events.popleft()
-                self.counts.packets += isinstance(event, Packet)
-                yield event
-            if not finished:
-                return
-            self._retire(self._bursts.popleft())
+    def _take(self, samples: Samples) -> list[Event]:
+        self._history.append(samples)
+        self._find_paths(ended=False)
+        events = list(self._bursts.run())
+        while self._bursts.busy and self._history.end - self._oldest_needed() > self._backlog:
+            events += self._bursts.wait()
+        self._history.forget_before(self._oldest_needed())
+        return events
 
-    def _wait_and_decode(self) -> Iterator[Event]:
-        wait(self._running.values(), return_when=FIRST_COMPLETED)
-        return self._decode()
-
-    def _retire(self, burst: BurstDecoder) -> None:
-        self._idle_locks.append(burst.lock)
-        self.counts.unsupported = burst.unsupported or self.counts.unsupported
-        if burst.header is None:
-            self.counts.bad_headers += 1
-        else:
-            self.counts.bursts += 1
-            self._shared.mode = burst.header.constellation, burst.header.code
+    def _find_paths(self, ended: bool) -> None:
+        oldest = self._oldest_needed() - self._frame
+        self._bursts.add(self._search.find(self._history, ended), oldest)
+        self._stream.searched = self._history.end
 
     def _oldest_needed(self) -> int:
-        needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
-        return int(min([self._acquirer.oldest_needed, *needs]))
+        return int(min(self._search.oldest_needed, self._bursts.oldest_needed(self._frame)))

@@ -18,8 +18,11 @@ class BurstReport:
     the radios' own errors, and powers add up to 0 dB. `snr_db` is the data's Es/N0, and `evm_db`
     the equalised symbols' distance from those that were decoded.
 
+    `interference` lists what the front end took out: its `kind`, `frequency_hz`, `bandwidth_hz`,
+    `level_db` against the signal, and `duty`, the share of the time for which it was there.
+
     With `keep_frame`, `symbols` is the first data frame as equalised, and `delay_doppler` the
-    (M, N) response to the training frame, in which Dopplers are aliased.
+    strongest arrival's (M, N) response to the training frame, in which Dopplers are aliased.
     """
 
     start_sample: int
@@ -36,6 +39,7 @@ class BurstReport:
     packets_damaged: int
     symbols: Samples | None = field(default=None, repr=False, compare=False)
     delay_doppler: Samples | None = field(default=None, repr=False, compare=False)
+    interference: list[dict[str, Any]] = field(default_factory=list, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: with a format `version`, and without the arrays."""

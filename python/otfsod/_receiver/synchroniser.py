@@ -1,15 +1,16 @@
 """Aligned frames from a raw stream, for the blocks that work on whole frames."""
 
-from collections import deque
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsod._checks import Samples, complex_array, real_number, whole_number
-from otfsod._receiver.acquisition import Acquirer, Arrival
+from otfsod._receiver.arrivals import Arrival, group_into_arrivals
+from otfsod._receiver.branches import Branches
 from otfsod._receiver.history import History
-from otfsod._receiver.lock import Lock
+from otfsod._receiver.search import PreambleSearch, TrainingPath
 from otfsod._waveform.training import Training
 
 
@@ -41,17 +42,19 @@ class Synchroniser:
         self._grid = training.grid
         self._data_frames = whole_number("data_frames", data_frames, 0)
         self._history = History()
-        self._acquirer = Acquirer([training], samples_per_symbol, max_offset_hz)
-        self._lock = Lock(training.grid, samples_per_symbol)
-        self._arrivals: deque[Arrival] = deque()
+        self._search = PreambleSearch([training], samples_per_symbol, max_offset_hz)
+        self._branches = Branches(training.grid, samples_per_symbol, self._history)
+        self._frame = training.grid.frame_samples * samples_per_symbol
+        self._paths: list[TrainingPath] = []
+        self._taken_until = -math.inf
         self._next_index: int | None = None
 
     def process(self, samples: ArrayLike) -> list[AlignedFrame]:
         """The frames that these samples complete."""
         self._history.append(complex_array("samples", samples))
         frames = self._take_frames(ended=False)
-        needs = [float(self._acquirer.oldest_needed)]
-        needs += [a.sampling.position(-self._grid.frame_samples) for a in self._arrivals]
+        needs = [float(self._search.oldest_needed)]
+        needs += [path.start() - self._frame for path in self._paths]
         if self._next_index is not None:
             needs.append(self._position(self._next_index - 1))
         self._history.forget_before(int(min(needs)))
@@ -60,36 +63,42 @@ class Synchroniser:
     def flush(self) -> list[AlignedFrame]:
         """Ends the stream. A frame that is more than half there is completed with zeros."""
         frames = self._take_frames(ended=True)
-        self._arrivals.clear()
+        self._paths, self._taken_until = [], -math.inf
         self._next_index = None
         self._history.forget_all()
-        self._acquirer.restart(self._history.end)
+        self._search.restart(self._history.end)
         return frames
 
     def _take_frames(self, ended: bool) -> list[AlignedFrame]:
-        self._arrivals += self._acquirer.find(self._history, ended)
+        found = self._search.find(self._history, ended)
+        self._paths += [path for path in found if path.start() > self._taken_until]
         frames = self._take_data_frames(ended)
-        while self._arrivals and self._next_index is None:
-            needed = self._arrivals[0].sampling.position(2 * self._grid.frame_samples)
-            if needed > self._history.end and not ended:
+        while self._paths and self._next_index is None:
+            if self._paths[0].start() + self._search.delay > self._history.end and not ended:
                 break
-            if (
-                training := self._lock.acquire(self._history, self._arrivals.popleft())
-            ) is not None:
-                frames.append(self._aligned(0, training))
+            if self._branches.acquire([self._take_arrival()]):
+                frames.append(self._aligned(0, self._branches.earliest.training_frame))
                 self._next_index = 1
                 frames += self._take_data_frames(ended)
         return frames
+
+    def _take_arrival(self) -> Arrival:
+        """The strongest of those that overlap the next."""
+        until = self._taken_until = self._paths[0].start() + self._frame / 2
+        arrivals = group_into_arrivals(path for path in self._paths if path.start() <= until)
+        self._paths = [path for path in self._paths if path.start() > until]
+        return next(max(arrivals, key=lambda arrival: arrival.power).alternatives())
 
     def _take_data_frames(self, ended: bool) -> list[AlignedFrame]:
         frames = []
         while (index := self._next_index) is not None:
             middle = self._position(index + 0.5)
-            if index > self._data_frames or any(a.sampling.start < middle for a in self._arrivals):
+            if index > self._data_frames or any(path.start() < middle for path in self._paths):
                 self._next_index = None
             # A frame waits until the search has passed it, in case it is the next training frame.
             elif middle < self._history.end if ended else self._is_searched(index):
-                frames.append(self._aligned(index, self._lock.frame(self._history, index)))
+                branch, correction = self._branches.earliest, self._branches.correction
+                frames.append(self._aligned(index, branch.frame(self._history, index, correction)))
                 self._next_index = index + 1
             else:
                 break
@@ -97,10 +106,10 @@ class Synchroniser:
 
     def _is_searched(self, index: int) -> bool:
         end = self._position(index + 1 + 16 / self._grid.frame_samples)
-        return end <= self._history.end and self._acquirer.position > self._position(index + 0.5)
+        return end <= self._history.end and self._search.position > self._position(index + 0.5)
 
     def _position(self, frames: float) -> float:
-        return self._lock.sampling.position(frames * self._grid.frame_samples)
+        return self._branches.earliest.sampling.position(frames * self._grid.frame_samples)
 
     def _aligned(self, index: int, samples: Samples) -> AlignedFrame:
-        return AlignedFrame(index, samples / np.float32(self._lock.scale))
+        return AlignedFrame(index, samples / np.float32(self._branches.correction.scale))

@@ -10,8 +10,8 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
+from otfsod._receiver.branch import Branch
 from otfsod._receiver.history import History
-from otfsod._receiver.lock import Lock
 from otfsod._waveform.pulse import shape_pulses
 from otfsod._waveform.training import Training
 from otfsod_cli.support.bench import plain_numpy
@@ -47,14 +47,14 @@ def _kernels(share: float) -> Iterator[Result]:
     frame = otfsod.idzt(symbols, GRID)
     llrs = symbols[: GRID.data_rows].view(np.float32).reshape(GRID.data_rows, -1, 2)
     paths = otfsod.scenario("off-grid", GRID).paths()
-    history, lock = History(), Lock(GRID, 2)
+    history, branch, correction = History(), Branch(GRID, 2), _core.Correction(0, 0, 1)
     history.append(shape_pulses(frame, 2, gap=0))
     yield _repeat("dzt", lambda: otfsod.dzt(frame, GRID), share)
     yield _repeat("idzt", lambda: otfsod.idzt(symbols, GRID), share)
     yield _repeat("encoder and mapper", lambda: format.encode(header, payload), share)
     yield _repeat("pulse shaper", lambda: shape_pulses(frame, 2, gap=0), share, 2)
     yield _repeat("emulator, 5 off-grid paths", lambda: otfsod.propagate(frame, paths, GRID), share)
-    yield _repeat("matched filter", lambda: lock.frame(history, 0), share, 2)
+    yield _repeat("matched filter", lambda: branch.frame(history, 0, correction), share, 2)
     yield _repeat("Viterbi decoder", lambda: format.decode_payload(llrs, header), share)
 
 

@@ -1,8 +1,7 @@
-"""Locking on to a burst: where to sample it, so that its paths lie well in the grid."""
+"""A branch: one arrival's sampling, and its tracked paths."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +10,11 @@ from otfsod._checks import Samples
 from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
-from otfsod._receiver.acquisition import Arrival, Sampling
+from otfsod._receiver.arrivals import Arrival
 from otfsod._receiver.history import History
+from otfsod._receiver.sampling import Sampling
+from otfsod._receiver.search import TrainingPath, read_without
+from otfsod._waveform.training import FlatTraining, Training
 
 # Paths weaker than this share of the strongest do not move the window.
 _NEGLIGIBLE_POWER = 3e-3
@@ -23,70 +25,102 @@ _SAME_DOPPLER = 0.2
 # The most that the sampling follows a path's drift. More than this is a false fit.
 _MAX_CLOCK_ERROR = 1e-3
 
+# Symbols beyond the paths that the search found, in which the estimator looks for weaker ones.
+_DELAY_MARGIN = 4
 
-class Lock:
-    """The kernels that one burst needs, and its sampling. It can serve one burst after another."""
+
+class Branch:
+    """Resamples an arrival so that its paths lie well in the grid, and estimates them. It can
+    serve one burst after another."""
 
     def __init__(self, grid: Grid, samples_per_symbol: int) -> None:
         self.grid = grid
-        self.demodulator = _core.Demodulator(grid.delay_bins, grid.doppler_bins, grid.zero_pad)
+        self.kernel = _core.Branch(grid.delay_bins, grid.doppler_bins, grid.zero_pad)
         self.sampling = Sampling(0, samples_per_symbol, 0)
+        self.training: Training = FlatTraining(grid)
+        self.training_frame: Samples = np.zeros(0, np.complex64)
+        self.intact = range(grid.doppler_bins)
         self._samples_per_symbol = samples_per_symbol
         self._filter = _core.MatchedFilter(samples_per_symbol)
         longest = grid.frame_samples * samples_per_symbol * (1 + _MAX_CLOCK_ERROR)
         self._raw = np.zeros(math.ceil(longest) + 2 * self._filter.margin + 2, np.complex64)
-        self._correction = _core.Correction(self._raw)
 
-    @property
-    def scale(self) -> float:
-        """What frames have been multiplied by."""
-        return self._correction.scale
-
-    def acquire(self, history: History, arrival: Arrival) -> Samples | None:
-        """Trains the demodulator, and returns the training frame; None if it has no paths.
-
-        The history must reach to the end of the first data frame, which shows the radio's faults.
-        """
-        grid, training, rough = self.grid, arrival.training, arrival.sampling
-        data = self._raw[: (grid.frame_samples - grid.zero_pad) * self._samples_per_symbol]
-        first = round(rough.position(grid.frame_samples + grid.zero_pad))
-        self._correction = _core.Correction(history.read(first, data))
-
-        self.sampling = rough = replace(rough, start=rough.position(-grid.zero_pad - 1))
+    def acquire(
+        self,
+        history: History,
+        arrival: Arrival,
+        correction: _core.Correction,
+        others: Sequence[TrainingPath] = (),
+    ) -> bool:
+        """Estimates from the training frame, less the `others`. False if that has no paths."""
+        grid, training = self.grid, arrival.training
+        # The strongest path may be the first in a zero pad, or the last.
+        before = max(grid.zero_pad + 1, math.ceil(-arrival.earliest) + _DELAY_MARGIN)
+        after = max(grid.zero_pad + 1, math.ceil(arrival.latest) + _DELAY_MARGIN)
+        self.sampling = rough = arrival.sampling.later(-before)
+        self.training = training
+        self.intact = arrival.intact_blocks()
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
-        self.demodulator.estimate_coarsely(
-            self.frame(history, 0), training.period, max_doppler, delay_ambiguity(training)
+        self.kernel.estimate_coarsely(
+            self.frame(history, 0, correction, others),
+            training.period,
+            max_doppler,
+            before + after,
+            delay_ambiguity(training),
+            self.intact.start,
+            grid.doppler_bins - self.intact.stop,
         )
         if not (paths := self.paths()):
-            return None
+            return False
 
         offset = self._offset(paths)
         step = rough.step * (1 + offset.delay_drift / grid.frame_samples)
         if abs(step / self._samples_per_symbol - 1) > _MAX_CLOCK_ERROR:
-            return None
+            return False
         frequency = rough.frequency + offset.doppler / (grid.frame_samples * rough.step)
         self.sampling = Sampling(rough.position(offset.delay), step, frequency)
-        frame = self.frame(history, 0)
-        self.demodulator.train(frame, offset.delay, offset.doppler, offset.delay_drift)
-        return frame if self.paths() else None
+        self.training_frame = self.frame(history, 0, correction, others)
+        self.kernel.train(self.training_frame, offset.delay, offset.doppler, offset.delay_drift)
+        return bool(self.kernel.paths())
 
     def paths(self) -> list[Path]:
-        return [Path(*fields) for fields in self.demodulator.paths()]
+        return [Path(*fields) for fields in self.kernel.paths()]
 
-    def frame(self, history: History, index: int) -> Samples:
+    def extent(self, index: int) -> tuple[float, float]:
+        """The least and the greatest delay of a path during frame `index`, in symbols."""
+        paths, limit = self.kernel.paths(), self.grid.delay_bins
+        delays = [delay + drift * (index + end) for delay, *_, drift in paths for end in (0, 1)]
+        return max(min(delays), -limit), min(max(delays), limit)
+
+    def powers(self) -> tuple[float, float]:
+        """Of the signal and of the noise in the training frame, as the data will have them."""
+        rows = self.grid.delay_bins
+        frame = self.training_frame[self.intact.start * rows : self.intact.stop * rows]
+        noise = self.kernel.training_noise
+        signal = (
+            (_core.energy(frame) / frame.size - noise) * rows / _core.energy(self.training.period)
+        )
+        return max(signal, 1e-20), max(noise, 1e-20)
+
+    def frame(
+        self,
+        history: History,
+        index: int,
+        correction: _core.Correction,
+        others: Sequence[TrainingPath] = (),
+    ) -> Samples:
         """Frame `index` of the burst at the symbol rate; the training frame is 0."""
         count, sampling = self.grid.frame_samples, self.sampling
         position = sampling.position(index * count)
         first = math.floor(position) - self._filter.margin
-        turns = (first - math.floor(sampling.start)) * sampling.frequency % 1
         return self._filter.extract(
-            history.read(first, self._raw),
+            read_without(others, history, first, self._raw),
             position - first,
             sampling.step,
-            turns,
+            sampling.cycles(first),
             sampling.frequency,
-            self._correction,
+            correction,
             count,
         )
 
@@ -99,7 +133,7 @@ class Lock:
         place: float = round(strongest.delay - (min(delays) + max(delays) - self.grid.zero_pad) / 2)
         doppler = float(np.average([path.doppler for path in paths], weights=powers))
         if self._samples_per_symbol > 1:
-            place += _best_fraction(strongest, paths, self.demodulator.training_noise)
+            place += _best_fraction(strongest, paths, self.kernel.training_noise)
             return Path(strongest.delay - place, doppler, delay_drift=strongest.delay_drift)
         # Whole delays and Dopplers must stay whole, for the estimators that need them so.
         whole_bins = self.sampling.frequency * self.grid.frame_samples

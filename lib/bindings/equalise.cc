@@ -1,0 +1,181 @@
+#include "bindings/binding.h"
+#include "equalise/lmmse_equaliser.h"
+#include "equalise/rake_equaliser.h"
+
+namespace otfsod {
+namespace {
+
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+using Samples = const Array<cfloat>&;
+
+template <class Kernel>
+const cfloat* frame_of(const Kernel& kernel, Samples frame) {
+  require_size(frame, kernel.shape().samples(), "the frame");
+  return frame.data();
+}
+
+Branch& on_grid(Branch* branch, const FrameShape& shape) {
+  if (!branch || branch->shape().rows != shape.rows || branch->shape().blocks != shape.blocks) {
+    throw std::invalid_argument("the branch is for another grid");
+  }
+  return *branch;
+}
+
+template <class Source>
+Array<float> llrs_of(const Source& source, const FrameShape& shape) {
+  Array<float> llrs({shape.data_rows(), shape.blocks, source.bits()});
+  float* out = llrs.mutable_data();
+  {
+    py::gil_scoped_release release;
+    source.write_llrs(out);
+  }
+  return llrs;
+}
+
+void bind_branch(py::module_& module) {
+  py::enum_<Tracker::Evidence>(module, "Evidence")
+      .value("PILOTS", Tracker::Evidence::kPilots)
+      .value("SOFT", Tracker::Evidence::kSoft)
+      .value("DECIDED", Tracker::Evidence::kDecided);
+  py::class_<Branch>(module, "Branch")
+      .def(py::init(
+          [](int rows, int blocks, int zero_pad) { return new Branch({rows, blocks, zero_pad}); }))
+      .def(
+          "estimate_coarsely",
+          [](Branch& b, Samples frame, Samples period, double max_doppler, int last_delay,
+             double ambiguity, int head_blocks, int tail_blocks) {
+            require_size(period, b.shape().rows, "the period");
+            b.estimate_coarsely(
+                frame_of(b, frame), period.data(),
+                {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks, tail_blocks});
+          },
+          Unlocked())
+      .def(
+          "train",
+          [](Branch& b, Samples frame, double delay, double doppler, double drift) {
+            b.train(frame_of(b, frame), {delay, doppler, 1, 0, drift});
+          },
+          Unlocked())
+      .def("predict", &Branch::predict, Unlocked())
+      .def("discard_frame", &Branch::discard_frame, Unlocked())
+      .def("paths", [](const Branch& b) { return tuples_from(b.paths()); })
+      .def_property_readonly("training_noise", &Branch::training_noise)
+      .def_property_readonly("residual_noise", &Branch::residual_noise);
+}
+
+void bind_rake(py::module_& module) {
+  using E = RakeEqualiser;
+  py::class_<E>(module, "RakeEqualiser")
+      .def(py::init(
+          [](int rows, int blocks, int zero_pad) { return new E({rows, blocks, zero_pad}); }))
+      .def(
+          "load", [](E& e, Samples frame) { e.load(frame_of(e, frame)); }, Unlocked())
+      .def(
+          "equalise",
+          [](E& e, Branch* branch, int bits, const std::vector<int>& qpsk_rows, double noise) {
+            e.equalise(on_grid(branch, e.shape()), bits, qpsk_rows, noise);
+          },
+          Unlocked())
+      .def(
+          "equalise_given",
+          [](E& e, Branch* branch, Samples sent) {
+            e.equalise_given(on_grid(branch, e.shape()), frame_of(e, sent));
+          },
+          Unlocked())
+      .def(
+          "track",
+          [](E& e, Branch* branch, Samples sent, Tracker::Evidence evidence) {
+            return e.track(on_grid(branch, e.shape()), frame_of(e, sent), evidence);
+          },
+          Unlocked())
+      .def("llrs", [](const E& e) { return llrs_of(e.detector(), e.shape()); })
+      .def(
+          "error_power",
+          [](const E& e, Samples sent) { return e.detector().error_power(frame_of(e, sent)); },
+          Unlocked())
+      .def("symbols", [](const E& e) {
+        Array<cfloat> symbols({e.shape().data_rows(), e.shape().blocks});
+        e.detector().copy_symbols(symbols.mutable_data());
+        return symbols;
+      });
+}
+
+void bind_lmmse(py::module_& module) {
+  using E = LmmseEqualiser;
+  module.attr("run_symbols") = kRunSymbols;
+  py::class_<E>(module, "LmmseEqualiser")
+      .def(py::init([](int rows, int blocks, int zero_pad, int samples_per_symbol) {
+        return new E({rows, blocks, zero_pad}, samples_per_symbol);
+      }))
+      .def(
+          "begin_frame",
+          [](E& e, int runs_dropped, Samples samples, const Correction& correction,
+             const std::vector<Branch*>& branches,
+             const std::vector<std::array<double, 4>>& places) {
+            const int phases = e.window.samples.phases();
+            if (branches.size() != places.size() || runs_dropped < 0 || samples.size() % phases) {
+              throw std::invalid_argument("the branches, places and samples do not agree");
+            }
+            std::vector<Placement> placements;
+            for (const auto& [position, step, cycles, frequency] : places) {
+              on_grid(branches[placements.size()], e.shape());
+              placements.push_back({position, step, cycles, frequency});
+            }
+            e.window.drop_first(runs_dropped);
+            e.window.append(samples.data(), samples.size() / phases, correction);
+            e.begin_frame(branches, std::move(placements));
+          },
+          Unlocked())
+      .def_readwrite("overlapped", &E::overlapped)
+      .def("clear", [](E& e) { e.window.clear(); })
+      .def("set_tolerable_noise", &E::set_tolerable_noise)
+      .def(
+          "equalise",
+          [](E& e, int bits, const std::vector<int>& qpsk_rows, double tolerance) {
+            e.soft.set_constellation(bits, qpsk_rows);
+            e.equalise(tolerance);
+          },
+          Unlocked())
+      .def("llrs", [](const E& e) { return llrs_of(e.soft, e.shape()); })
+      .def(
+          "feed_back",
+          [](E& e, const Array<float>& priors) {
+            const size_t count = size_t(e.shape().data_rows()) * e.shape().blocks;
+            require_size(priors, count * e.soft.bits(), "the priors");
+            e.feed_back(priors.data());
+          },
+          Unlocked())
+      .def(
+          "assume", [](E& e, Samples sent) { e.assume(frame_of(e, sent)); }, Unlocked())
+      .def("assume_training", &E::assume_training, Unlocked())
+      .def("track", &E::track, Unlocked())
+      .def("cancel", &E::cancel, Unlocked())
+      .def("calibrate", &E::calibrate, Unlocked())
+      .def("noise_is_uneven", &E::noise_is_uneven, Unlocked())
+      .def(
+          "error_power",
+          [](const E& e, Samples sent) {
+            const int count = e.shape().data_rows() * e.shape().blocks;
+            return squared_distance(e.soft.symbols(), frame_of(e, sent), count) / count;
+          },
+          Unlocked())
+      .def("symbols",
+           [](const E& e) {
+             return Array<cfloat>({e.shape().data_rows(), e.shape().blocks}, e.soft.symbols());
+           })
+      .def_property_readonly("whitens", [](const E& e) { return e.whitener().active(); })
+      .def_property_readonly("steps", &E::steps)
+      .def_property_readonly("noise", [](const E& e) { return e.soft.noise(); })
+      .def_property_readonly("variance", [](const E& e) { return e.soft.variance(); });
+}
+
+void bind(py::module_& module) {
+  bind_branch(module);
+  bind_rake(module);
+  bind_lmmse(module);
+}
+
+const Binding kBinding(bind);
+
+}  // namespace
+}  // namespace otfsod

@@ -1,0 +1,264 @@
+#include "equalise/channel_operator.h"
+
+#include "common/raised_cosine.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "equalise/channel_operator.cc"
+#include <hwy/foreach_target.h>
+
+#include "common/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfsod::HWY_NAMESPACE {
+
+using Finger = ChannelOperator::Finger;
+
+// The adjoint works on this many runs at a time, which stay in the first-level cache.
+constexpr int kBatchRuns = 8;
+
+constexpr double kMiddle = (kRunSymbols - 1) / 2.0;
+
+// Adds one run of a finger to `kPhases` phases, which share their loads of x.
+template <int kPhases>
+HWY_INLINE void spread_run(const float* x, int x_stride, const float* const* taps, int tap_count,
+                           cfloat gain, const float* carrier, float* HWY_RESTRICT out, int stride) {
+  constexpr int kCount = kLanes == 16 ? 4 : 2;
+  for (int u = 0; u < kRunSymbols; u += kCount * kLanes) {
+    CVec sums[kPhases][kCount];
+    for (auto& phase : sums) {
+      for (CVec& sum : phase) sum = splat(cfloat());
+    }
+    for (int t = 0; t < tap_count; ++t) {
+      for (int i = 0; i < kCount; ++i) {
+        const float* at = x + u + t + i * kLanes;
+        const CVec symbols = load_once(at, at + x_stride);
+        for (int p = 0; p < kPhases; ++p) {
+          sums[p][i] = mul_add(splat(taps[p][t]), symbols, sums[p][i]);
+        }
+      }
+    }
+    for (int p = 0; p < kPhases; ++p) {
+#pragma GCC unroll 4
+      for (int i = 0; i < kCount; ++i) {
+        const float* phasors = carrier + 2 * p * kRunSymbols + u + i * kLanes;
+        float* at = out + 2 * p * stride + u + i * kLanes;
+        const CVec rotation = mul(splat(gain), load_once(phasors, phasors + kRunSymbols));
+        store(mul_add(rotation, sums[p][i], load(at, at + stride)), at, at + stride);
+      }
+    }
+  }
+}
+
+void spread(const ChannelOperator& channel, const Planes& x, float sign, const Planes* in,
+            Planes& out) {
+  const int phases = out.phases(), reach = channel.reach(), stride = out.stride();
+  for (int run = 0, u = 0; run < out.runs(); ++run, u += kRunSymbols) {
+    for (int i = 0; i < 2 * phases && in != &out; ++i) {
+      float* to = out.re() + size_t(i) * stride + u;
+      const float* from = in ? in->re() + size_t(i) * in->stride() + u : nullptr;
+      for (int j = 0; j < kRunSymbols; j += kLanes)
+        store(in ? load(from + j) : splat(0.0f), to + j);
+    }
+    for (const Finger& finger : channel) {
+      if (run < finger.first_run || run >= finger.end_run) continue;
+      const double time = finger.start + finger.rate * (u + kMiddle) - kMiddle;
+      const double whole = std::floor(time);
+      const float* symbols = x.re() + int(whole) + 1 - reach;
+      const cfloat gain = sign * finger.gains[run];
+      for (int phase = 0; phase < phases; phase += 2) {
+        const float* carrier = &finger.carrier[2 * phase * kRunSymbols];
+        const float* taps[2] = {channel.taps(time - whole + double(phase) / phases),
+                                channel.taps(time - whole + double(phase + 1) / phases)};
+        (phase + 1 < phases ? spread_run<2> : spread_run<1>)(symbols, x.stride(), taps,
+                                                             2 * reach + 1, gain, carrier,
+                                                             out.re(phase) + u, stride);
+      }
+    }
+  }
+}
+
+// Takes a finger's gain and carrier off runs `first` to `end` of y.
+HWY_INLINE void derotate(const Finger& finger, const Planes& y, const float* weights, int first,
+                         int end, Planes& out) {
+  const int y_stride = y.stride(), stride = out.stride();
+  for (int run = first; run < end; ++run) {
+    const bool inside = run >= finger.first_run && run < finger.end_run;
+    const float weight = inside ? (weights ? weights[run] : 1) / y.phases() : 0;
+    const CVec gain = splat(inside ? weight * finger.gains[run] : 0);
+    for (int phase = 0; phase < y.phases(); ++phase) {
+      const float* from = y.re(phase) + (inside ? run : 0) * kRunSymbols;
+      const float* phasors = &finger.carrier[2 * phase * kRunSymbols];
+      float* to = out.re(phase) + (run - first) * kRunSymbols;
+      for (int u = 0; u < kRunSymbols; u += kLanes) {
+        const CVec rotation = mul(gain, load_once(phasors + u, phasors + kRunSymbols + u));
+        store(conj_mul(rotation, load_once(from + u, from + y_stride + u)), to + u,
+              to + stride + u);
+      }
+    }
+  }
+}
+
+// Adds the matched filter's output to one run of x, whose first symbol is at `time` in y.
+HWY_INLINE void gather_run(const ChannelOperator& channel, const Planes& y, double time,
+                           float* HWY_RESTRICT x, int x_stride) {
+  constexpr int kCount = 4;
+  const int whole = int(std::floor(time)), reach = channel.reach(), stride = y.stride();
+  for (int q = 0; q < kRunSymbols; q += kCount * kLanes) {
+    CVec sums[kCount];
+    for (int i = 0; i < kCount; ++i)
+      sums[i] = load(x + q + i * kLanes, x + x_stride + q + i * kLanes);
+    for (int phase = 0; phase < y.phases(); ++phase) {
+      const double offset = time - whole + 1 - double(phase) / y.phases();
+      const int later = offset >= 1;
+      const float* taps = channel.taps(offset) + later;
+      const float* at = y.re(phase) + whole - reach + later + q;
+      for (int t = 0; t < 2 * reach; ++t, ++at) {
+        const Vec tap = splat(taps[t]);
+        for (int i = 0; i < kCount; ++i) {
+          sums[i] = mul_add(tap, load(at + i * kLanes, at + stride + i * kLanes), sums[i]);
+        }
+      }
+    }
+    for (int i = 0; i < kCount; ++i)
+      store(sums[i], x + q + i * kLanes, x + x_stride + q + i * kLanes);
+  }
+}
+
+void gather(const ChannelOperator& channel, const Planes& y, const float* weights,
+            Planes& derotated, Planes& x) {
+  derotated.resize(kBatchRuns + 3);
+  for (int batch = 0; batch < x.runs(); batch += kBatchRuns) {
+    const int end = std::min(batch + kBatchRuns, x.runs());
+    for (float* part : {x.re(), x.re() + x.stride()}) {
+      std::fill(part + batch * kRunSymbols, part + end * kRunSymbols, 0.0f);
+    }
+    for (const Finger& finger : channel) {
+      const auto time_of = [&](int run) {
+        return finger.run_of(run * kRunSymbols + kMiddle) * kRunSymbols - kMiddle;
+      };
+      const int margin = channel.reach() + 2;
+      const int first = int(std::floor((time_of(batch) - margin) / kRunSymbols));
+      const int last = int(std::floor((time_of(end - 1) + margin) / kRunSymbols)) + 1;
+      derotate(finger, y, weights, first, last + 1, derotated);
+      for (int run = batch; run < end; ++run) {
+        gather_run(channel, derotated, time_of(run) - first * kRunSymbols,
+                   x.re() + run * kRunSymbols, x.stride());
+      }
+    }
+  }
+}
+
+}  // namespace otfsod::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfsod {
+namespace {
+
+HWY_EXPORT(spread);
+HWY_EXPORT(gather);
+
+constexpr int kPulsePositions = 256;  // a symbol; the error is 53 dB down
+constexpr int kPulseTaps = 2 * ChannelOperator::kMostReach + 1;
+
+// A track that has run away must not take the indices with it.
+constexpr double kGreatestDrift = 5e-3;
+
+// Pulses further apart than this, in symbols, overlap by under 2 %.
+constexpr double kOverlapReach = 4.2;
+
+}  // namespace
+
+ChannelOperator::ChannelOperator(const FrameShape& shape, int samples_per_symbol)
+    : shape_(shape), phases_(samples_per_symbol), derotated_(phases_) {
+  for (int position = 0; position <= 2 * kPulsePositions; ++position) {
+    for (int i = 0; i < kPulseTaps; ++i) {
+      pulse_.push_back(root_raised_cosine(double(position) / kPulsePositions + kMostReach - 1 - i));
+    }
+  }
+}
+
+const float* ChannelOperator::taps(double offset) const {
+  return &pulse_[int(offset * kPulsePositions + 0.5) * kPulseTaps + kMostReach - reach_];
+}
+
+void ChannelOperator::clear(int runs, int reach) {
+  runs_ = runs;
+  reach_ = std::clamp(reach, 1, kMostReach);
+  count_ = 0;
+}
+
+void ChannelOperator::add_finger(const Placement& placement, const Trajectory& path) {
+  const int rows = shape_.rows, blocks = shape_.blocks;
+  const double drift = (path.delay.back() - path.delay[0]) / std::max(rows * (blocks - 1), 1);
+  const double delay = path.delay[0] - drift * rows / 2;
+  const double rate = phases_ / placement.step * (1 - drift);
+  if (!(std::abs(rate - 1) < kGreatestDrift && std::abs(delay) < 2 * rows &&
+        std::abs(placement.position) < 1e9 && std::abs(path.doppler) < shape_.samples())) {
+    return;
+  }
+  if (count_ == int(fingers_.size())) fingers_.emplace_back();
+  Finger& finger = fingers_[count_++];
+  finger.rate = rate;
+  finger.start = -placement.position / placement.step * (1 - drift) - delay;
+  const double doppler = path.doppler / shape_.samples();  // cycles a symbol
+  finger.frequency = placement.frequency + doppler / placement.step;
+  const auto run_at = [&](double symbol) { return std::floor(finger.run_of(symbol)); };
+  finger.first_run = int(std::clamp<double>(run_at(-reach_), 0, runs_));
+  finger.end_run = int(std::clamp<double>(run_at(shape_.samples() + reach_) + 1, 0, runs_));
+
+  const int run_samples = kRunSymbols * phases_;
+  const double middle = (run_samples - 1) / 2.0;
+  finger.carrier.resize(2 * run_samples);
+  const cdouble step = phasor(finger.frequency);
+  cdouble rotation = phasor(-finger.frequency * middle);
+  for (int i = 0; i < run_samples; ++i, rotation *= step) {
+    float* place = &finger.carrier[i % phases_ * 2 * kRunSymbols + i / phases_];
+    place[0] = rotation.real();
+    place[kRunSymbols] = rotation.imag();
+  }
+
+  // The trajectory's gains hold the Doppler's phase at the start of each block.
+  finger.gains.resize(runs_);
+  const double since = finger.first_run * double(run_samples) + middle - placement.position;
+  const cdouble run_step = phasor(finger.frequency * run_samples), back = phasor(-doppler * rows);
+  const double blocks_a_run = run_samples / placement.step / rows;
+  double block = since / placement.step / rows;
+  rotation = phasor(placement.cycles + since * finger.frequency);
+  for (int run = finger.first_run, n = 0; run < finger.end_run; ++run, block += blocks_a_run) {
+    for (; n + 1 <= block && n + 1 < blocks; ++n) rotation *= back;
+    const cfloat gain = path.gain[n] * cfloat(rotation);
+    finger.gains[run] = std::norm(gain) < 1e12f ? gain : 0;
+    rotation *= run_step;
+  }
+}
+
+void ChannelOperator::measure_powers() {
+  for (int a = 0; a < count_; ++a) {
+    Finger& finger = fingers_[a];
+    finger.powers.assign(runs_, 0);
+    const double u = (finger.first_run + finger.end_run) * kRunSymbols / 2.0;
+    for (const Finger& other : *this) {
+      const double apart = finger.start - other.start + (finger.rate - other.rate) * u;
+      if (std::abs(apart) > kOverlapReach) continue;
+      const double beat = kPi * (finger.frequency - other.frequency) * kRunSymbols * phases_;
+      const float overlap = raised_cosine(apart) * (beat == 0 ? 1 : std::sin(beat) / beat);
+      const int end = std::min(finger.end_run, other.end_run);
+      for (int run = std::max(finger.first_run, other.first_run); run < end; ++run) {
+        finger.powers[run] += overlap * (finger.gains[run] * std::conj(other.gains[run])).real();
+      }
+    }
+  }
+}
+
+void ChannelOperator::apply(const Planes& x, float sign, const Planes* in, Planes& out) const {
+  out.resize(runs_);
+  HWY_DYNAMIC_DISPATCH(spread)(*this, x, sign, in, out);
+}
+
+void ChannelOperator::apply_adjoint(const Planes& y, const float* weights, Planes& x) {
+  HWY_DYNAMIC_DISPATCH(gather)(*this, y, weights, derotated_, x);
+}
+
+}  // namespace otfsod
+#endif

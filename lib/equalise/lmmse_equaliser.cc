@@ -1,0 +1,187 @@
+#include "equalise/lmmse_equaliser.h"
+
+#include "common/vector_ops.h"
+
+namespace otfsod {
+namespace {
+
+// The share of the pulse's energy that lies past 1, 2, 3 ... symbols from its centre.
+constexpr double kPulseTails[ChannelOperator::kMostReach] = {4.9e-2, 1.0e-2, 2.2e-3, 5.4e-4,
+                                                             2.6e-4, 1.8e-4, 1.1e-4, 6.5e-5};
+
+// What cutting the pulse off may add to the noise: 0.04 dB.
+constexpr double kTailShare = 0.01;
+
+// The tracker's matched filter: on a residual, which is mostly noise, and on a signal.
+constexpr int kResidualReach = 3, kMoreReachForTracking = 2;
+
+// How far the solver's gain may be out, as a share of it: at best, and when its steps rest on a
+// variance that a decoder has supplied.
+constexpr double kLeastGainError = 0.015, kGainErrorWithPrior = 0.2;
+
+// The symbols' noise is never taken to be under this share of the matched-filter bound's.
+constexpr double kLeastNoiseShare = 0.7;
+
+}  // namespace
+
+LmmseEqualiser::LmmseEqualiser(const FrameShape& shape, int samples_per_symbol)
+    : window(samples_per_symbol),
+      soft(shape),
+      shape_(shape),
+      channel_(shape, samples_per_symbol),
+      sampler_(shape, samples_per_symbol),
+      solver_(shape, samples_per_symbol),
+      whitener_(samples_per_symbol),
+      zak_(shape.rows, shape.blocks),
+      signal_(1, runs_for(shape.samples())),
+      residual_(samples_per_symbol),
+      sampled_(signal_),
+      known_(shape.samples()),
+      frame_(shape.samples()) {
+  direct_path_.follow({0, 0, 1}, shape);
+}
+
+void LmmseEqualiser::begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements) {
+  branches_ = std::move(branches);
+  placements_ = std::move(placements);
+  spectrum_is_current_ = false;
+  has_signal_ = assumed_ = channel_is_current_ = residual_is_current_ = false;
+  soft.forget();
+}
+
+void LmmseEqualiser::set_tolerable_noise(double variance) {
+  int reach = 2;
+  while (reach < ChannelOperator::kMostReach && kPulseTails[reach - 1] > kTailShare * variance) {
+    ++reach;
+  }
+  if (reach != reach_) channel_is_current_ = residual_is_current_ = false;
+  reach_ = reach;
+}
+
+ChannelOperator& LmmseEqualiser::channel() {
+  if (channel_is_current_) return channel_;
+  channel_.clear(window.samples.runs(), reach_);
+  for (size_t b = 0; b < branches_.size(); ++b) {
+    for (const Trajectory& path : branches_[b]->trajectories()) {
+      channel_.add_finger(placements_[b], path);
+    }
+  }
+  channel_.measure_powers();
+  channel_is_current_ = true;
+  return channel_;
+}
+
+const Planes& LmmseEqualiser::residual() {
+  if (!has_signal_) return window.samples;
+  if (!residual_is_current_) channel().apply(signal_, -1, &window.samples, residual_);
+  residual_is_current_ = true;
+  return residual_;
+}
+
+double LmmseEqualiser::measure_noise() {
+  const double variance =
+      noise_.measure(residual(), channel(), window.blanked, assumed_ ? 0 : soft.variance(),
+                     overlapped ? shape_.samples() : INFINITY);
+  // Noise that has only now begun shows its spectrum through the signal, if it is loud enough.
+  if (noise_.risen() && !spectrum_is_current_) measure_spectrum();
+  noise_.divide(whitener_.gain());
+  return variance;
+}
+
+bool LmmseEqualiser::noise_is_uneven() {
+  measure_noise();
+  return noise_.uneven() || whitener_.active();
+}
+
+void LmmseEqualiser::equalise(double tolerance) {
+  if (assumed_) {
+    has_signal_ = assumed_ = false;
+    soft.forget();
+  }
+  if (soft.plant_probes()) set_signal(soft.means());
+  const double variance = measure_noise();
+  const LmmseSolver::Result result =
+      solver_.solve(channel(), whitener_, noise_.weights(), residual(), variance, tolerance);
+  steps_ = result.steps;
+  const Planes& solution = solver_.solution();
+  join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
+  zak_.forward(frame_.data(), soft.estimate());
+  const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : tolerance;
+  soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
+               kLeastNoiseShare / result.best_snr);
+}
+
+void LmmseEqualiser::set_signal(const cfloat* symbols) {
+  if (symbols) zak_.inverse(symbols, known_.data());
+  split(known_.data(), shape_.samples(), 1, signal_.re(), signal_.re() + signal_.stride());
+  has_signal_ = true;
+  residual_is_current_ = false;
+}
+
+void LmmseEqualiser::feed_back(const float* prior_llrs) {
+  soft.feed_back(prior_llrs);
+  set_signal(soft.means());
+  assumed_ = false;
+}
+
+void LmmseEqualiser::assume(const cfloat* symbols) {
+  set_signal(symbols);
+  assumed_ = true;
+}
+
+void LmmseEqualiser::assume_training() {
+  for (int n = 0; n < shape_.blocks; ++n) {
+    std::copy_n(branches_.at(0)->period(), shape_.rows, &known_[size_t(n) * shape_.rows]);
+  }
+  assume(nullptr);
+}
+
+// Each branch sees the samples less the other branches. A lone one needs nothing taken out.
+bool LmmseEqualiser::track(Tracker::Evidence evidence) {
+  if (!has_signal_) return false;
+  const bool several = branches_.size() > 1;
+  const Planes& samples = several ? residual() : window.samples;
+  bool moved = false;
+  for (size_t b = 0; b < branches_.size(); ++b) {
+    sampler_.clear(samples.runs(), several ? kResidualReach : reach_ + kMoreReachForTracking);
+    sampler_.add_finger(placements_[b], direct_path_);
+    sampler_.apply_adjoint(samples, nullptr, sampled_);
+    join(sampled_.re(), sampled_.re() + sampled_.stride(), shape_.samples(), frame_.data());
+    moved |= branches_[b]->update(frame_.data(), known_.data(), evidence, several);
+  }
+  channel_is_current_ = residual_is_current_ = false;
+  return moved;
+}
+
+void LmmseEqualiser::cancel() {
+  if (has_signal_) channel().apply(signal_, -1, &window.samples, window.samples);
+  has_signal_ = false;
+}
+
+double LmmseEqualiser::least_branch_noise() const {
+  double noise = INFINITY;
+  for (const Branch* branch : branches_) noise = std::min(noise, branch->residual_noise());
+  return noise;
+}
+
+// Under the earliest path, no later frame has begun.
+LmmseEqualiser::Stretch LmmseEqualiser::clear_stretch() {
+  const auto earliest = std::min_element(channel().begin(), channel().end(),
+                                         [](auto& a, auto& b) { return a.end_run < b.end_run; });
+  if (earliest == channel().end()) return {};
+  return {earliest->first_run + 1, earliest->end_run - 2, earliest->frequency};
+}
+
+void LmmseEqualiser::measure_spectrum() {
+  const Stretch clear = clear_stretch();
+  whitener_.measure(residual(), clear.first, clear.end, clear.frequency);
+  spectrum_is_current_ = true;
+}
+
+void LmmseEqualiser::calibrate(bool spectrum) {
+  if (spectrum) measure_spectrum();
+  const Stretch clear = clear_stretch();
+  noise_.calibrate(residual(), clear.first, clear.end, least_branch_noise());
+}
+
+}  // namespace otfsod

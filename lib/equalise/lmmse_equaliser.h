@@ -1,0 +1,82 @@
+#pragma once
+
+#include "equalise/lmmse_solver.h"
+#include "equalise/noise_profile.h"
+#include "equalise/sample_window.h"
+#include "equalise/soft_symbols.h"
+#include "receive/branch.h"
+
+namespace otfsod {
+
+// Turbo equalisation of any number of branches, on the radio's samples. For each frame:
+//   window    holds the samples that the frame reaches, with the earlier frames cancelled;
+//   equalise  takes the prior means out of it, weighs what is left by its noise (NoiseProfile,
+//             Whitener), and solves for the symbols (LmmseSolver);
+//   feed_back makes new means from the decoder's LLRs (SoftSymbols), and track learns from them;
+//   cancel    takes the frame out of the window, for the next one.
+// Frames still to come, which the earlier paths already carry, count as noise.
+class LmmseEqualiser {
+ public:
+  LmmseEqualiser(const FrameShape& shape, int samples_per_symbol);
+
+  // Begins a frame, once the window holds it. The branches must outlive it.
+  void begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements);
+
+  // Sets the approximations to suit noise of this variance, for a signal of unit power.
+  void set_tolerable_noise(double variance);
+
+  void equalise(double tolerance);
+  void feed_back(const float* prior_llrs);
+
+  // Takes M by N symbols, or a training frame's period, for the frame's signal until the next
+  // equalisation or feedback.
+  void assume(const cfloat* symbols);
+  void assume_training();
+
+  bool track(Tracker::Evidence evidence);
+  void cancel();
+
+  // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, the
+  // last one stands.
+  void calibrate(bool spectrum);
+  bool noise_is_uneven();
+
+  const FrameShape& shape() const { return shape_; }
+  const Whitener& whitener() const { return whitener_; }
+  int steps() const { return steps_; }
+
+  SampleWindow window;
+  SoftSymbols soft;
+  bool overlapped = false;  // the next frame reaches some paths before this one has left the others
+
+ private:
+  struct Stretch {
+    int first = 0, end = 0;  // runs
+    double frequency = 0;
+  };
+
+  Stretch clear_stretch();
+  void measure_spectrum();
+  ChannelOperator& channel();
+  const Planes& residual();
+  double measure_noise();
+  double least_branch_noise() const;
+  void set_signal(const cfloat* symbols);
+
+  FrameShape shape_;
+  std::vector<Branch*> branches_;
+  std::vector<Placement> placements_;
+  bool spectrum_is_current_ = false, has_signal_ = false, assumed_ = false;
+  bool channel_is_current_ = false, residual_is_current_ = false;
+  int reach_ = ChannelOperator::kMostReach, steps_ = 0;
+  ChannelOperator channel_, sampler_;
+  Trajectory direct_path_;
+  LmmseSolver solver_;
+  NoiseProfile noise_;
+  Whitener whitener_;
+  Zak zak_;
+  Planes signal_, residual_, sampled_;
+  Buffer<cfloat> known_, frame_;  // the signal again, and scratch
+};
+
+}  // namespace otfsod

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "equalise/channel_operator.h"
+#include "equalise/whitener.h"
+
+namespace otfsod {
+
+// The linear MMSE estimate of what a residual r still holds of a frame, whose samples have the
+// variance v. With W the inverse of the noise's covariance and G = H' W H, it solves
+//   (I + v G) d = H' W r
+// by conjugate gradients, preconditioned with the diagonal. Then d / gain is unbiased.
+class LmmseSolver {
+ public:
+  struct Result {
+    double gain;      // of the estimate
+    double power;     // of d, for each data symbol
+    double best_snr;  // the matched-filter bound
+    int steps;
+  };
+
+  LmmseSolver(const FrameShape& shape, int samples_per_symbol);
+
+  // Stops at a step that would move d / gain by a variance of under `tolerance`.
+  Result solve(ChannelOperator& channel, Whitener& whitener, const std::vector<float>& weights,
+               const Planes& residual, double variance, double tolerance);
+
+  const Planes& solution() const { return solution_; }
+
+ private:
+  struct Diagonal {
+    double mean, gain, isi_share;
+  };
+  Diagonal precondition(const ChannelOperator& channel, const float* weights, double variance);
+
+  FrameShape shape_;
+  Planes solution_, gradient_, direction_, product_, window_;
+  Buffer<float> mask_;                            // 1 for data, and 0 for the zero pad
+  std::vector<float> diagonal_, preconditioner_;  // by run
+};
+
+}  // namespace otfsod

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "equalise/channel_operator.h"
+
+namespace otfsod {
+
+// The noise along a window, run by run: thermal noise, the frames that the earlier paths have gone
+// on to, and whatever else the residual shows, such as pulses or another transmitter.
+class NoiseProfile {
+ public:
+  // From a residual with all of the signal out of runs `first` to `end`. `symbol_noise` is the
+  // variance after the matched filter.
+  void calibrate(const Planes& residual, int first, int end, double symbol_noise);
+
+  // `variance` is that of the symbols left in the residual, as far as is known; returns it as the
+  // residual shows it. `next_frame` is the symbol at which more frames begin, or infinity.
+  double measure(const Planes& residual, const ChannelOperator& channel,
+                 const std::vector<float>& blanked, double variance, double next_frame);
+
+  void divide(float whitening_gain);
+
+  const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
+  bool uneven() const { return uneven_; }  // by enough that the weights are worth having
+  bool risen() const { return risen_; }    // since calibration, to near the signal that is left
+
+ private:
+  void sum_paths(const ChannelOperator& channel, double next_frame);
+  void add_excess(double variance);
+
+  float symbol_noise_ = 1, sample_noise_ = 1;
+  int first_ = 0, end_ = 0;  // the runs that hold nothing but this frame and later ones
+  bool uneven_ = false, risen_ = false;
+  std::vector<float> powers_, signal_, later_, noise_, weights_, sorted_;
+};
+
+}  // namespace otfsod

@@ -1,0 +1,168 @@
+#include "equalise/soft_symbols.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "common/vector_ops.h"
+
+namespace otfsod {
+namespace {
+
+// A Doppler column has noise of its own, as another burst's training gives, if its power passes the
+// median by this many standard deviations.
+constexpr double kColumnSigmas = 4.5;
+
+// Before there is a prior, the noise is a small difference of large powers, so it is measured on
+// QPSK symbols instead: up to this many, by expectation-maximisation, if it is under this variance.
+constexpr int kProbeSymbols = 2048, kProbeIterations = 4;
+constexpr double kMeasurableNoise = 1.2;
+constexpr double kNoiseAccuracy = 0.12;  // of that measure; a better figure is kept
+
+// Probes are planted if the means' errors have this share of the noise's variance.
+constexpr double kLeastProbedShare = 0.3, kGreatestProbeError = 0.9;
+constexpr double kLeastSize = 0.2;  // of the gain that the probes show, against the solver's
+
+// A slope near 1 says that the decoder has added nothing, and would only amplify rounding.
+constexpr double kGreatestSlope = 0.9;
+
+}  // namespace
+
+SoftSymbols::SoftSymbols(const FrameShape& shape)
+    : shape_(shape),
+      row_bits_(shape.data_rows(), 2),
+      symbols_(shape.samples() + kMaxLanes),
+      means_(symbols_.size()),
+      uncertain_(symbols_.size()),
+      excesses_(shape.blocks),
+      precisions_(2 * padded(shape.blocks), 1) {}
+
+void SoftSymbols::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
+  if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  bits_ = bits;
+  std::fill(row_bits_.begin(), row_bits_.end(), bits);
+  known_rows_ = qpsk_rows;
+  for (const int m : qpsk_rows) row_bits_.at(m) = 2;
+}
+
+void SoftSymbols::forget() {
+  has_prior_ = false;
+  variance_ = 1;
+}
+
+// Leaves each column's power beyond the others' in excesses_, and returns the mean power.
+double SoftSymbols::measure_columns(double scale) {
+  const int rows = shape_.data_rows();
+  column_energies(symbols_.data(), rows, shape_.blocks, excesses_.data());
+  sorted_ = excesses_;
+  std::nth_element(sorted_.begin(), sorted_.begin() + shape_.blocks / 2, sorted_.end());
+  const float typical = sorted_[shape_.blocks / 2];
+  double sum = 0;
+  for (float& energy : excesses_) {
+    sum += energy;
+    energy = energy > typical * (1 + kColumnSigmas / std::sqrt(rows)) ? energy - typical : 0;
+    energy *= scale * scale / rows;
+  }
+  return sum * scale * scale / (rows * shape_.blocks);
+}
+
+void SoftSymbols::calibrate_blindly(double& scale, double excess) {
+  const int blocks = shape_.blocks;
+  probe_.clear();
+  for (int m = 0; m < shape_.data_rows() && probe_.size() < kProbeSymbols; ++m) {
+    for (int k = 0; k < blocks && row_bits_[m] == 2; ++k) {
+      if (excesses_[k] <= excess) probe_.push_back(symbols_[size_t(m) * blocks + k] * float(scale));
+    }
+  }
+  const int count = probe_.size();
+  if (count == 0) return;
+  probe_.resize(count + kMaxLanes);
+  const double power = energy_of(probe_.data(), count) / count;
+  double size = 1;
+  for (int iteration = 0; iteration < kProbeIterations; ++iteration) {
+    PosteriorSums sums;
+    add_posterior({probe_.data(), count, 2, 2, float(1 / (noise_ * size)), nullptr}, nullptr,
+                  means_.data(), uncertain_.data(), sums);
+    const double apart = squared_distance(probe_.data(), means_.data(), count) / count;
+    size = std::max((power + 1 - sums.variance / count - apart) / 2, 1e-3);
+    noise_ = std::max(power / (size * size) - 1, 1e-6);
+  }
+  scale /= size;
+}
+
+bool SoftSymbols::plant_probes() {
+  if (!has_prior_ || probe_error_ > 0 || variance_ < kLeastProbedShare * noise_) return false;
+  probe_error_ = std::min(std::sqrt(variance_), kGreatestProbeError);
+  for (const int m : known_rows_) {
+    scale_and_add(&means_[size_t(m) * shape_.blocks], shape_.blocks, 1 - probe_error_, nullptr);
+  }
+  return true;
+}
+
+void SoftSymbols::calibrate_on_probes(double& scale, double gain_error, double excess) {
+  double count = 0, power = 0, match = 0;  // of d / gain, and of that with the known symbols
+  for (const int m : known_rows_) {
+    for (size_t k = 0, i = size_t(m) * shape_.blocks; k < excesses_.size(); ++k, ++i) {
+      if (excesses_[k] > excess) continue;
+      const cfloat value = symbols_[i] * float(scale);
+      power += std::norm(value);
+      match += (value * std::conj(means_[i])).real() / (1 - probe_error_);
+      ++count;
+    }
+  }
+  if (count == 0) return;
+  power /= count;
+  match /= count;
+  const double error = probe_error_, belief = 1 / (gain_error * gain_error);
+  const double precision = 2 * count / std::max(power - match * match, 1e-9);
+  const double size =
+      std::clamp((belief + precision * error * match) / (belief + precision * error * error),
+                 kLeastSize, 1 / kLeastSize);
+  scale /= size;
+  noise_ = power / (size * size) - 2 * error * match / size + error * error;
+}
+
+void SoftSymbols::observe(double gain, double gain_error, double least_noise) {
+  double scale = std::min(1 / gain, 1e15), excess = 0;
+  const double power = measure_columns(scale);
+  for (const float column : excesses_) excess += column / shape_.blocks;
+  noise_ = std::max(power - excess - variance_, least_noise);
+  if (has_prior_) {
+    calibrate_on_probes(scale, gain_error, excess);
+  } else if (noise_ < kMeasurableNoise && 2 * gain_error * (1 + noise_) > kNoiseAccuracy * noise_) {
+    calibrate_blindly(scale, excess);
+  }
+  noise_ = noise_ < 1e6 ? std::max(noise_, least_noise) : 1e6;
+  for (int k = 0; k < shape_.blocks; ++k) {
+    precisions_[2 * k] = precisions_[2 * k + 1] = noise_ / (noise_ + excesses_[k]);
+  }
+  const size_t count = size_t(shape_.data_rows()) * shape_.blocks;
+  scale_and_add(symbols_.data(), count, scale, has_prior_ ? means_.data() : nullptr);
+}
+
+NoisyRow SoftSymbols::row(int m) const {
+  const cfloat* symbols = &symbols_[size_t(m) * shape_.blocks];
+  return {symbols, shape_.blocks, row_bits_[m], bits_, float(1 / noise_), precisions_.data()};
+}
+
+void SoftSymbols::write_llrs(float* llrs) const {
+  for (int m = 0; m < shape_.data_rows(); ++m) {
+    otfsod::write_llrs(row(m), llrs + size_t(m) * shape_.blocks * bits_);
+  }
+}
+
+void SoftSymbols::feed_back(const float* prior_llrs) {
+  const size_t blocks = shape_.blocks, count = shape_.data_rows() * blocks;
+  PosteriorSums sums;
+  for (int m = 0; m < shape_.data_rows(); ++m) {
+    add_posterior(row(m), prior_llrs + m * blocks * bits_, &means_[m * blocks],
+                  &uncertain_[m * blocks], sums);
+  }
+  std::fill(means_.begin() + count, means_.end(), cfloat());
+  const double slope = std::clamp(sums.slope / std::max(sums.uncertain, 1.0), 0.0, kGreatestSlope);
+  extrapolate(symbols_.data(), uncertain_.data(), count, slope / (1 - slope), means_.data());
+  variance_ = std::clamp(sums.variance / count / (1 - slope), 0.0, 1.0);
+  has_prior_ = true;
+  probe_error_ = 0;
+}
+
+}  // namespace otfsod

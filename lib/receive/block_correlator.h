@@ -1,0 +1,59 @@
+#pragma once
+
+#include "common/fft.h"
+#include "receive/preamble.h"
+
+namespace otfsod {
+
+// Where one path's periods lie in an array of samples: block n starts at start + n * spacing, on a
+// carrier of exp(2 pi j frequency (i - start)).
+struct BlockTiming {
+  double start, spacing, frequency;
+};
+
+// One path of a training frame, block by block. A periodic signal shows its delay only modulo a
+// block; the blocks in which the path is present show the rest.
+struct BlockGains {
+  std::vector<cfloat> gains, slopes;  // of the period, and of its derivative in delay
+  std::vector<float> noise;           // the standard deviation of each gain
+};
+
+// Subtracts `count` blocks of a path from those of `size` samples that they reach.
+void cancel_blocks(const Preamble& preamble, const BlockTiming& timing, const cfloat* gains,
+                   const cfloat* slopes, int count, cfloat* samples, size_t size);
+
+// Follows a detected path through the blocks around its window.
+class BlockCorrelator {
+ public:
+  // The arrays that it follows hold `blocks` blocks, of which `window_blocks` in the middle were
+  // the window, and `margin()` samples at each end for a clock error of up to `max_drift`.
+  BlockCorrelator(int rows, int samples_per_symbol, int blocks, int window_blocks,
+                  double max_drift);
+
+  int margin() const { return reach_ + kMarginForRefining; }
+  size_t samples() const { return size_t(length_) * blocks_ + 2 * margin(); }
+  int length() const { return length_; }
+
+  // `frequency` is the detection's, in cycles a sample. Fills `blocks`.
+  BlockTiming follow(const Preamble& preamble, const cfloat* samples, double frequency,
+                     BlockGains& blocks);
+
+ private:
+  static constexpr int kMarginForRefining = 4 + kMaxLanes;
+
+  void correlate(const Preamble& preamble, const cfloat* samples, const BlockTiming& timing,
+                 int first, int end, BlockGains& blocks);
+  double find_frequency(const BlockGains& blocks, int first, int end);
+  void find_delay_line(const Preamble& preamble, const cfloat* samples, BlockTiming& timing);
+  void refine_delay_line(const BlockGains& blocks, BlockTiming& timing) const;
+
+  int per_symbol_, length_, blocks_, window_first_, window_blocks_, group_;
+  double drift_step_;
+  int drifts_, slack_, reach_, tones_;
+  Fft forward_, inverse_, across_blocks_;
+  float scale_ = 1;
+  Buffer<float> carrier_, correlations_;
+  Buffer<cfloat> block_, spectrum_, lags_, sequence_, short_spectrum_, long_spectrum_;
+};
+
+}  // namespace otfsod

@@ -1,0 +1,65 @@
+#include "receive/branch.h"
+
+#include <algorithm>
+
+namespace otfsod {
+namespace {
+
+// The raised cosine's tails beyond this are 47 dB down, under the error of the radio's filters.
+constexpr int kFitReach = 6;
+
+}  // namespace
+
+Branch::Branch(const FrameShape& shape)
+    : estimator_(shape, kFitReach), tracker_(shape, kFitReach), period_(shape.rows) {}
+
+void Branch::estimate_coarsely(const cfloat* received, const cfloat* period,
+                               const JointEstimator::Options& options) {
+  std::copy_n(period, period_.size(), period_.begin());
+  options_ = options;
+  estimator_.estimate(received, period, options_);
+  frames_ = 0;
+}
+
+void Branch::train(const cfloat* received, const Path& reference) {
+  ChannelModel guess = estimator_.model();
+  double earliest = 0, latest = shape().zero_pad;
+  for (PathModel& path : guess.paths) {
+    path[kDelay] -= reference.delay + reference.delay_drift / 2;
+    path[kDrift] -= reference.delay_drift;
+    path[kDoppler] -= reference.doppler;
+    path.latest_delay = INFINITY;
+    earliest = std::min(earliest, path[kDelay]);
+    latest = std::max(latest, path[kDelay]);
+  }
+  options_.first_delay = std::max<double>(std::floor(earliest), -shape().rows);
+  options_.last_delay = std::min<double>(std::ceil(latest), shape().rows);
+  estimator_.estimate(received, period_.data(), options_, guess);
+  tracker_.start(estimator_);
+  residual_noise_ = estimator_.noise_var();
+}
+
+void Branch::predict() {
+  tracker_.predict();
+  ++frames_;
+}
+
+bool Branch::update(const cfloat* received, const cfloat* known, Tracker::Evidence evidence,
+                    bool is_residual) {
+  if (tracker_.model().paths.empty()) return false;
+  const bool moved = tracker_.correct(received, known, evidence, is_residual);
+  if (evidence == Tracker::Evidence::kDecided) residual_noise_ = tracker_.residual_variance();
+  return moved;
+}
+
+std::vector<Path> Branch::paths() const {
+  std::vector<Path> paths = estimator_.paths();
+  for (size_t p = 0; p < paths.size() && frames_ > 0; ++p) {
+    paths[p].doppler += (paths[p].doppler_rate - tracker_.model().paths[p][kRate]) / 2;
+    paths[p].doppler_rate = tracker_.model().paths[p][kRate];
+    paths[p].delay_drift = tracker_.model().paths[p][kDrift];
+  }
+  return paths;
+}
+
+}  // namespace otfsod

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "estimate/tracker.h"
+
+namespace otfsod {
+
+// One arrival's paths at the symbol rate: estimated from its training frame, then tracked.
+class Branch {
+ public:
+  explicit Branch(const FrameShape& shape);
+
+  // Looks for paths with delays of 0 to `last_delay`, in the blocks of the frame that
+  // `options` leaves in.
+  void estimate_coarsely(const cfloat* received, const cfloat* period,
+                         const JointEstimator::Options& options);
+
+  // Fits the coarse paths again, to the frame sampled so that `reference` is taken off each.
+  void train(const cfloat* received, const Path& reference);
+
+  // Moves on to the next data frame.
+  void predict();
+
+  // Learns from a frame and the MN time samples `known` to have been sent in it. Returns whether
+  // the paths have moved enough for a new equalisation to be better.
+  bool update(const cfloat* received, const cfloat* known, Tracker::Evidence evidence,
+              bool is_residual = false);
+
+  // Forgets what this frame has taught, because it was damaged.
+  void discard_frame() { tracker_.discard_frame(); }
+
+  // In the present frame, which at first is the training frame.
+  const std::vector<Trajectory>& trajectories() { return tracker_.trajectories(); }
+  // As in the training frame, but with the rates and drifts known now.
+  std::vector<Path> paths() const;
+
+  double training_noise() const { return estimator_.noise_var(); }
+  double residual_noise() const { return residual_noise_; }  // of the last decided frame
+  const cfloat* period() const { return period_.data(); }
+  int frames() const { return frames_; }  // data frames begun
+  const FrameShape& shape() const { return estimator_.shape(); }
+
+ private:
+  JointEstimator estimator_;
+  JointEstimator::Options options_;
+  Tracker tracker_;
+  Buffer<cfloat> period_;
+  int frames_ = 0;
+  double residual_noise_ = 0;
+};
+
+}  // namespace otfsod

@@ -1,0 +1,125 @@
+#include "receive/preamble_search.h"
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "common/vector_ops.h"
+
+namespace otfsod {
+namespace {
+
+constexpr int kColumnsTried = 2;
+constexpr double kColumnSigmas = 4.5;
+constexpr int kFewestColumnsToCompare = 8;
+
+// Noise beats a normalised correlation of log(cells) + x in about exp(-x) of the columns tried.
+constexpr double kFalseAlarmMargin = 7;
+
+// How far both of the cosine's tones must stand over the rest of the spectrum.
+constexpr double kToneProminence = 8;
+
+}  // namespace
+
+PreambleSearch::PreambleSearch(std::vector<const Preamble*> preambles, int rows, int window_blocks,
+                               double max_offset)
+    : preambles_(std::move(preambles)),
+      rows_(rows),
+      length_(preambles_.at(0)->length),
+      blocks_(window_blocks),
+      max_alias_(std::min<double>(std::ceil(max_offset) + 1, length_ / 2 - 1)),
+      zak_(length_, blocks_),
+      forward_(length_, Fft::kForward),
+      inverse_(length_, Fft::kInverse),
+      window_(size_t(length_) * blocks_),
+      grid_(window_.size()),
+      block_(length_),
+      spectrum_(2 * length_),
+      product_(length_),
+      lags_(length_),
+      energies_(blocks_) {}
+
+std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, double least_energy) {
+  const double energy = energy_of(window, window_.size());
+  if (!(energy > 1e-70)) return {};
+  if (energy < 1e-12 || energy > 1e18) {
+    const float scale = 1 / std::sqrt(energy);
+    std::transform(window, window + window_.size(), window_.begin(),
+                   [&](cfloat x) { return x * scale; });
+    window = window_.data();
+    least_energy /= energy;
+  }
+  zak_.forward(window, grid_.data());
+  // A DC offset is the mean of column 0.
+  cfloat dc = 0;
+  for (int m = 0; m < length_; ++m) dc += grid_[size_t(m) * blocks_];
+  for (int m = 0; m < length_; ++m) grid_[size_t(m) * blocks_] -= dc / float(length_);
+  column_energies(grid_.data(), length_, blocks_, energies_.data());
+
+  sorted_ = energies_;
+  std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 2, sorted_.end());
+  const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 2];
+  const double floor = typical + std::max(typical * kColumnSigmas / std::sqrt(rows_), least_energy);
+  for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {
+    const int column = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
+    if (!(std::exchange(energies_[column], 0) > floor)) break;
+    take_column(column);
+    for (size_t i = 0; i < preambles_.size(); ++i) {
+      const Preamble& preamble = *preambles_[i];
+      const Match match = preamble.tone ? match_cosine(preamble) : match_flat(preamble);
+      const double cells = rows_ * (preamble.tone ? 1 : 2 * max_alias_ + 1);
+      if (match.correlation > std::log(cells) + kFalseAlarmMargin) {
+        return PreambleDetection{int(i), match.lag, match.alias + double(column) / blocks_};
+      }
+    }
+  }
+  return {};
+}
+
+// Leaves the column's spectrum twice over in spectrum_, so that any shift of it is contiguous.
+void PreambleSearch::take_column(int column) {
+  const cdouble step = phasor(-double(column) / window_.size());
+  cdouble rotation = 1;
+  for (int m = 0; m < length_; ++m, rotation *= step) {
+    block_[m] = grid_[size_t(m) * blocks_ + column] * cfloat(rotation);
+  }
+  forward_(block_.data(), spectrum_.data());
+  std::copy_n(spectrum_.begin(), length_, spectrum_.begin() + length_);
+}
+
+void PreambleSearch::correlate(const Preamble& preamble, int alias) {
+  multiply(&spectrum_[(alias + length_) % length_], preamble.matched_spectrum.data(), length_,
+           product_.data());
+  inverse_(product_.data(), lags_.data());
+}
+
+PreambleSearch::Match PreambleSearch::match_flat(const Preamble& preamble) {
+  Match best;
+  float best_power = 0;
+  for (int alias = -max_alias_; alias <= max_alias_; ++alias) {
+    correlate(preamble, alias);
+    const Strongest peak = strongest(lags_.data(), length_);
+    if (peak.power <= best_power) continue;
+    best_power = peak.power;
+    best = {peak.power / energy_of(product_.data(), length_), peak.index, alias};
+  }
+  return best;
+}
+
+// The pair of tones gives the alias, and the pilot the lag.
+PreambleSearch::Match PreambleSearch::match_cosine(const Preamble& preamble) {
+  const auto power = [&](int f) { return std::norm(spectrum_[(f + 2 * length_) % length_]); };
+  int best_alias = 0;
+  float best_power = 0;
+  for (int alias = -max_alias_; alias <= max_alias_; ++alias) {
+    const float weaker = std::min(power(alias - preamble.tone), power(alias + preamble.tone));
+    if (weaker > best_power) std::tie(best_power, best_alias) = std::pair(weaker, alias);
+  }
+  correlate(preamble, best_alias);
+  const double background = energy_of(product_.data(), length_);
+  if (!(best_power > kToneProminence * background)) return {};
+  const Strongest peak = strongest(lags_.data(), length_);
+  return {peak.power / background, peak.index, best_alias};
+}
+
+}  // namespace otfsod

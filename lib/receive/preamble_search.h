@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+
+#include "receive/preamble.h"
+#include "waveform/zak.h"
+
+namespace otfsod {
+
+// One path of a training frame, as one window shows it.
+struct PreambleDetection {
+  int preamble;      // in the order given
+  int lag;           // samples from the window's start to a period's
+  double frequency;  // subcarrier spacings
+};
+
+// Finds training frames in the radio's samples. Whatever its carrier frequency offset, each path of
+// a periodic signal falls in one column of the DZT, so a window with even columns is dismissed at
+// once. A strong column is correlated with each preamble at every lag and Doppler alias.
+class PreambleSearch {
+ public:
+  // A block has `rows` symbols. Offsets are searched up to `max_offset` subcarrier spacings.
+  PreambleSearch(std::vector<const Preamble*> preambles, int rows, int window_blocks,
+                 double max_offset);
+
+  // The strongest path, if its column has `least_energy` more than most.
+  std::optional<PreambleDetection> detect(const cfloat* window, double least_energy);
+
+  size_t window_samples() const { return window_.size(); }
+
+ private:
+  struct Match {
+    double correlation = 0;  // normalised: the peak's power over its surroundings'
+    int lag = 0, alias = 0;
+  };
+
+  void take_column(int column);
+  Match match_flat(const Preamble& preamble);
+  Match match_cosine(const Preamble& preamble);
+  void correlate(const Preamble& preamble, int alias);
+
+  std::vector<const Preamble*> preambles_;
+  int rows_, length_, blocks_, max_alias_;
+  Zak zak_;
+  Fft forward_, inverse_;
+  Buffer<cfloat> window_, grid_, block_, spectrum_, product_, lags_;
+  Buffer<float> energies_, sorted_;
+};
+
+}  // namespace otfsod

@@ -1,0 +1,156 @@
+"""Grouping: training paths into arrivals, and arrivals into a burst."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from otfsod._receiver.sampling import Sampling
+from otfsod._receiver.search import DOPPLER_SPREAD_HZ, TrainingPath
+from otfsod._waveform.training import Training
+
+# Paths further apart than this share of the symbol rate do not pass one matched filter alike.
+_WIDEST_DOPPLER_SHARE = 0.03
+
+# Symbols by which a path may miss the zero pad, and still be an echo of the same arrival.
+_PAD_TOLERANCE = 2
+
+# An arrival under this share of the strongest is left as noise.
+_LEAST_ARRIVAL_SHARE = 4e-3
+_MOST_ARRIVALS = 16
+
+# The mean normalised correlation from which single blocks show a path; noise gives 1 or 2.
+_CLEAR_CORRELATION = 5.0
+
+# A start that is open by more than this many blocks belongs to a frame that is partly gone.
+_UNCERTAIN_BLOCKS = 2
+
+# Blocks are intact if their level is within the first share of a steady one, or within the second
+# number of the noise's deviations. They are used alone if the rest differ by the third share.
+_LEVEL_TOLERANCE, _LEVEL_SIGMAS, _DAMAGE = 0.06, 4.0, 0.25
+
+
+@dataclass
+class Arrival:
+    """Paths that one branch can take. `sampling` is on the strongest, and the others lie from
+    `earliest` to `latest` symbols after it. The frame may truly start any of `shifts` blocks later.
+    """
+
+    training: Training
+    sampling: Sampling
+    shifts: range
+    earliest: float = 0.0
+    latest: float = 0.0
+    first_blocks: dict[TrainingPath, int] = field(default_factory=dict)  # in each path's run
+
+    @property
+    def power(self) -> float:
+        return sum(path.power for path in self.first_blocks)
+
+    def is_clear(self) -> bool:
+        """Whether its start is sure enough for it to be combined with others."""
+        path = next(iter(self.first_blocks))
+        correlations = np.abs(path.run.gains / path.noise) ** 2
+        return correlations.sum() > _CLEAR_CORRELATION * self.training.grid.doppler_bins
+
+    def take(self, path: TrainingPath) -> bool:
+        """Adds the path, if its frame can start near enough."""
+        grid, sampling = self.training.grid, self.sampling
+        apart_hz = (
+            abs(path.blocks.frequency - sampling.frequency) * sampling.step * grid.symbol_rate
+        )
+        widest_hz = max(2 * DOPPLER_SPREAD_HZ, _WIDEST_DOPPLER_SHARE * grid.symbol_rate)
+        if path.training is not self.training or apart_hz > widest_hz:
+            return False
+        gap = grid.zero_pad + _PAD_TOLERANCE
+        after = (path.start() - sampling.start) / sampling.step
+        for blocks in (0, round(after / grid.delay_bins)):
+            delay, first = after - blocks * grid.delay_bins, path.run.first - blocks
+            earliest, latest = min(self.earliest, delay), max(self.latest, delay)
+            shifts = range(
+                max(self.shifts.start, path.run.earliest - first),
+                min(self.shifts.stop, path.run.latest + 1 - first),
+            )
+            near = self.earliest - gap <= delay <= self.latest + gap
+            if shifts and near and latest - earliest <= max(gap, grid.delay_bins / 4):
+                self.earliest, self.latest, self.shifts = earliest, latest, shifts
+                self.first_blocks[path] = first
+                return True
+        return False
+
+    def alternatives(self) -> Iterator["Arrival"]:
+        """The arrival at each start that it may have, the likeliest first."""
+        # A radio that is slow to turn on takes the beginning, so the end comes first.
+        shifts = [self.shifts[0], self.shifts[-1]]
+        if len(self.shifts) <= 1 + _UNCERTAIN_BLOCKS:
+            shifts = sorted(self.shifts, key=abs)
+        for shift in shifts:
+            yield replace(
+                self,
+                sampling=self.sampling.later(shift * self.training.grid.delay_bins),
+                first_blocks={path: first + shift for path, first in self.first_blocks.items()},
+            )
+
+    def intact_blocks(self) -> range:
+        """The training frame's blocks, less any at one end that a mute, a ramp or a step in gain
+        has spoilt. Fading leaves no half of the frame steady, and so keeps them all."""
+        count = self.training.grid.doppler_bins
+        path, first = next(iter(self.first_blocks.items()))
+        scale = path.power**0.5 or 1.0
+        levels = np.abs(path.run.gains[first : first + count]) / scale
+        noise = path.noise[first : first + count] / scale / 2**0.5
+        least = count * 7 // 16
+        if least < 2 or levels.size < count:
+            return range(count)
+        for order in (-1, 1):
+            from_end, steady = levels[::order], float(np.median(levels[::order][:least]))
+            allowed = _LEVEL_TOLERANCE * steady + _LEVEL_SIGMAS * np.median(noise[::order][:least])
+            errors = np.abs(from_end - steady)
+            kept = int(np.argmax(errors > allowed))
+            if kept >= least and errors[kept:].max() > allowed + _DAMAGE * steady:
+                # The block before may be partly spoilt.
+                return range(count - kept + 1, count) if order < 0 else range(kept - 1)
+        return range(count)
+
+
+def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
+    """Earliest first."""
+    arrivals: list[Arrival] = []
+    for path in sorted(paths, key=lambda path: -path.power):
+        if not any(arrival.take(path) for arrival in arrivals):
+            run, sampling = path.run, replace(path.blocks, start=path.start())
+            shifts = range(run.earliest - run.first, run.latest + 1 - run.first)
+            arrivals.append(
+                Arrival(path.training, sampling, shifts, first_blocks={path: run.first})
+            )
+    arrivals.sort(key=lambda arrival: -arrival.power)
+    kept = [
+        arrival
+        for arrival in arrivals[:_MOST_ARRIVALS]
+        if arrival.training is arrivals[0].training
+        and (arrival is arrivals[0] or arrival.is_clear())
+        and arrival.power >= _LEAST_ARRIVAL_SHARE * arrivals[0].power
+    ]
+    return sorted(kept, key=lambda arrival: arrival.sampling.start)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The training paths that belong to one burst: all that start before stream sample `near`, and
+    those before `far` whose carrier is not within `resolution` of one of `frequencies`.
+
+    Past `near` the next burst may have begun, and the same Doppler means the same satellite.
+    """
+
+    near: float
+    far: float
+    frequencies: tuple[float, ...]
+    resolution: float
+
+    def covers(self, path: TrainingPath) -> bool:
+        if path.start() < self.near:
+            return True
+        return path.start() < self.far and self.is_another_satellite(path.blocks.frequency)
+
+    def is_another_satellite(self, frequency: float) -> bool:
+        return all(abs(frequency - own) > self.resolution for own in self.frequencies)

@@ -1,0 +1,91 @@
+"""All the branches of one burst."""
+
+from collections.abc import Iterator, Sequence
+
+from otfsod import _core
+from otfsod._grid import Grid
+from otfsod._receiver.arrivals import Arrival
+from otfsod._receiver.branch import Branch
+from otfsod._receiver.correction import Corrector
+from otfsod._receiver.history import History
+
+# Symbols to each side of a frame that its matched filter uses.
+FILTER_REACH = 8
+
+# Paths may miss the zero pad by this many symbols, or by more with this share of the power.
+_PAD_TOLERANCE, _SHARE_OUTSIDE_PAD = 2, 0.01
+
+
+class Branches:
+    """They share the stream and its correction. It can serve one burst after another."""
+
+    def __init__(self, grid: Grid, samples_per_symbol: int, history: History) -> None:
+        self.grid, self.samples_per_symbol, self.history = grid, samples_per_symbol, history
+        self.correction = _core.Correction(0, 0, 1)
+        self.within_zero_pad = True
+        self.signal_power = self.snr = 1.0
+        self._corrector = Corrector(grid, samples_per_symbol)
+        self._all: list[Branch] = []
+        self._used: list[Branch] = []
+        self._correction_in_doubt = False
+
+    def __iter__(self) -> Iterator[Branch]:
+        return iter(self._used)
+
+    @property
+    def earliest(self) -> Branch:
+        return self._used[0]
+
+    def acquire(self, arrivals: Sequence[Arrival]) -> bool:
+        """Makes a branch of each arrival that has paths, in order. False if none has."""
+        self.correction = self._corrector.for_training(self.history, arrivals[0].sampling)
+        self._correction_in_doubt = self.correction.image == 0
+        self._used = []
+        for arrival in arrivals:
+            if len(self._used) == len(self._all):
+                self._all.append(Branch(self.grid, self.samples_per_symbol))
+            branch = self._all[len(self._used)]
+            others = [p for other in arrivals if other is not arrival for p in other.first_blocks]
+            if branch.acquire(self.history, arrival, self.correction, others):
+                self._used.append(branch)
+        if not self._used:
+            return False
+        signals, noises = zip(*(branch.powers() for branch in self), strict=True)
+        self.signal_power, self.snr = sum(signals), sum(signals) / min(noises)
+        self.within_zero_pad = len(self._used) == 1 and self._fits(self.earliest)
+        return True
+
+    def span(self, index: int) -> tuple[float, float]:
+        """The stream samples that frame `index` reaches."""
+        length, pad = self.grid.frame_samples, self.grid.zero_pad if index else 0
+        starts, ends = [], []
+        for branch in self:
+            least, greatest = branch.extent(index)
+            starts.append(branch.sampling.position(index * length + min(least, 0) - FILTER_REACH))
+            end = (index + 1) * length + max(greatest - pad, 0) + FILTER_REACH
+            ends.append(branch.sampling.position(end))
+        return min(starts), max(ends)
+
+    def predict(self, index: int) -> None:
+        """Moves on to data frame `index`."""
+        if self._correction_in_doubt:
+            self.correction = self._corrector.for_data(
+                self.history, self.earliest.sampling, index, self.correction.scale
+            )
+            self._correction_in_doubt = False
+        for branch in self:
+            branch.kernel.predict()
+
+    def doubt_correction(self) -> None:
+        """The frame was damaged, as by a step in DC, so the next is measured afresh."""
+        self._correction_in_doubt = True
+
+    def discard_frame(self) -> None:
+        for branch in self:
+            branch.kernel.discard_frame()
+
+    def _fits(self, branch: Branch) -> bool:
+        half, powers = self.grid.zero_pad / 2, [0.0, 0.0]
+        for delay, _, gain, *_ in branch.kernel.paths():
+            powers[abs(delay - half) > half + _PAD_TOLERANCE] += abs(gain) ** 2
+        return powers[1] <= _SHARE_OUTSIDE_PAD * powers[0]

@@ -1,0 +1,151 @@
+"""The frame loop: equaliser and decoder take turns until the code's check holds."""
+
+from dataclasses import dataclass, replace
+
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._framing.header import Header
+from otfsod._receiver.branches import Branches
+from otfsod._receiver.equaliser import Equaliser, Feedback, Llrs, Mode
+from otfsod._receiver.lmmse_equaliser import LmmseEqualiser
+from otfsod._receiver.rake_equaliser import RakeEqualiser
+
+# A code with no check of its own is taken to hold under this share of its threshold noise. That
+# leaves room for a channel whose errors come in clumps.
+_SURE = 0.35
+
+# Over this share it has surely failed.
+_SOUND = 1.2
+
+# Rounds for such a code, and for one that iterates, with its iterations in each.
+_MOST_PLAIN_ROUNDS = 7
+_MOST_ROUNDS, _ITERATIONS = 14, 6
+
+# A frame is given up when this many rounds have not cut the failing checks by this share.
+_PATIENCE, _PROGRESS = 3, 0.04
+
+# A header shows under any constellation, and best of all under this.
+_MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`error_power` is the squared EVM. `sound` says that the payload is most likely right."""
+
+    header: Header
+    payload: bytes
+    error_power: float
+    sound: bool
+
+
+class FrameLoop:
+    """Reads the data frames of one burst in turn. It can serve one burst after another."""
+
+    def __init__(self, branches: Branches, format: FrameFormat) -> None:
+        self._branches, self._format = branches, format
+        self._rake = RakeEqualiser(branches, format)
+        self._lmmse = LmmseEqualiser(branches, format)
+        self._equaliser: Equaliser = self._rake
+        self._mode = _MOST_ROBUST
+        self._expected: Header | None = None
+
+    def begin(self, mode: Mode) -> None:
+        """Once the branches are acquired. `mode` is a first guess, which the headers correct."""
+        self._mode, self._expected = mode, None
+        self._rake.reset()
+        self._lmmse.reset()
+        self._lmmse.cancel_training()
+
+    def symbols(self) -> Samples:
+        """The last frame, as equalised."""
+        return self._equaliser.symbols()
+
+    def read(self, index: int) -> Reading | None:
+        """Data frame `index`, counted from 1. None unless it has a header that suits the burst."""
+        self._branches.predict(index)
+        if expected := self._expected:
+            self._expected = expected = replace(expected, frames_left=expected.frames_left - 1)
+        self._lmmse.more_frames = not expected or expected.frames_left > 0
+
+        if (found := self._find_header(index)) is None:
+            self._branches.discard_frame()
+            self._branches.doubt_correction()
+            return None
+        header, llrs = found
+        self._expected, self._lmmse.more_frames = header, header.frames_left > 0
+        reading, feedback = self._iterate(header, llrs)
+        if self._needs_noise_weighed(index, reading, feedback):
+            self._equaliser = self._lmmse
+            again = self._iterate(header, self._lmmse.equalise(self._mode))
+            if again[0].error_power < reading.error_power:
+                reading, feedback = again
+            else:
+                self._equaliser = self._rake
+        self._equaliser.finish(feedback, reading.sound)
+        if not reading.sound:
+            self._branches.doubt_correction()
+        return reading
+
+    def _equalise(self, index: int) -> Llrs:
+        rake_serves = self._branches.within_zero_pad and not self._mode.is_ldpc
+        self._equaliser = self._rake if rake_serves else self._lmmse
+        self._equaliser.load(index)
+        return self._equaliser.equalise(self._mode)
+
+    def _read_header(self, llrs: Llrs) -> Header | None:
+        header = self._format.decode_header(llrs, self._expected)
+        suits = header and (not self._expected or header.frames_left == self._expected.frames_left)
+        return header if suits else None
+
+    def _find_header(self, index: int) -> tuple[Header, Llrs] | None:
+        header = self._read_header(llrs := self._equalise(index))
+        if header is None and not self._expected and self._mode != _MOST_ROBUST:
+            self._mode = _MOST_ROBUST
+            header = self._read_header(llrs := self._equalise(index))
+        if header is None:
+            self._equaliser.track_pilots(self._format.pilots)
+            header = self._read_header(llrs := self._equalise(index))
+        if header is None:
+            return None
+        if (mode := Mode(header.constellation, header.code)) != self._mode:
+            self._mode, self._lmmse.more_frames = mode, header.frames_left > 0
+            llrs = self._equalise(index)
+        return header, llrs
+
+    def _iterate(self, header: Header, llrs: Llrs) -> tuple[Reading, Feedback]:
+        mode, equaliser, decoder = self._mode, self._equaliser, self._format.decoder(header)
+        payload, failing = None, []
+        for rounds in range(1, 1 + (_MOST_ROUNDS if decoder.iterative else _MOST_PLAIN_ROUNDS)):
+            decoding = decoder.decode(llrs, _ITERATIONS)
+            feedback = Feedback(decoder, changed=decoding.payload != payload)
+            payload = decoding.payload
+            failing.append(decoding.unsatisfied)
+            if decoder.iterative and (decoding.holds or _has_stalled(failing)):
+                break
+            if not decoder.iterative and rounds == 1 and self._noise_share(feedback) < _SURE:
+                break
+            if (better := equaliser.refine(mode, feedback)) is None:
+                break
+            llrs = better
+        share = self._noise_share(feedback)
+        sound = decoding.holds if decoder.iterative else share < _SOUND
+        return Reading(header, decoding.payload, share * mode.threshold_noise, sound), feedback
+
+    def _noise_share(self, feedback: Feedback) -> float:
+        return self._equaliser.error_power(feedback.symbols) / self._mode.threshold_noise
+
+    def _needs_noise_weighed(self, index: int, reading: Reading, feedback: Feedback) -> bool:
+        """The rake takes noise to be even, along the frame and across the band."""
+        if (
+            self._equaliser is self._lmmse
+            or reading.error_power < _SURE * self._mode.threshold_noise
+        ):
+            return False
+        self._lmmse.load(index)
+        return self._lmmse.finds_uneven_noise(feedback.symbols)
+
+
+def _has_stalled(failing: list[float]) -> bool:
+    if len(failing) <= _PATIENCE:
+        return False
+    return min(failing[-_PATIENCE:]) > (1 - _PROGRESS) * min(failing[:-_PATIENCE])

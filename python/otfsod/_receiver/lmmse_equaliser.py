@@ -1,0 +1,144 @@
+"""The turbo equaliser: LMMSE with expectation propagation, over any number of branches."""
+
+import math
+
+import numpy as np
+
+from otfsod import _core
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._receiver.branches import Branches
+from otfsod._receiver.equaliser import Feedback, Llrs, Mode
+
+# The solver stops at a step under this share of the mode's threshold noise, or of the true noise
+# if that is greater. Tuned on five equal paths at each mode's threshold.
+_TOLERANCE = 0.01
+
+# With SNR to spare, a frame's first round may be this many times as rough.
+_MOST_SLACK = 8.0
+
+# A round that leaves this many times the noise of the best before it has diverged.
+_DIVERGED = 2.0
+
+
+class LmmseEqualiser:
+    """Keeps the kernel's window on the stream; lib/equalise/lmmse_equaliser.h has the method.
+
+    Set `more_frames` to say whether the burst goes on after this frame.
+    """
+
+    def __init__(self, branches: Branches, format: FrameFormat) -> None:
+        grid = branches.grid
+        self._branches, self._format = branches, format
+        self._kernel = _core.LmmseEqualiser(
+            grid.delay_bins, grid.doppler_bins, grid.zero_pad, branches.samples_per_symbol
+        )
+        self._raw: Samples = np.zeros(0, np.complex64)
+        self.more_frames = True
+        self.reset()
+
+    def reset(self) -> None:
+        """For a new burst."""
+        self._index = -1
+        self._first = self._end = 0  # the window, in stream samples
+        self._refinements = 0
+        self._least_noise = math.inf
+        self._most_slack = _MOST_SLACK
+
+    def load(self, index: int) -> None:
+        if index == self._index:
+            return
+        if index != self._index + 1:
+            self._kernel.clear()
+            self._first = self._end = math.floor(self._branches.span(index)[0])
+        self._move_to(index)
+        self._refinements = 0
+
+    def cancel_training(self) -> None:
+        """Before the first data frame is predicted."""
+        self._kernel.clear()
+        self._first = self._end = math.floor(self._branches.span(0)[0])
+        self._move_to(0)
+        self._kernel.set_tolerable_noise(1 / self._branches.snr)
+        self._kernel.assume_training()
+        self._kernel.calibrate(True)
+        self._kernel.cancel()
+
+    def _move_to(self, index: int) -> None:
+        branches = self._branches
+        start, end = branches.span(index)
+        per_symbol, length = branches.samples_per_symbol, branches.grid.frame_samples
+        run = _core.run_symbols * per_symbol
+        dropped = max(0, math.floor((start - self._first) / run))
+        self._first += dropped * run
+        self._end = max(self._end, self._first)
+        count = max(0, math.ceil((end - self._end) / per_symbol)) * per_symbol
+        if count > self._raw.size:
+            self._raw = np.empty(count + run, np.complex64)
+        places = []
+        for sampling in (branch.sampling for branch in branches):
+            at = sampling.position(index * length)
+            places.append(
+                (at - self._first, sampling.step, sampling.cycles(at), sampling.frequency)
+            )
+        samples = branches.history.read(self._end, self._raw[:count])
+        kernels = [branch.kernel for branch in branches]
+        self._kernel.begin_frame(dropped, samples, branches.correction, kernels, places)
+        self._index, self._end = index, self._end + count
+
+    def finds_uneven_noise(self, symbols: Samples) -> bool:
+        """In what these symbols leave of the frame, by enough that weighing it would help."""
+        self._kernel.overlapped = False
+        self._kernel.assume(symbols)
+        self._kernel.calibrate(True)
+        return self._kernel.noise_is_uneven()
+
+    def equalise(self, mode: Mode) -> Llrs:
+        branches, noise = self._branches, mode.threshold_noise
+        slack = (
+            1.0 if self._refinements else min(max(branches.snr * noise / 4, 1), self._most_slack)
+        )
+        self._kernel.set_tolerable_noise(min(noise * slack, 1))
+        self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
+        self._kernel.equalise(mode.bits, self._format.qpsk_rows, _TOLERANCE * noise * slack)
+        self._least_noise = min(
+            self._kernel.noise, self._least_noise if self._refinements else math.inf
+        )
+        return self._kernel.llrs()
+
+    def track_pilots(self, known: Samples) -> None:
+        self._kernel.assume(known)
+        self._kernel.track(_core.Evidence.PILOTS)
+
+    def refine(self, mode: Mode, feedback: Feedback) -> Llrs | None:
+        if not (feedback.changed or feedback.decoder.iterative):
+            return None
+        self._refinements += 1
+        self._kernel.feed_back(feedback.decoder.extrinsic())
+        self._kernel.track(_core.Evidence.SOFT)
+        llrs = self.equalise(mode)
+        if self._kernel.noise < _DIVERGED * self._least_noise:
+            return llrs
+        # The decoder is sure of a wrong word, and has misled the tracker too.
+        self._branches.discard_frame()
+        self.track_pilots(self._format.pilots)
+        return None
+
+    def finish(self, feedback: Feedback, sound: bool) -> None:
+        kernel, overlapping = self._kernel, not self._branches.within_zero_pad
+        if self._refinements:
+            self._most_slack = max(self._most_slack / 2, 1)
+        if sound:
+            kernel.assume(feedback.symbols)
+            kernel.track(_core.Evidence.DECIDED)
+            spectrum = kernel.whitens or self._refinements > 0
+            if overlapping or spectrum:
+                kernel.calibrate(spectrum)
+        if overlapping:
+            kernel.cancel()
+
+    def error_power(self, symbols: Samples) -> float:
+        return self._kernel.error_power(symbols)
+
+    def symbols(self) -> Samples:
+        return self._kernel.symbols()

@@ -1,0 +1,197 @@
+"""The preamble search: every path of every training frame in a stream."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from otfsod import _core
+from otfsod._checks import Samples
+from otfsod._receiver.frame_edges import Reals, Run, find_run, smoothed
+from otfsod._receiver.history import History
+from otfsod._receiver.sampling import Sampling
+from otfsod._waveform.training import CosineTraining, Training
+
+# A path may lie this far beyond the paths' common offset.
+DOPPLER_SPREAD_HZ = 100e3
+
+# 50 ppm of clock error and 24 ppm of satellite motion.
+_MAX_DRIFT = 80e-6
+
+# Longer windows gain nothing, as drift smears their paths.
+_MAX_WINDOW_SYMBOLS = 1 << 14
+
+# What cancelling a path leaves of it lies under this share of the window's energy.
+_LEAST_PATH_SHARE = 3e-3
+
+_PILOT_REACH = 8
+
+_MOST_PATHS_IN_A_WINDOW = 48
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingPath:
+    """One path of a training frame, block by block. It was known once the stream had `found_at`
+    samples. `blocks` is the sampling of block 0 of `run`, and `noise` the deviation of its gains.
+    """
+
+    training: Training
+    preamble: _core.Preamble
+    blocks: Sampling
+    run: Run
+    noise: Reals
+    power: float
+    found_at: int
+
+    def start(self, block: int | None = None) -> float:
+        """The stream sample at which the frame starts, or at which a block of the run does."""
+        block = self.run.first if block is None else block
+        return self.blocks.position(
+            block * self.training.grid.delay_bins + _early_cut(self.training)
+        )
+
+    def cancel(self, samples: Samples, first: int) -> None:
+        """Takes the path out of samples that begin at stream sample `first`."""
+        blocks, run = self.blocks, self.run
+        spacing = blocks.step * self.training.grid.delay_bins
+        timing = blocks.start - first, spacing, blocks.frequency
+        _core.cancel_blocks(self.preamble, *timing, run.gains, run.slopes, samples)
+
+
+def read_without(
+    paths: Iterable[TrainingPath], history: History, start: int, out: Samples
+) -> Samples:
+    """As `History.read`, less `paths`."""
+    samples = history.read(start, out)
+    for path in paths:
+        end = path.start(path.run.first + path.training.grid.doppler_bins)
+        if path.start() < start + out.size and end > start:
+            if samples is not out:
+                out[:], samples = samples, out
+            path.cancel(out, start)
+    return samples
+
+
+class PreambleSearch:
+    """Matching pursuit on a History, from `position` on: in each window, finds the strongest path,
+    follows it to the edges of its frame, takes it out, and looks again."""
+
+    def __init__(
+        self, trainings: Sequence[Training], samples_per_symbol: int, max_offset_hz: float
+    ) -> None:
+        grid = trainings[0].grid
+        self.position = 0
+        self._trainings = trainings
+        self._block = grid.delay_bins * samples_per_symbol
+        window_blocks = max(4, _MAX_WINDOW_SYMBOLS // grid.delay_bins)
+        window_blocks = max(1, min(window_blocks, grid.doppler_bins // 2))
+        self._window_blocks = range(grid.doppler_bins, grid.doppler_bins + window_blocks)
+        # Some window lies wholly inside any training frame.
+        self._hop = max(1, grid.doppler_bins // 2) * self._block
+        self._preambles = [
+            _core.Preamble(np.roll(t.period, _early_cut(t)), samples_per_symbol, _tone(t))
+            for t in trainings
+        ]
+        max_offset = (max_offset_hz + DOPPLER_SPREAD_HZ) / grid.subcarrier_spacing
+        self._search = _core.PreambleSearch(
+            self._preambles, grid.delay_bins, window_blocks, max_offset
+        )
+        blocks = 2 * grid.doppler_bins + window_blocks
+        # Unshaped samples have not been through a radio, and cannot be resampled cleanly.
+        max_drift = _MAX_DRIFT if samples_per_symbol > 1 else 0
+        self._correlator = _core.BlockCorrelator(
+            grid.delay_bins, samples_per_symbol, blocks, window_blocks, max_drift
+        )
+        self._lead = grid.doppler_bins * self._block + self._correlator.margin
+        self._window = np.empty(window_blocks * self._block, np.complex64)
+        self._around = np.empty(2 * self._lead + self._window.size + self._block, np.complex64)
+        self._recent: list[TrainingPath] = []
+        self._detection: _core.PreambleDetection | None = None
+
+    @property
+    def oldest_needed(self) -> int:
+        """By the search, or by a burst that it may yet find."""
+        return self.position - self._lead - 4 * self._block
+
+    @property
+    def delay(self) -> int:
+        """The most samples from a training frame's start until its paths are known."""
+        return self._hop + self._around.size - self._lead
+
+    def restart(self, position: int) -> None:
+        self.position, self._detection, self._recent = position, None, []
+
+    def find(self, history: History, ended: bool = False) -> list[TrainingPath]:
+        """The paths that the history now shows. `ended`: no more samples will come."""
+        found: list[TrainingPath] = []
+        while self.position + self._window.size <= history.end:
+            self._detection = self._detection or self._detect(history)
+            if self._detection:
+                found_at = self.position - self._lead + self._around.size
+                if found_at > history.end and not ended:
+                    break
+                found += self._pursue(history, self._detection, found_at)
+            self.position, self._detection = self.position + self._hop, None
+            self._recent = [p for p in self._recent if p.start() + 2 * self._lead > self.position]
+        return found
+
+    def _detect(self, history: History) -> "_core.PreambleDetection | None":
+        least_energy = self._least_energy(history) if self._recent else 0
+        window = read_without(self._recent, history, self.position, self._window)
+        return self._search.detect(window, least_energy)
+
+    def _least_energy(self, history: History) -> float:
+        return _LEAST_PATH_SHARE * _core.energy(history.read(self.position, self._window))
+
+    def _pursue(
+        self, history: History, first: "_core.PreambleDetection", found_at: int
+    ) -> list[TrainingPath]:
+        origin, around = self.position - self._lead, self._around
+        if (held := read_without(self._recent, history, origin, around)) is not around:
+            around[:] = held
+        window = around[self._lead : self._lead + self._window.size]
+        least_energy = self._least_energy(history)
+
+        paths: dict[tuple[int, float], TrainingPath] = {}
+        detection: _core.PreambleDetection | None = first
+        while detection and len(paths) < _MOST_PATHS_IN_A_WINDOW:
+            lag, frequency = detection.lag, detection.frequency
+            # Twice is two arrivals that share a lag. More is a path that will not cancel.
+            if (key := (lag, frequency)) in paths and (key := (-1 - lag, frequency)) in paths:
+                break
+            if (path := self._follow(detection, origin, found_at)) is None:
+                break
+            paths[key] = path
+            path.cancel(around, origin)
+            detection = self._search.detect(window, least_energy)
+        self._recent += paths.values()
+        return list(paths.values())
+
+    def _follow(
+        self, detection: "_core.PreambleDetection", origin: int, found_at: int
+    ) -> TrainingPath | None:
+        training, lag = self._trainings[detection.preamble], detection.lag
+        preamble, grid = self._preambles[detection.preamble], training.grid
+        start, spacing, frequency, gains, slopes, noise = self._correlator.follow(
+            preamble,
+            self._around[lag : self._around.size - self._block + lag],
+            detection.frequency / self._block,
+        )
+        run = find_run(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
+        if run is None:
+            return None
+        if _tone(training):
+            # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
+            run = smoothed(run, grid.doppler_bins)
+        blocks = Sampling(origin + lag + start, spacing / grid.delay_bins, frequency)
+        power = _core.energy(run.gains) / grid.doppler_bins
+        return TrainingPath(training, preamble, blocks, run, noise, power, found_at)
+
+
+def _early_cut(training: Training) -> int:
+    """Symbols by which blocks are cut early, so that the cosine frame's pilot lies whole in one."""
+    return min(_PILOT_REACH, training.grid.delay_bins // 4) if _tone(training) else 0
+
+
+def _tone(training: Training) -> int:
+    return training.frequency if isinstance(training, CosineTraining) else 0
