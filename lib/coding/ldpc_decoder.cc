@@ -22,8 +22,8 @@ constexpr int kPatience = 12;
 constexpr float kGrowth = 1.005f;
 
 // LLRs are never left larger than this times those of the threshold. More would not speed up an
-// easy block, and would spoil a hard one whose LLRs are too bold.
-constexpr float kMaxExcess = 1.5f;
+// easy block, and 1.2 already spoils hard ones whose LLRs are too bold.
+constexpr float kMaxExcess = 1.1f;
 
 // The CRC is tried when no more than one in this many of the last layer's checks was at odds.
 constexpr int kChecksPerFailure = 8;

@@ -3,7 +3,7 @@
 // Belief propagation needs LLRs of the right scale. Weak ones may be true, as in the first rounds
 // of turbo equalisation, so they are believed while they keep growing. Once the decoder has gone
 // on for long without that, it scales them to what they would be at the code's threshold, which is
-// right for any block that can only just be decoded.
+// right for any block that can only just be decoded. Strong ones are scaled down at once.
 #pragma once
 
 #include "coding/belief_propagation.h"

@@ -76,6 +76,14 @@ def test_packets_are_all_lost_far_under_the_threshold_and_none_far_over_it():
     assert curves == {name: [1, 0] for name in names}
 
 
+def test_ldpc_clears_noise_in_which_the_convolutional_code_loses_everything():
+    curves = means(
+        "per --scenario awgn --estimator joint --compare code=1/2,ldpc-1/2,ldpc-1/5 "
+        "--over snr-db=-3.5,1.4 --data-frames 2 --trials 2 --no-references"
+    )
+    assert list(curves.values()) == [[1, 1], [1, 0], [0, 0]]
+
+
 def test_impairments_reach_the_receiver_and_not_the_references():
     curves = means(
         "per --scenario awgn --over dc-offset-db=-30,60 --adc-bits 8 --data-frames 1 --trials 1"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from otfsod import Grid, Transmitter
+from otfsod import Grid, Packet, Receiver, Transmitter
 from reference import air_format as reference
 
 SMALL = Grid(64, 16, 8)
@@ -105,6 +105,9 @@ def test_spectrum_stays_in_its_band():
         ({"samples_per_symbol": 2.5}, "whole number"),
         ({"samples_per_symbol": 10**6}, "limit is 268435456"),
         ({"data_frames": 257}, "at most 256"),
+        ({"lead_in_s": -1e-3}, "lead_in_s is -0.001.*at least 0"),
+        ({"lead_in_s": 100}, "lead_in_s is 100.*at most 17"),
+        ({"grid": SMALL, "code": "ldpc-1/10", "data_frames": 1}, "too small for qpsk.*ldpc-1/10"),
     ],
 )
 def test_impossible_settings_are_named(settings, complaint):
@@ -121,3 +124,30 @@ def test_a_refused_payload_loses_nothing():
         transmitter.send("text")
     burst = one_burst(transmitter, [np.arange(3, dtype=np.uint8)])
     assert reference.read_burst(SMALL, burst, 2) == reference.packet_stream([b"kept", b"\0\1\2"])
+
+
+def test_a_change_of_mode_sends_what_was_queued_and_keeps_the_count():
+    transmitter = Transmitter(SMALL)
+    assert transmitter.set_mode("qpsk", "3/4") == []
+    transmitter.send(b"old")
+    with pytest.raises(ValueError, match="'ldpc-1/4'"):
+        transmitter.set_mode("16qam", "ldpc-1/4")
+    (old,) = transmitter.set_mode("16-QAM", "ldpc-1/2")
+    expected = reference.write_burst(SMALL, [b"old"], "flat", "qpsk", "3/4", 2)
+    np.testing.assert_allclose(old, expected, atol=3e-6)
+
+    fresh = Transmitter(SMALL, constellation="16qam", code="ldpc-1/2")
+    one_burst(fresh, [b"takes sequence number 0"])
+    assert transmitter.max_payload == fresh.max_payload
+    assert np.array_equal(one_burst(transmitter, [b"new"]), one_burst(fresh, [b"new"]))
+
+
+@pytest.mark.parametrize("symbols", [1, 700, 10_000])
+def test_a_lead_in_is_as_documented_and_is_not_taken_for_training(symbols):
+    grid = Grid(128, 16, 8)
+    burst = one_burst(Transmitter(grid, lead_in_s=symbols / grid.symbol_rate), [b"hi"])
+    expected = reference.write_burst(grid, [b"hi"], "flat", "qpsk", "1/2", 2, symbols)
+    np.testing.assert_allclose(burst, expected, atol=3e-6)
+    receiver = Receiver(grid)
+    events = receiver.process(np.pad(burst, 5000)) + receiver.flush()
+    assert len(events) == 2 and Packet(b"hi", 0) in events

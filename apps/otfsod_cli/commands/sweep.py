@@ -41,7 +41,7 @@ _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "alpha": (float, "The paper's first threshold."),
     "gamma": (float, "The paper's second threshold."),
     "q_tilde": (int, "Samples in the paper's least-squares step."),
-    "code": (CODES, "The code rate, for per."),
+    "code": (CODES, "The code and its rate, for per."),
     "packet_bytes": (int, "The payload of a packet, for per."),
     "data_frames": (click.IntRange(1), "After each training frame.  [default: 1; for per, 10]"),
     "seed": (int, "Of the channels, data and noise.  [default: 0]"),

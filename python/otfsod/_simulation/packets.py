@@ -94,11 +94,11 @@ class CodedBurst:
 
 def _packet_count(settings: Settings) -> int:
     """As many as fit in one burst."""
-    frame_bytes = FrameFormat(settings.grid).capacity(settings.constellation, settings.code)
+    frame_bytes = FrameFormat(settings.grid).require_room(settings.constellation, settings.code)
     room = settings.data_frames * frame_bytes
     if settings.packet_bytes + PACKET_OVERHEAD > room:
         raise ValueError(
             f"packet_bytes is {settings.packet_bytes}, but a burst of {settings.data_frames} "
-            f"data frames holds at most {room - PACKET_OVERHEAD}"
+            f"data frames holds at most {max(room - PACKET_OVERHEAD, 0)}"
         )
     return room // (settings.packet_bytes + PACKET_OVERHEAD)

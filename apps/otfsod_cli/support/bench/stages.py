@@ -57,6 +57,16 @@ def _kernels(share: float) -> Iterator[Result]:
     yield _repeat("matched filter", lambda: branch.frame(history, 0, correction), share, 2)
     yield _repeat("Viterbi decoder", lambda: format.decode_payload(llrs, header), share)
 
+    # Noise never passes a CRC, so every code block takes all ten iterations.
+    ldpc = Header("qpsk", "ldpc-1/2", format.capacity("qpsk", "ldpc-1/2"), 0)
+    noise = np.random.default_rng(0).normal(0, 3, llrs.shape).astype(np.float32)
+    yield _repeat(
+        "LDPC encoder and mapper", lambda: format.encode(ldpc, payload[: ldpc.length]), share
+    )
+    yield _repeat(
+        "LDPC decoder, 10 iterations", lambda: format.decoder(ldpc).decode(noise, 10), share
+    )
+
 
 def _estimator(
     name: str, estimate: Callable[..., otfsod.Estimate], training: Training, seeds: range
