@@ -15,6 +15,7 @@ _COMMANDS = {
     "tx": "Send a file to a recording, a socket or a radio.",
     "channel": "Pass a recording through the channel emulator.",
     "rx": "Receive a file from a recording, a socket or a radio.",
+    "link": "Carry IP and KISS both ways, over sockets or radios.",
     "inspect": "Show the bursts and paths in a recording.",
     "sweep": "Measure error-rate and NMSE curves.",
     "reproduce": "Draw the paper's figures.",

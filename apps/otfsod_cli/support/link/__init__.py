@@ -1,0 +1,1 @@
+"""The clocks, sockets and interfaces around `otfsod._link`, for `otfsod link`."""
