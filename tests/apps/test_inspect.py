@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import otfsod
+from otfsod_cli.support.spectrum_log import SpectrumLog
+from reference.interferers import RATE, carrier, noise
 
 PATHS = [otfsod.PhysicalPath(0, -31e3, -2), otfsod.PhysicalPath(1.5e-6, 22e3, -5)]
 
@@ -40,3 +42,34 @@ def test_no_bursts_is_explained(run):
     outcome = run("inspect x.cf32")
     assert (outcome.status, Path("x-inspect.png").exists()) == (1, False)
     assert "every sample is zero" in outcome.err
+
+
+def test_what_was_removed_is_listed_and_drawn(run, recording):
+    heard = np.fromfile("x.cf32", np.complex64)
+    (heard + 0.5 * carrier(len(heard), 1.2345e6)).tofile("x.cf32")
+    lines = [
+        line for line in run("inspect x.cf32 --picture p.svg").out.splitlines() if "|" not in line
+    ]
+    assert [line.strip() for line in lines] == ["removed a carrier at +1234.5 kHz (+6 dB)"] * 3
+    assert "1: a carrier at +1234.5 kHz" in Path("p.svg").read_text()
+    assert "after the front end" in Path("p.svg").read_text()
+
+
+def test_with_no_burst_the_spectrum_is_drawn(run):
+    noise(np.random.default_rng(0), 100_000).tofile("x.cf32")
+    outcome = run("inspect x.cf32 --json --picture p.svg")
+    assert (outcome.status, outcome.json["picture"]) == (1, "p.svg")
+    assert "Spectrum" in Path("p.svg").read_text()
+
+
+def test_the_spectrum_is_a_density_of_the_samples_asked_for():
+    rng, count = np.random.default_rng(1), 400_000
+    log = SpectrumLog(otfsod.Grid(), 500e3, front_end=True)
+    heard = 0.1 * noise(rng, count) + (np.arange(count) > count / 2) * carrier(count, -3e6)
+    for chunk in np.split(heard, np.sort(rng.integers(0, count, 50))):
+        log.add(chunk)
+    early, late = log.spectra(range(150_000)), log.spectra(range(250_000, 380_000))
+    assert early.heard.mean() * RATE == pytest.approx(0.01, rel=0.02)
+    assert late.heard.mean() * RATE == pytest.approx(1.01, rel=0.02)
+    assert late.frequencies_hz[late.heard.argmax()] == pytest.approx(-3e6, abs=8e3)
+    assert late.cleaned.mean() * RATE == pytest.approx(0.01, rel=0.03)

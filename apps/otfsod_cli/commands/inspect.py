@@ -7,13 +7,15 @@ from typing import Any
 import click
 
 from otfsod._checks import whole_number
+from otfsod._diagnosis.interference import in_words
 from otfsod._io.files import require_not_input, require_writable
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.options import counted, json_option, print_json
 from otfsod_cli.support.reception import Reception, reception_options
+from otfsod_cli.support.spectrum_log import SpectrumLog
 
-_BURST_COLUMNS = "{:>5} {:>9}  {:<17} {:>6} {:>6} {:>7} {:>7}"
-_PATH_COLUMNS = "  | {:>8} {:>11} {:>7}"
+_BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>6} {:>7} {:>7}"
+_PATH_COLUMNS = "  | {:>9} {:>11} {:>7}"
 _HEADING = _BURST_COLUMNS.format(
     "burst", "time s", "format", "SNR dB", "EVM dB", "frames", "packets"
 ) + _PATH_COLUMNS.format("delay us", "Doppler Hz", "gain dB")
@@ -22,7 +24,7 @@ _HEADING = _BURST_COLUMNS.format(
 def _rows(number: int, report: BurstReport) -> Iterator[str]:
     burst = _BURST_COLUMNS.format(
         number,
-        f"{report.time_s:.4f}",
+        f"{max(report.time_s, 0):.4f}",
         f"{report.training} {report.constellation} {report.code}",
         f"{report.snr_db:.1f}",
         f"{report.evm_db:.1f}",
@@ -34,6 +36,8 @@ def _rows(number: int, report: BurstReport) -> Iterator[str]:
             f"{path.delay_s * 1e6:.3f}", f"{path.doppler_hz:+.1f}", f"{path.gain_db:.1f}"
         )
         burst = " " * len(burst)
+    for entry in report.interference:
+        yield f"{'':17}removed {in_words(entry)}"
 
 
 def _default_picture(address: str) -> str:
@@ -50,9 +54,10 @@ def _default_picture(address: str) -> str:
 @reception_options
 @json_option
 def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> None:
-    """List the bursts in IQ with their paths and quality, and draw one.
+    """List the bursts in IQ with their paths, quality and interference, and draw one.
 
-    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all.
+    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all. If there
+    is no burst, the picture is of the spectrum alone.
     """
     from otfsod_cli.support import burst_picture
 
@@ -61,14 +66,18 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
     burst_picture.require_known_type(picture)
     require_writable(picture)
     count, chosen, listed = 0, None, []
+    grid = settings["grid"]
     with Reception(**settings, keep_frame=True) as reception:
         require_not_input([picture], reception.source.files)
+        log = SpectrumLog(grid, settings["max_offset_hz"], settings["front_end"])
+        reception.listener = log.add
         for results in reception:
             for report in results:
                 if not isinstance(report, BurstReport):
                     continue
                 count += 1
-                chosen = report if count == burst else chosen
+                if count == burst:
+                    chosen, reception.listener = report, None
                 if as_json:
                     listed.append(report.as_dict())
                 else:
@@ -77,13 +86,18 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
     if count and chosen is None:
         raise ValueError(f"--burst is {burst}, but the input has {counted(count, 'burst')}")
     if chosen:
-        burst_picture.draw(chosen, burst, settings["grid"], picture)
+        length = 2 * grid.frame_samples * (1 + chosen.frames)
+        spectra = log.spectra(range(chosen.start_sample, chosen.start_sample + length))
+        burst_picture.draw(chosen, burst, spectra, grid, picture)
         click.echo(f"Drew burst {burst} in {picture}.", err=True)
+    elif log.spectra().heard.any():
+        burst_picture.draw_spectrum_alone(log.spectra(), picture)
+        click.echo(f"Drew the spectrum in {picture}.", err=True)
+    else:
+        picture = None
     if diagnosis := reception.diagnosis():
         click.echo(diagnosis, err=True)
     if as_json:
-        print_json(
-            {"bursts": listed, "picture": picture if chosen else None, "diagnosis": diagnosis}
-        )
+        print_json({"bursts": listed, "picture": picture, "diagnosis": diagnosis})
     if not count:
         raise SystemExit(1)

@@ -2,13 +2,15 @@
 
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
 import click
 
+from otfsod._checks import Samples
 from otfsod._diagnosis.excerpt import Excerpt
+from otfsod._diagnosis.losses import MUCH, Losses
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
 from otfsod._io.resampler import modem_rate, modem_resampler
@@ -22,11 +24,26 @@ Results = list[Packet | BurstReport]
 # Each thread holds a burst in memory, and this many are far ahead of real time.
 _MAX_THREADS = 4
 
+# Frames without a packet, after which the samples are worth keeping for a diagnosis.
+_LULL_FRAMES = 64
+
 
 def reception_options(command: Command) -> Command:
-    """Passes `iq`, `grid`, `max_offset_hz` and `swap_iq`, the arguments of a Reception."""
+    """Passes the arguments of a Reception, but for `keep_frame`."""
     command = endpoint_options(grid_options(command))
     click.option("--swap-iq", is_flag=True, help="For samples with I and Q exchanged.")(command)
+    click.option(
+        "--front-end/--no-front-end",
+        default=True,
+        show_default=True,
+        help="Remove DC, carriers, pulses and neighbours.",
+    )(command)
+    click.option(
+        "--max-delay-spread-s",
+        default=7e-3,
+        show_default=True,
+        help="How far apart a burst's arrivals may be. Less gives packets sooner.",
+    )(command)
     return click.option(
         "--max-offset-hz",
         default=500e3,
@@ -53,11 +70,18 @@ class Reception(ExitStack):
         max_offset_hz: float,
         swap_iq: bool,
         keep_frame: bool = False,
+        front_end: bool = True,
+        max_delay_spread_s: float = 7e-3,
     ) -> None:
         super().__init__()
         self._grid, self._max_offset_hz, self._swap_iq = grid, max_offset_hz, swap_iq
         self.receiver = Receiver(
-            grid, max_offset_hz=max_offset_hz, threads=_threads(), keep_frame=keep_frame
+            grid,
+            max_offset_hz=max_offset_hz,
+            threads=_threads(),
+            keep_frame=keep_frame,
+            front_end=front_end,
+            max_delay_spread_s=max_delay_spread_s,
         )
         with ExitStack() as stack:
             self.source = stack.enter_context(iq.open_source(modem_rate(grid)))
@@ -66,7 +90,13 @@ class Reception(ExitStack):
             self.push(stack.pop_all())
         self.samples = 0
         self.interrupted = self._stopping = False
-        self._excerpt: Excerpt | None = Excerpt(grid, self.sample_rate)
+        #: Is shown every sample that the receiver is given.
+        self.listener: Callable[[Samples], None] | None = None
+        self._front_end = front_end
+        self._excerpt = Excerpt(grid, self.sample_rate)
+        self._losses = Losses(self.receiver.counts)
+        self._lull = _LULL_FRAMES * grid.frame_duration * self.sample_rate
+        self._last_packet = 0
 
     @property
     def air_time(self) -> float:
@@ -83,7 +113,19 @@ class Reception(ExitStack):
         self.interrupted = self._stopping = True
 
     def _flush(self) -> Results:
-        return self.receiver.process(self._resampler.flush()) + self.receiver.flush()
+        return self._receive(self._resampler.flush()) + self._counted(self.receiver.flush())
+
+    def _receive(self, samples: Samples) -> Results:
+        if self.listener:
+            self.listener(samples)
+        return self._counted(self.receiver.process(samples))
+
+    def _counted(self, results: Results) -> Results:
+        for result in results:
+            self._losses.add(result)
+            if isinstance(result, Packet):
+                self._last_packet = self.samples
+        return results
 
     def __iter__(self) -> Iterator[Results]:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -94,23 +136,26 @@ class Reception(ExitStack):
                 gaps = self.source.gaps
                 yield self._flush()
             self.samples += len(chunk)
-            if self.receiver.counts.packets:
-                self._excerpt = None
-            if self._excerpt:
+            # A link that works does not pay for this.
+            if self._losses.share >= MUCH or self.samples - self._last_packet > self._lull:
                 self._excerpt.add(chunk)
             # Exchanging I and Q is conjugation and a quarter turn, which is part of any channel.
             samples = chunk.conj() if self._swap_iq else chunk
-            yield self.receiver.process(self._resampler.process(samples))
+            yield self._receive(self._resampler.process(samples))
             if self._stopping:
                 break
         yield self._flush()
 
-    def diagnosis(self) -> str | None:
-        """What was seen and the likely cause, if not one packet decoded."""
+    def diagnosis(self, missing: float = 0.0) -> str | None:
+        """What was seen and the likely cause, if much was lost.
+
+        `missing` is the share of what was sent that the caller knows not to have come.
+        """
+        lost = max(missing, self._losses.share)
+        if lost < MUCH:
+            return None
         from otfsod._diagnosis.causes import Evidence, diagnose
 
-        if not self._excerpt or self.receiver.counts.packets:
-            return None
         return diagnose(
             Evidence(
                 samples=self._excerpt.strongest(),
@@ -121,5 +166,8 @@ class Reception(ExitStack):
                 grid=self._grid,
                 max_offset_hz=self._max_offset_hz,
                 counts=self.receiver.counts,
+                front_end=self._front_end,
+                lost=lost,
+                damaged=self._losses.damaged,
             )
         )

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from otfsod._diagnosis.interference import Tally, listed
 from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
 from otfsod_cli.support.options import counted
@@ -23,6 +24,7 @@ class Summary:
         self._reception, self._assembler = reception, assembler
         self._bursts = self._packets = self._frames_lost = self._damaged = 0
         self._snr_sum = 0.0
+        self._interference = Tally()
         self._on_terminal = sys.stderr.isatty()
 
     def __enter__(self) -> "Summary":
@@ -40,6 +42,7 @@ class Summary:
         self._frames_lost += report.frames_lost
         self._damaged += report.packets_damaged
         self._snr_sum += report.snr_db
+        self._interference.add(report.interference)
 
     def show_progress(self) -> None:
         if self._on_terminal and time.monotonic() - self._shown > _PROGRESS_EVERY_S:
@@ -77,8 +80,13 @@ class Summary:
             "sample_rate": reception.sample_rate,
             "real_time_factor": reception.samples / reception.sample_rate / self._run_time,
             "interrupted": reception.interrupted,
-            "diagnosis": reception.diagnosis(),
+            "diagnosis": reception.diagnosis(self._missing_share()),
+            "interference": self._interference.entries(),
         }
+
+    def _missing_share(self) -> float:
+        sized = [(file.ranges.total(), file.size) for file in self._assembler.files if file.size]
+        return 1 - sum(got for got, _ in sized) / sum(size for _, size in sized) if sized else 0.0
 
 
 def _describe_file(path: str, size: int | None, received: int, missing: list[Any]) -> Iterator[str]:
@@ -102,6 +110,8 @@ def describe(outcome: dict[str, Any]) -> Iterator[str]:
             f"{counted(outcome['packets'], 'good packet')}, {outcome['packets_damaged']} damaged, "
             f"{counted(outcome['frames_lost'], 'frame')} lost."
         )
+    if outcome["interference"]:
+        yield f"Removed {listed(outcome['interference'])}."
     if outcome["gaps"]:
         yield (
             f"Overload: {counted(outcome['samples_dropped'], 'sample')} dropped in "

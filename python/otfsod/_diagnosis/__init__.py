@@ -1,1 +1,1 @@
-"""Why nothing decoded."""
+"""Why much or all was lost."""

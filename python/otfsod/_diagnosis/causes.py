@@ -1,4 +1,4 @@
-"""The likely cause when nothing decodes. A guess that can be tried on the samples is tried."""
+"""The likely cause when much is lost. A guess that can be tried on the samples is tried."""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsod._checks import Samples
+from otfsod._diagnosis.interference import found_in, listed
+from otfsod._diagnosis.losses import MUCH
 from otfsod._diagnosis.measures import block_length, carrier, clipped_share
 from otfsod._grid import Grid
 from otfsod._io.formats import FORMATS, SampleFormat
@@ -25,7 +27,11 @@ _ABSURD_LEVEL = 1e12
 
 @dataclass(frozen=True)
 class Evidence:
-    """`samples` is an excerpt of the `duration_s` seconds that gave a receiver its `counts`."""
+    """`samples` is an excerpt of the `duration_s` seconds that gave a receiver its `counts`.
+
+    A share `lost` of all that was sent is known to be missing, and a share `damaged` of what was
+    found could not be read.
+    """
 
     samples: Samples
     duration_s: float
@@ -35,6 +41,9 @@ class Evidence:
     grid: Grid
     max_offset_hz: float
     counts: Counts
+    front_end: bool
+    lost: float
+    damaged: float
 
     def first_burst(self, samples: Samples, sample_rate: float | None = None) -> BurstReport | None:
         """What a fresh receiver makes of `samples`."""
@@ -131,19 +140,24 @@ def _cause(evidence: Evidence) -> str:
         return (
             f"The transmitter's air format is not one that this otfsod reads: {counts.unsupported}."
         )
-    if not evidence.samples.view(np.uint8).any():
+    if not counts.packets and not evidence.samples.view(np.uint8).any():
         return "There is no signal: every sample is zero."
-    unheard = () if counts.bursts else (_not_numbers, _carrier, _wrong_rate, _swapped)
+    unheard = () if counts.bursts else (_not_numbers, _swapped, _carrier, _wrong_rate)
     with np.errstate(all="ignore"):
         for check in (_wrong_format, *unheard, _clipping):
             if cause := check(evidence):
                 return cause
+    if counts.packets and evidence.damaged < MUCH:
+        return (
+            "Most of the bursts that were found are sound, and the rest were not found: the "
+            "samples begin late, end early or have gaps, or the signal comes and goes."
+        )
     if evidence.duration_s < 2 * grid.frame_duration:
         return f"That is too short: a burst lasts at least {2 * grid.frame_duration:.3g} s."
     if counts.bursts:
         return (
             "The signal is too weak or distorted for its modulation and code, or the bursts are "
-            "cut short. `otfsod inspect` shows their SNR and paths."
+            "cut short. `otfsod inspect` shows their SNR, paths and spectrum."
         )
     if counts.trainings:
         return (
@@ -156,14 +170,31 @@ def _cause(evidence: Evidence) -> str:
     )
 
 
+def _interference(evidence: Evidence) -> str | None:
+    grid = evidence.grid
+    samples = _finite(evidence.samples.conj() if evidence.swapped else evidence.samples)
+    resampled = modem_resampler(evidence.sample_rate, modem_rate(grid), grid).process(samples)
+    entries = found_in(resampled, grid, evidence.max_offset_hz)
+    if not entries:
+        return None
+    verb = "removed" if evidence.front_end else "is off (--no-front-end), and would remove"
+    return f"The front end {verb} {listed(entries, 'dBFS')}."
+
+
 def diagnose(evidence: Evidence) -> str:
-    """Two lines: what was seen, and the likely cause."""
+    """Two or three lines: what was seen, any interference, and the likely cause."""
+    counts = evidence.counts
+    outcome = f"{evidence.lost:.0%} was lost" if counts.packets else "Nothing decoded"
     if not len(evidence.samples):
-        return "Nothing decoded: there were no samples."
+        return f"{outcome}: there were no samples."
     power = np.mean(np.abs(_finite(evidence.samples)) ** 2, dtype=float)
     level = f", up to {10 * math.log10(power):.1f} dBFS" if power else ""
-    return (
-        f"Nothing decoded in {evidence.duration_s:.3g} s at {evidence.sample_rate / 1e6:.10g} MS/s"
-        f"{level} (training frames: {evidence.counts.trainings}, "
-        f"bursts with a sound header: {evidence.counts.bursts}).\n{_cause(evidence)}"
+    seen = (
+        f"{outcome} in {evidence.duration_s:.3g} s at {evidence.sample_rate / 1e6:.10g} MS/s"
+        f"{level} (training frames: {counts.trainings}, "
+        f"bursts with a sound header: {counts.bursts})."
     )
+    # The bursts' own reports say what was removed from them.
+    reported = evidence.front_end and counts.packets and evidence.damaged >= MUCH
+    lines = seen, None if reported else _interference(evidence), _cause(evidence)
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,49 @@
+"""How much a receiver has lost, as far as its results show."""
+
+from otfsod._framing.packets import Packet
+from otfsod._receiver.report import BurstReport, Counts
+
+# From here on the loss has a cause worth looking for, and is not the odd unlucky frame.
+MUCH = 0.1
+
+# A longer jump in the sequence numbers is another transmitter, or the same one started again.
+_MAX_GAP = 1 << 16
+
+
+class Losses:
+    """Takes a receiver's results, in order."""
+
+    def __init__(self, counts: Counts) -> None:
+        self._counts = counts
+        self._frames = self._packets = self._skipped = 0
+        self._frames_lost = 0.0
+        self._next_sequence: int | None = None
+
+    def add(self, result: Packet | BurstReport) -> None:
+        if isinstance(result, BurstReport):
+            self._frames += result.frames
+            # A frame with a sound header counts as read, whatever became of its packets.
+            spoilt = result.packets_damaged / max(result.packets + result.packets_damaged, 1)
+            read = (result.frames - result.frames_lost) * (1 - spoilt) if result.packets else 0
+            self._frames_lost += result.frames - read
+            return
+        gap = 0 if self._next_sequence is None else result.sequence - self._next_sequence
+        self._skipped += gap if 0 < gap <= _MAX_GAP else 0
+        self._packets += 1
+        self._next_sequence = result.sequence + 1
+
+    @property
+    def damaged(self) -> float:
+        """The share of the frames, or of the bursts, that were found and could not be read."""
+        counts = self._counts
+        bursts = counts.bursts + counts.bad_headers
+        return max(self._frames_lost / max(self._frames, 1), counts.bad_headers / max(bursts, 1))
+
+    @property
+    def skipped(self) -> float:
+        """The share of the packets that are missing between the first and the latest."""
+        return self._skipped / max(self._skipped + self._packets, 1)
+
+    @property
+    def share(self) -> float:
+        return max(self.damaged, self.skipped) if self._packets else 1.0
