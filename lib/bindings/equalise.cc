@@ -150,6 +150,16 @@ void bind_lmmse(py::module_& module) {
       .def("assume_training", &E::assume_training, Unlocked())
       .def("track", &E::track, Unlocked())
       .def("cancel", &E::cancel, Unlocked())
+      .def("signal",
+           [](E& e, float scale) {
+             Array<cfloat> samples(size_t(e.window.samples.length()) * e.window.samples.phases());
+             cfloat* out = samples.mutable_data();
+             {
+               py::gil_scoped_release release;
+               e.copy_signal(scale, out);
+             }
+             return samples;
+           })
       .def("calibrate", &E::calibrate, Unlocked())
       .def("noise_is_uneven", &E::noise_is_uneven, Unlocked())
       .def(

@@ -150,12 +150,25 @@ bool LmmseEqualiser::track(Tracker::Evidence evidence) {
     moved |= branches_[b]->update(frame_.data(), known_.data(), evidence, several);
   }
   channel_is_current_ = residual_is_current_ = false;
+  if (evidence == Tracker::Evidence::kSoft) {
+    double scale = 0;
+    for (const Branch* branch : branches_) scale += branch->soft_scale() / branches_.size();
+    if (soft.shrink(scale)) set_signal(soft.means());
+  }
   return moved;
 }
 
 void LmmseEqualiser::cancel() {
   if (has_signal_) channel().apply(signal_, -1, &window.samples, window.samples);
   has_signal_ = false;
+}
+
+void LmmseEqualiser::copy_signal(float scale, cfloat* samples) {
+  channel().apply(signal_, has_signal_ ? scale : 0, nullptr, residual_);
+  residual_is_current_ = false;
+  for (int u = 0; u < residual_.length(); ++u) {
+    for (int phase = 0; phase < residual_.phases(); ++phase) *samples++ = residual_.get(phase, u);
+  }
 }
 
 double LmmseEqualiser::least_branch_noise() const {

@@ -35,6 +35,8 @@ class LmmseEqualiser {
 
   bool track(Tracker::Evidence evidence);
   void cancel();
+  // The frame as it reaches the window, times `scale`.
+  void copy_signal(float scale, cfloat* samples);
 
   // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, the
   // last one stands.

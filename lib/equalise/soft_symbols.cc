@@ -22,6 +22,8 @@ constexpr double kNoiseAccuracy = 0.12;  // of that measure; a better figure is 
 constexpr double kLeastProbedShare = 0.3, kGreatestProbeError = 0.9;
 constexpr double kLeastSize = 0.2;  // of the gain that the probes show, against the solver's
 
+constexpr double kWorthShrinking = 0.97;
+
 // A slope near 1 says that the decoder has added nothing, and would only amplify rounding.
 constexpr double kGreatestSlope = 0.9;
 
@@ -163,6 +165,16 @@ void SoftSymbols::feed_back(const float* prior_llrs) {
   variance_ = std::clamp(sums.variance / count / (1 - slope), 0.0, 1.0);
   has_prior_ = true;
   probe_error_ = 0;
+}
+
+bool SoftSymbols::shrink(double scale) {
+  if (!has_prior_ || scale > kWorthShrinking) return false;
+  for (int m = 0; m < shape_.data_rows(); ++m) {
+    if (std::find(known_rows_.begin(), known_rows_.end(), m) != known_rows_.end()) continue;
+    scale_and_add(&means_[size_t(m) * shape_.blocks], shape_.blocks, scale, nullptr);
+  }
+  variance_ = std::clamp(1 - energy_of(means_.data(), shape_.samples()) / (shape_.data_rows() * shape_.blocks), variance_, 1.0);
+  return true;
 }
 
 }  // namespace otfsod

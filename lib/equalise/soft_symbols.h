@@ -32,6 +32,9 @@ class SoftSymbols {
   void write_llrs(float* llrs) const;
   void feed_back(const float* prior_llrs);
 
+  // Scales the means of a decoder that has proved too sure. Returns whether that was worth doing.
+  bool shrink(double scale);
+
   const cfloat* symbols() const { return symbols_.data(); }  // M by N
   const cfloat* means() const { return means_.data(); }
   double variance() const { return variance_; }  // of the means' errors

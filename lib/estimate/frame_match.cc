@@ -311,6 +311,12 @@ void FrameMatch::expect_frame(const cfloat* samples) {
   split(samples, shape.samples(), 1, &known_re[margin], &known_im[margin]);
 }
 
+void FrameMatch::scale_known(float scale) {
+  for (Buffer<float>* part : {&known_re, &known_im}) {
+    for (float& value : *part) value *= scale;
+  }
+}
+
 void FrameMatch::receive(const cfloat* samples, float scale, int head_count, int tail_count) {
   head = std::clamp(head_count, 0, shape.samples() * 3 / 4);
   tail = std::clamp(tail_count, 0, (shape.samples() - head) * 3 / 4);

@@ -44,6 +44,7 @@ struct FrameMatch {
   // The known signal: M samples that repeat, or MN with silence around them.
   void expect_period(const cfloat* period);
   void expect_frame(const cfloat* samples);
+  void scale_known(float scale);
 
   // The first `head` and last `tail` samples hold the neighbouring frames too, and are left out.
   void receive(const cfloat* samples, float scale, int head, int tail);

@@ -16,6 +16,9 @@ constexpr double kLongestStep = 0.5;
 // Beyond this, in square radians, the steps could not be followed anyway.
 constexpr double kMostPhaseStepVariance = 0.2;
 
+// The phase is taken to be steady over each of this many parts of a frame.
+constexpr int kSpansForSize = 4;
+
 // Roughness is counted from this many times what noise gives, so that noise alone seldom shows any.
 constexpr double kRoughnessOfNoise = 1.5;
 
@@ -176,6 +179,20 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     weight += 1 / expected;
   }
   return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
+}
+
+double PathFit::relative_size(const ChannelModel& model) const {
+  const int blocks = match.shape.blocks, spans = std::min(kSpansForSize, int(model.phase_steps.size()));
+  double size = 0, energy = 1e-30;
+  for (int k = 0; k < spans; ++k) {
+    cdouble sum = 0;
+    for (int n = k * blocks / spans; n < (k + 1) * blocks / spans; ++n) {
+      sum += block_errors_[n] + block_energy_[n];
+      energy += block_energy_[n];
+    }
+    size += std::abs(sum);
+  }
+  return size / energy;
 }
 
 void PathFit::align_phase(ChannelModel& model) const {

@@ -51,6 +51,9 @@ class PathFit {
   // it negative.
   double phase_step_variance(const ChannelModel& model, double noise) const;
 
+  // The size of the frame last evaluated against the model's, whatever its phase does.
+  double relative_size(const ChannelModel& model) const;
+
   // Moves the common phase to where the frame last evaluated shows it, however far that is.
   void align_phase(ChannelModel& model) const;
 

@@ -53,6 +53,8 @@ constexpr int kEnoughSamples = 8192;
 // Unless the noise has more than this share of the training frame's power.
 constexpr double kNoisyFrame = 0.45;
 
+constexpr double kLeastSoftScale = 0.5;
+
 constexpr int kMostPilotSteps = 6;
 
 int parts_for(const FrameShape& shape) {
@@ -290,6 +292,12 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
   if (evidence == Evidence::kPilots) {
     follow_pilots(fit);
     return true;
+  }
+  if (evidence == Evidence::kSoft) {
+    // A decoder that is too sure would have the paths shrink to suit it. Its symbols shrink instead.
+    soft_scale_ = std::clamp(fit.relative_size(model_), kLeastSoftScale, 1 / kLeastSoftScale);
+    fit.match.scale_known(soft_scale_);
+    fit.evaluate(model_);
   }
   const double noise = std::max(fit.residual_variance(), kLeastNoise);
   phase_step_variance_ =

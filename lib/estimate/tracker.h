@@ -40,6 +40,9 @@ class Tracker {
   const std::vector<Trajectory>& trajectories();
   double residual_variance() const { return residual_variance_ / (scale_ * scale_); }
 
+  // What the last soft symbols had to be multiplied by.
+  double soft_scale() const { return soft_scale_; }
+
   const ChannelModel& model() const { return model_; }
 
  private:
@@ -59,7 +62,7 @@ class Tracker {
   std::vector<Trajectory> trajectories_;
   Prior prior_;
   Eigen::MatrixXd covariance_, predicted_, transition_, product_;
-  double scale_ = 1, residual_variance_ = 0;
+  double scale_ = 1, soft_scale_ = 1, residual_variance_ = 0;
   int frames_ = 0;
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with

@@ -35,6 +35,7 @@ class Branch {
 
   double training_noise() const { return estimator_.noise_var(); }
   double residual_noise() const { return residual_noise_; }  // of the last decided frame
+  double soft_scale() const { return tracker_.soft_scale(); }
   const cfloat* period() const { return period_.data(); }
   int frames() const { return frames_; }  // data frames begun
   const FrameShape& shape() const { return estimator_.shape(); }

@@ -11,7 +11,7 @@ from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
 from otfsod._receiver.arrivals import Arrival
-from otfsod._receiver.history import History
+from otfsod._receiver.history import Readable
 from otfsod._receiver.sampling import Sampling
 from otfsod._receiver.search import TrainingPath, read_without
 from otfsod._waveform.training import FlatTraining, Training
@@ -47,7 +47,7 @@ class Branch:
 
     def acquire(
         self,
-        history: History,
+        history: Readable,
         arrival: Arrival,
         correction: _core.Correction,
         others: Sequence[TrainingPath] = (),
@@ -105,7 +105,7 @@ class Branch:
 
     def frame(
         self,
-        history: History,
+        history: Readable,
         index: int,
         correction: _core.Correction,
         others: Sequence[TrainingPath] = (),

@@ -7,7 +7,7 @@ from otfsod._grid import Grid
 from otfsod._receiver.arrivals import Arrival
 from otfsod._receiver.branch import Branch
 from otfsod._receiver.correction import Corrector
-from otfsod._receiver.history import History
+from otfsod._receiver.history import History, Readable
 
 # Symbols to each side of a frame that its matched filter uses.
 FILTER_REACH = 8
@@ -19,8 +19,9 @@ _PAD_TOLERANCE, _SHARE_OUTSIDE_PAD = 2, 0.01
 class Branches:
     """They share the stream and its correction. It can serve one burst after another."""
 
-    def __init__(self, grid: Grid, samples_per_symbol: int, history: History) -> None:
-        self.grid, self.samples_per_symbol, self.history = grid, samples_per_symbol, history
+    def __init__(self, grid: Grid, samples_per_symbol: int) -> None:
+        self.grid, self.samples_per_symbol = grid, samples_per_symbol
+        self.history: Readable = History()
         self.correction = _core.Correction(0, 0, 1)
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
@@ -36,8 +37,9 @@ class Branches:
     def earliest(self) -> Branch:
         return self._used[0]
 
-    def acquire(self, arrivals: Sequence[Arrival]) -> bool:
+    def acquire(self, history: Readable, arrivals: Sequence[Arrival]) -> bool:
         """Makes a branch of each arrival that has paths, in order. False if none has."""
+        self.history = history
         self.correction = self._corrector.for_training(self.history, arrivals[0].sampling)
         self._correction_in_doubt = self.correction.image == 0
         self._used = []
@@ -65,6 +67,11 @@ class Branches:
             end = (index + 1) * length + max(greatest - pad, 0) + FILTER_REACH
             ends.append(branch.sampling.position(end))
         return min(starts), max(ends)
+
+    def outlasts(self, frames: int) -> bool:
+        """Whether the last arrival is more than this many frames behind the first."""
+        first, last = self._used[0].sampling, self._used[-1].sampling
+        return last.start > first.position(frames * self.grid.frame_samples + self.grid.delay_bins)
 
     def predict(self, index: int) -> None:
         """Moves on to data frame `index`."""

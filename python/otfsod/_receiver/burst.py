@@ -18,6 +18,8 @@ from otfsod._receiver.equaliser import Mode
 from otfsod._receiver.frame_loop import FrameLoop, Reading
 from otfsod._receiver.report import BurstReport
 from otfsod._receiver.search import TrainingPath
+from otfsod._receiver.tail import Tail, WithoutTail
+from otfsod._receiver.history import History, Readable
 
 # A burst has vanished when this many frames in a row have no header.
 _MOST_MISSING_FRAMES = 6
@@ -45,6 +47,7 @@ class Stream:
     `search_delay` after its start. A burst's arrivals lie within `span`.
     """
 
+    history: History
     format: FrameFormat
     sample_rate: float
     span: float
@@ -72,13 +75,17 @@ class BurstDecoder:
         loop: FrameLoop,
         first: TrainingPath,
         earlier: Sequence[Claim],
+        earlier_tail: Tail,
     ) -> None:
         self.branches, self.loop = branches, loop
         self.events: deque[Packet | BurstReport] = deque()
         self.done = self.settled = False
         self.header: Header | None = None
         self.unsupported: str | None = None
-        self.start = first.start()
+        self.start, self.tail = first.start(), Tail()
+        self._history: Readable = stream.history
+        self._earlier_tail: Tail | None = earlier_tail
+        self._awaits_tail = False
         self._stream, self._first, self._earlier = stream, first, earlier
         self._frame = branches.grid.frame_samples * branches.samples_per_symbol
         self._block = branches.grid.delay_bins * branches.samples_per_symbol
@@ -96,6 +103,8 @@ class BurstDecoder:
     @property
     def ready(self) -> bool:
         stream = self._stream
+        if self._awaits_tail and self._earlier_tail and not self._earlier_tail.complete:
+            return False
         return not self.done and (
             stream.ended or self._now <= stream.searched or self._is_superseded()
         )
@@ -104,11 +113,13 @@ class BurstDecoder:
         try:
             while self.ready:
                 self._now = max(self._now, next(self._steps))
+            return
         except StopIteration:
-            self.done = self.settled = True
+            pass
         except UnsupportedFormat as error:
             self.unsupported = str(error)
-            self.done = self.settled = True
+        self._earlier_tail, self._history = None, self._stream.history
+        self.tail.complete = self.done = self.settled = True
 
     def _known_paths(self) -> list[TrainingPath]:
         now = min(self._now, math.inf if self._stream.ended else self._stream.searched)
@@ -171,7 +182,7 @@ class BurstDecoder:
         for guess, patience in tries + [(guess, _MOST_MISSING_FRAMES) for guess in guesses]:
             self._missing = 0
             yield guess[-1].sampling.position(2 * self.branches.grid.frame_samples)
-            if self.branches.acquire(guess) and (yield from self._decode_frames(patience)):
+            if self.branches.acquire(self._history, guess) and (yield from self._decode_frames(patience)):
                 return True
             if self.header:
                 return False
@@ -180,20 +191,23 @@ class BurstDecoder:
 
     def _decode_frames(self, patience: int) -> Steps:
         self.loop.begin(self._mode)
+        self.tail.frames.clear()
         for index in itertools.count(1):
             if self._missing >= patience or (self.header and index > self._frames):
                 break
             start, end = self.branches.span(index)
             may_change = self._now < self._all_known_at
             yield end
-            if self._is_superseded() or start + self._frame / 2 > self.branches.history.end:
+            if self._is_superseded() or start + self._frame / 2 > self._stream.searched:
                 break
             if may_change and self._regroup():
                 return True
-            if self.header and self.settled and not may_change:
+            if self.header and self.settled and start > self._all_known_at:
                 self.oldest_needed = start - _MARGIN_BLOCKS * self._block
-            reading = self.loop.read(index)
+            reading = self.loop.read(index, self.tail)
             self._missing = 0 if reading else self._missing + 1
+            if not (reading and reading.sound) and (yield from self._cancel_earlier_burst(start)):
+                return True
             if reading and self._take_header(index, reading) and self._regroup():
                 return True
             if not (reading and reading.sound) and self._now < self._all_known_at:
@@ -203,6 +217,20 @@ class BurstDecoder:
             if reading and index > self._delivered:
                 self._deliver(index, reading)
         return False
+
+    def _cancel_earlier_burst(self, start: float) -> Steps:
+        """Returns whether it lay under a frame that began at `start`. Waiting for it only when a
+        frame has failed lets bursts be decoded side by side."""
+        tail = self._earlier_tail
+        if tail is None or len(self._arrivals) == 1 or start > self.start + self._frame + self._stream.span:
+            return False
+        self._awaits_tail = True
+        yield self._now
+        self._earlier_tail = None
+        if not tail.reaches(self.start) or self.oldest_needed > self.start:
+            return False
+        self._history = WithoutTail(self._history, tail)
+        return True
 
     def _take_header(self, index: int, reading: Reading) -> bool:
         """Returns whether the burst's length has changed its claim."""

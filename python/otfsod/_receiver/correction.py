@@ -4,7 +4,7 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._grid import Grid
-from otfsod._receiver.history import History
+from otfsod._receiver.history import Readable
 from otfsod._receiver.sampling import Sampling
 
 # The data's amplitude over the training's, if neither is damaged. A cosine frame is 15 dB weaker.
@@ -23,7 +23,7 @@ class Corrector:
             (grid.frame_samples - grid.zero_pad) * samples_per_symbol, np.complex64
         )
 
-    def for_training(self, history: History, sampling: Sampling) -> _core.Correction:
+    def for_training(self, history: Readable, sampling: Sampling) -> _core.Correction:
         """From the first data frame, unless that is damaged. Its scale gives unit power."""
         own, data = self._measure(history, sampling, 0), self._measure(history, sampling, 1)
         same_dc = abs(own.dc - data.dc) * own.scale < _TRAINING_MEAN
@@ -32,11 +32,11 @@ class Corrector:
         return _core.Correction(own.dc, 0, own.scale)
 
     def for_data(
-        self, history: History, sampling: Sampling, index: int, scale: float
+        self, history: Readable, sampling: Sampling, index: int, scale: float
     ) -> _core.Correction:
         found = self._measure(history, sampling, index)
         return _core.Correction(found.dc, found.image, scale)
 
-    def _measure(self, history: History, sampling: Sampling, index: int) -> _core.Correction:
+    def _measure(self, history: Readable, sampling: Sampling, index: int) -> _core.Correction:
         first = round(sampling.position(index * self._grid.frame_samples + self._grid.zero_pad))
         return _core.Correction(history.read(first, self._raw))

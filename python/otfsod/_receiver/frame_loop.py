@@ -9,6 +9,7 @@ from otfsod._receiver.branches import Branches
 from otfsod._receiver.equaliser import Equaliser, Feedback, Llrs, Mode
 from otfsod._receiver.lmmse_equaliser import LmmseEqualiser
 from otfsod._receiver.rake_equaliser import RakeEqualiser
+from otfsod._receiver.tail import Tail
 
 # A code with no check of its own is taken to hold under this share of its threshold noise. That
 # leaves room for a channel whose errors come in clumps.
@@ -48,6 +49,7 @@ class FrameLoop:
         self._equaliser: Equaliser = self._rake
         self._mode = _MOST_ROBUST
         self._expected: Header | None = None
+        self._had_pilots = False
 
     def begin(self, mode: Mode) -> None:
         """Once the branches are acquired. `mode` is a first guess, which the headers correct."""
@@ -60,9 +62,13 @@ class FrameLoop:
         """The last frame, as equalised."""
         return self._equaliser.symbols()
 
-    def read(self, index: int) -> Reading | None:
-        """Data frame `index`, counted from 1. None unless it has a header that suits the burst."""
+    def read(self, index: int, tail: Tail) -> Reading | None:
+        """Data frame `index`, counted from 1. None unless it has a header that suits the burst.
+
+        If it may lie under the next burst, it is added to `tail`.
+        """
         self._branches.predict(index)
+        self._had_pilots = False
         if expected := self._expected:
             self._expected = expected = replace(expected, frames_left=expected.frames_left - 1)
         self._lmmse.more_frames = not expected or expected.frames_left > 0
@@ -81,6 +87,7 @@ class FrameLoop:
                 reading, feedback = again
             else:
                 self._equaliser = self._rake
+        self._lmmse.tail = tail if self._branches.outlasts(header.frames_left) else None
         self._equaliser.finish(feedback, reading.sound)
         if not reading.sound:
             self._branches.doubt_correction()
@@ -90,7 +97,16 @@ class FrameLoop:
         rake_serves = self._branches.within_zero_pad and not self._mode.is_ldpc
         self._equaliser = self._rake if rake_serves else self._lmmse
         self._equaliser.load(index)
+        if not rake_serves and self._lmmse.needs_pilots(self._mode):
+            self._track_pilots()
         return self._equaliser.equalise(self._mode)
+
+    def _track_pilots(self) -> None:
+        if not self._had_pilots:
+            # All but the last frame are full, so their headers are known too.
+            header = self._expected if self._expected and self._expected.frames_left else None
+            self._equaliser.track_pilots(self._format.known_symbols(header))
+        self._had_pilots = True
 
     def _read_header(self, llrs: Llrs) -> Header | None:
         header = self._format.decode_header(llrs, self._expected)
@@ -102,8 +118,8 @@ class FrameLoop:
         if header is None and not self._expected and self._mode != _MOST_ROBUST:
             self._mode = _MOST_ROBUST
             header = self._read_header(llrs := self._equalise(index))
-        if header is None:
-            self._equaliser.track_pilots(self._format.pilots)
+        if header is None and not self._had_pilots:
+            self._track_pilots()
             header = self._read_header(llrs := self._equalise(index))
         if header is None:
             return None

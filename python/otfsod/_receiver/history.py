@@ -1,5 +1,7 @@
 """The recent past of a sample stream, addressed by sample number."""
 
+from typing import Protocol
+
 import numpy as np
 
 from otfsod import _core
@@ -10,6 +12,10 @@ _PAGE = 1 << 19
 
 # Forgotten pages that are kept for use again.
 _SPARE_PAGES = 2
+
+
+class Readable(Protocol):
+    def read(self, start: int, out: Samples) -> Samples: ...
 
 
 class History:

@@ -9,6 +9,7 @@ from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.equaliser import Feedback, Llrs, Mode
+from otfsod._receiver.tail import Tail
 
 # The solver stops at a step under this share of the mode's threshold noise, or of the true noise
 # if that is greater. Tuned on five equal paths at each mode's threshold.
@@ -17,6 +18,10 @@ _TOLERANCE = 0.01
 # With SNR to spare, a frame's first round may be this many times as rough.
 _MOST_SLACK = 8.0
 
+# That is counted from this ratio of SNR to threshold, which several paths need for themselves.
+_MARGIN_FOR_PATHS = 4.0
+_SLACK_WITHOUT_PILOTS = 1.01
+
 # A round that leaves this many times the noise of the best before it has diverged.
 _DIVERGED = 2.0
 
@@ -24,7 +29,8 @@ _DIVERGED = 2.0
 class LmmseEqualiser:
     """Keeps the kernel's window on the stream; lib/equalise/lmmse_equaliser.h has the method.
 
-    Set `more_frames` to say whether the burst goes on after this frame.
+    Set `more_frames` to say whether the burst goes on after this frame, and `tail` to have the
+    frame added to it.
     """
 
     def __init__(self, branches: Branches, format: FrameFormat) -> None:
@@ -35,6 +41,7 @@ class LmmseEqualiser:
         )
         self._raw: Samples = np.zeros(0, np.complex64)
         self.more_frames = True
+        self.tail: Tail | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -86,6 +93,14 @@ class LmmseEqualiser:
         self._kernel.begin_frame(dropped, samples, branches.correction, kernels, places)
         self._index, self._end = index, self._end + count
 
+    def needs_pilots(self, mode: Mode) -> bool:
+        """Whether the prediction alone is unlikely to be good enough."""
+        return self._slack(mode) < _SLACK_WITHOUT_PILOTS
+
+    def _slack(self, mode: Mode) -> float:
+        spare = self._branches.snr * mode.threshold_noise / _MARGIN_FOR_PATHS
+        return min(max(spare, 1), self._most_slack)
+
     def finds_uneven_noise(self, symbols: Samples) -> bool:
         """In what these symbols leave of the frame, by enough that weighing it would help."""
         self._kernel.overlapped = False
@@ -95,9 +110,7 @@ class LmmseEqualiser:
 
     def equalise(self, mode: Mode) -> Llrs:
         branches, noise = self._branches, mode.threshold_noise
-        slack = (
-            1.0 if self._refinements else min(max(branches.snr * noise / 4, 1), self._most_slack)
-        )
+        slack = 1.0 if self._refinements else self._slack(mode)
         self._kernel.set_tolerable_noise(min(noise * slack, 1))
         self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
         self._kernel.equalise(mode.bits, self._format.qpsk_rows, _TOLERANCE * noise * slack)
@@ -135,6 +148,8 @@ class LmmseEqualiser:
             if overlapping or spectrum:
                 kernel.calibrate(spectrum)
         if overlapping:
+            if self.tail is not None:
+                self.tail.frames.append((self._first, kernel.signal(1 / self._branches.correction.scale)))
             kernel.cancel()
 
     def error_power(self, symbols: Samples) -> float:

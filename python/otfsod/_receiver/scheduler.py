@@ -12,6 +12,7 @@ from otfsod._receiver.equaliser import Mode
 from otfsod._receiver.frame_loop import FrameLoop
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search import TrainingPath
+from otfsod._receiver.tail import Tail
 
 Event = Packet | BurstReport
 
@@ -31,6 +32,7 @@ class Scheduler:
         self._idle: list[tuple[Branches, FrameLoop]] = []
         self._unclaimed: list[TrainingPath] = []
         self._claims: list[Claim] = []
+        self._tail = Tail(complete=True)
         self._unsettled: BurstDecoder | None = None
         self._delivered: deque[tuple[BurstDecoder, set[Packet]]] = deque()
 
@@ -51,6 +53,7 @@ class Scheduler:
     def forget(self) -> None:
         """At a break in the stream, once every burst is done."""
         self._stream.paths, self._claims = (), []
+        self._tail = Tail(complete=True)
         self._delivered.clear()
 
     def run(self) -> Iterator[Event]:
@@ -91,7 +94,8 @@ class Scheduler:
             branches = self._make_branches()
             self._idle.append((branches, FrameLoop(branches, self._stream.format)))
         first = self._unclaimed.pop(0)
-        self._unsettled = BurstDecoder(self._stream, *self._idle.pop(), first, claims)
+        self._unsettled = BurstDecoder(self._stream, *self._idle.pop(), first, claims, self._tail)
+        self._tail = self._unsettled.tail
         self._bursts.append(self._unsettled)
         self._counts.trainings += 1
         return True

@@ -8,7 +8,7 @@ import numpy as np
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._receiver.frame_edges import Reals, Run, find_run, smoothed
-from otfsod._receiver.history import History
+from otfsod._receiver.history import History, Readable
 from otfsod._receiver.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
@@ -59,7 +59,7 @@ class TrainingPath:
 
 
 def read_without(
-    paths: Iterable[TrainingPath], history: History, start: int, out: Samples
+    paths: Iterable[TrainingPath], history: Readable, start: int, out: Samples
 ) -> Samples:
     """As `History.read`, less `paths`."""
     samples = history.read(start, out)

@@ -43,7 +43,7 @@ class Synchroniser:
         self._data_frames = whole_number("data_frames", data_frames, 0)
         self._history = History()
         self._search = PreambleSearch([training], samples_per_symbol, max_offset_hz)
-        self._branches = Branches(training.grid, samples_per_symbol, self._history)
+        self._branches = Branches(training.grid, samples_per_symbol)
         self._frame = training.grid.frame_samples * samples_per_symbol
         self._paths: list[TrainingPath] = []
         self._taken_until = -math.inf
@@ -76,7 +76,7 @@ class Synchroniser:
         while self._paths and self._next_index is None:
             if self._paths[0].start() + self._search.delay > self._history.end and not ended:
                 break
-            if self._branches.acquire([self._take_arrival()]):
+            if self._branches.acquire(self._history, [self._take_arrival()]):
                 frames.append(self._aligned(0, self._branches.earliest.training_frame))
                 self._next_index = 1
                 frames += self._take_data_frames(ended)
