@@ -159,7 +159,8 @@ HWY_EXPORT(spread);
 HWY_EXPORT(gather);
 
 constexpr int kPulsePositions = 256;  // a symbol; the error is 53 dB down
-constexpr int kPulseTaps = 2 * ChannelOperator::kMostReach + 1;
+
+constexpr double kEdgeSlope = 4;  // a symbol, where the pulse is cut off
 
 // A track that has run away must not take the indices with it.
 constexpr double kGreatestDrift = 5e-3;
@@ -167,25 +168,40 @@ constexpr double kGreatestDrift = 5e-3;
 // Pulses further apart than this, in symbols, overlap by under 2 %.
 constexpr double kOverlapReach = 4.2;
 
+// The adjoint leaves out the furthest tap. That is zero here, or conjugate gradients would stall.
+const float* pulse_table(int reach) {
+  static const auto tables = [] {
+    std::vector<std::vector<float>> all(ChannelOperator::kMostReach + 1);
+    for (int r = 1; r <= ChannelOperator::kMostReach; ++r) {
+      for (int position = 0; position <= 2 * kPulsePositions; ++position) {
+        for (int i = 0; i <= 2 * r; ++i) {
+          const double t = double(position) / kPulsePositions + r - 1 - i;
+          all[r].push_back(root_raised_cosine(t) *
+                           std::clamp(kEdgeSlope * (r - std::abs(t)), 0.0, 1.0));
+        }
+      }
+    }
+    return all;
+  }();
+  return tables[reach].data();
+}
+
 }  // namespace
 
 ChannelOperator::ChannelOperator(const FrameShape& shape, int samples_per_symbol)
     : shape_(shape), phases_(samples_per_symbol), derotated_(phases_) {
-  for (int position = 0; position <= 2 * kPulsePositions; ++position) {
-    for (int i = 0; i < kPulseTaps; ++i) {
-      pulse_.push_back(root_raised_cosine(double(position) / kPulsePositions + kMostReach - 1 - i));
-    }
-  }
+  clear(0, kMostReach);
 }
 
 const float* ChannelOperator::taps(double offset) const {
-  return &pulse_[int(offset * kPulsePositions + 0.5) * kPulseTaps + kMostReach - reach_];
+  return pulse_ + int(offset * kPulsePositions + 0.5) * (2 * reach_ + 1);
 }
 
 void ChannelOperator::clear(int runs, int reach) {
   runs_ = runs;
   reach_ = std::clamp(reach, 1, kMostReach);
   count_ = 0;
+  pulse_ = pulse_table(reach_);
 }
 
 void ChannelOperator::add_finger(const Placement& placement, const Trajectory& path) {

@@ -55,7 +55,7 @@ class ChannelOperator {
   FrameShape shape_;
   int phases_, runs_ = 0, reach_ = kMostReach, count_ = 0;
   std::vector<Finger> fingers_;
-  std::vector<float> pulse_;
+  const float* pulse_ = nullptr;
   Planes derotated_;
 };
 

@@ -91,7 +91,7 @@ HWY_EXPORT(descend);
 HWY_EXPORT(advance);
 
 // 64-QAM on five equal paths takes about half as many.
-constexpr int kMostSteps = 24;
+constexpr int kMostSteps = 40;
 
 constexpr double kTiny = 1e-20;
 
@@ -168,7 +168,8 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
     sums = HWY_DYNAMIC_DISPATCH(next_direction)(gradient_, mask, by_run, beta, direction_);
     // The last direction comes free, and its step is taken to be like the one before.
     const double move = alpha * alpha * sums.imag() * count / (power * power + kTiny);
-    if (move > tolerance && steps < kMostSteps) continue;
+    // The slower it has gone, the more such steps are still to come.
+    if (move * steps > tolerance && steps < kMostSteps) continue;
     power = HWY_DYNAMIC_DISPATCH(advance)(direction_, alpha, false, mask, by_run, solution_);
     // An MMSE estimate is orthogonal to its error, so its gain is its power.
     return {power / count + kTiny, power / count, diagonal.mean, steps};

@@ -20,7 +20,7 @@ class LmmseSolver {
 
   LmmseSolver(const FrameShape& shape, int samples_per_symbol);
 
-  // Stops at a step that would move d / gain by a variance of under `tolerance`.
+  // Stops when further steps would move d / gain by a variance of under `tolerance`.
   Result solve(ChannelOperator& channel, Whitener& whitener, const std::vector<float>& weights,
                const Planes& residual, double variance, double tolerance);
 

@@ -13,6 +13,9 @@ constexpr float kLeastNoise = 1e-4f;
 constexpr float kExcessInRun = 0.65f, kExcessInStretch = 0.16f;
 constexpr int kStretchRuns = 16;
 
+// The signal's own power scatters more than noise's, and at high SNR a false alarm is an erasure.
+constexpr float kSignalScatter = 2.5f;
+
 // Runs at the window's ends hold the neighbouring frames, which the paths' zero pad keeps apart.
 constexpr int kEdgeRuns = 2;
 
@@ -65,21 +68,23 @@ void NoiseProfile::sum_paths(const ChannelOperator& channel, double next_frame) 
 }
 
 void NoiseProfile::add_excess(double variance) {
-  const auto expected = [&](int run) {
-    return sample_noise_ + later_[run] + variance * signal_[run];
+  const auto excess = [&](int run) -> float {
+    return powers_[run] - sample_noise_ - later_[run] - variance * signal_[run];
+  };
+  const auto scatter = [&](int run) -> float {
+    return sample_noise_ + later_[run] + kSignalScatter * variance * signal_[run];
   };
   for (int first = first_; first < end_; first += kStretchRuns) {
     const int from = std::max(first_, std::min(first, end_ - kStretchRuns));
     const int end = std::min(first + kStretchRuns, end_);
-    float excess = 0, sum = 0;
+    float sum = 0, allowed = 0;
     for (int run = from; run < end; ++run) {
-      excess += std::min<float>(powers_[run] - expected(run), kExcessInRun * expected(run));
-      sum += expected(run);
+      sum += std::min(excess(run), kExcessInRun * scatter(run));
+      allowed += kExcessInStretch * scatter(run);
     }
-    const float throughout = excess > kExcessInStretch * sum ? excess / (end - from) : 0;
+    const float throughout = sum > allowed ? sum / (end - from) : 0;
     for (int run = first; run < end; ++run) {
-      const float here = powers_[run] - expected(run);
-      noise_[run] += here > kExcessInRun * expected(run) ? here : throughout;
+      noise_[run] += excess(run) > kExcessInRun * scatter(run) ? excess(run) : throughout;
     }
   }
 }

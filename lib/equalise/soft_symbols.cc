@@ -173,7 +173,9 @@ bool SoftSymbols::shrink(double scale) {
     if (std::find(known_rows_.begin(), known_rows_.end(), m) != known_rows_.end()) continue;
     scale_and_add(&means_[size_t(m) * shape_.blocks], shape_.blocks, scale, nullptr);
   }
-  variance_ = std::clamp(1 - energy_of(means_.data(), shape_.samples()) / (shape_.data_rows() * shape_.blocks), variance_, 1.0);
+  variance_ = std::clamp(
+      1 - energy_of(means_.data(), shape_.samples()) / (shape_.data_rows() * shape_.blocks),
+      variance_, 1.0);
   return true;
 }
 

@@ -182,7 +182,8 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
 }
 
 double PathFit::relative_size(const ChannelModel& model) const {
-  const int blocks = match.shape.blocks, spans = std::min(kSpansForSize, int(model.phase_steps.size()));
+  const int blocks = match.shape.blocks,
+            spans = std::min(kSpansForSize, int(model.phase_steps.size()));
   double size = 0, energy = 1e-30;
   for (int k = 0; k < spans; ++k) {
     cdouble sum = 0;

@@ -294,7 +294,8 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
     return true;
   }
   if (evidence == Evidence::kSoft) {
-    // A decoder that is too sure would have the paths shrink to suit it. Its symbols shrink instead.
+    // A decoder that is too sure would have the paths shrink to suit it. Its symbols shrink
+    // instead.
     soft_scale_ = std::clamp(fit.relative_size(model_), kLeastSoftScale, 1 / kLeastSoftScale);
     fit.match.scale_known(soft_scale_);
     fit.evaluate(model_);

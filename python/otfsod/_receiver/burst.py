@@ -16,10 +16,10 @@ from otfsod._receiver.branches import FILTER_REACH, Branches
 from otfsod._receiver.describe import aliased_response, describe_channel, describe_interference
 from otfsod._receiver.equaliser import Mode
 from otfsod._receiver.frame_loop import FrameLoop, Reading
+from otfsod._receiver.history import History, Readable
 from otfsod._receiver.report import BurstReport
 from otfsod._receiver.search import TrainingPath
 from otfsod._receiver.tail import Tail, WithoutTail
-from otfsod._receiver.history import History, Readable
 
 # A burst has vanished when this many frames in a row have no header.
 _MOST_MISSING_FRAMES = 6
@@ -182,7 +182,9 @@ class BurstDecoder:
         for guess, patience in tries + [(guess, _MOST_MISSING_FRAMES) for guess in guesses]:
             self._missing = 0
             yield guess[-1].sampling.position(2 * self.branches.grid.frame_samples)
-            if self.branches.acquire(self._history, guess) and (yield from self._decode_frames(patience)):
+            if self.branches.acquire(self._history, guess) and (
+                yield from self._decode_frames(patience)
+            ):
                 return True
             if self.header:
                 return False
@@ -222,7 +224,11 @@ class BurstDecoder:
         """Returns whether it lay under a frame that began at `start`. Waiting for it only when a
         frame has failed lets bursts be decoded side by side."""
         tail = self._earlier_tail
-        if tail is None or len(self._arrivals) == 1 or start > self.start + self._frame + self._stream.span:
+        if (
+            tail is None
+            or len(self._arrivals) == 1
+            or start > self.start + self._frame + self._stream.span
+        ):
             return False
         self._awaits_tail = True
         yield self._now

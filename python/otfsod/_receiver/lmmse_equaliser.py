@@ -13,7 +13,7 @@ from otfsod._receiver.tail import Tail
 
 # The solver stops at a step under this share of the mode's threshold noise, or of the true noise
 # if that is greater. Tuned on five equal paths at each mode's threshold.
-_TOLERANCE = 0.01
+_TOLERANCE = 0.02
 
 # With SNR to spare, a frame's first round may be this many times as rough.
 _MOST_SLACK = 8.0
@@ -149,7 +149,9 @@ class LmmseEqualiser:
                 kernel.calibrate(spectrum)
         if overlapping:
             if self.tail is not None:
-                self.tail.frames.append((self._first, kernel.signal(1 / self._branches.correction.scale)))
+                self.tail.frames.append(
+                    (self._first, kernel.signal(1 / self._branches.correction.scale))
+                )
             kernel.cancel()
 
     def error_power(self, symbols: Samples) -> float:

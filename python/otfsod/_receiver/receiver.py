@@ -74,8 +74,14 @@ class Receiver:
         self._search = PreambleSearch(trainings, per_symbol, max_offset_hz)
         # The starts of one arrival's paths differ by a zero pad, and by a block or two of doubt.
         span = spread_s * self.sample_rate + (grid.zero_pad + 2 * grid.delay_bins) * per_symbol
-        self._stream = Stream(self._history, 
-            format, self.sample_rate, span, self._search.delay, keep_frame, self._front_end
+        self._stream = Stream(
+            self._history,
+            format,
+            self.sample_rate,
+            span,
+            self._search.delay,
+            keep_frame,
+            self._front_end,
         )
         make_branches = functools.partial(Branches, grid, per_symbol)
         self._bursts = Scheduler(self._stream, make_branches, threads, self.counts)
