@@ -84,6 +84,13 @@ def test_ldpc_clears_noise_in_which_the_convolutional_code_loses_everything():
     assert list(curves.values()) == [[1, 1], [1, 0], [0, 0]]
 
 
+def test_ldpc_reaches_the_whole_receiver_and_the_references():
+    curves = means(
+        "per --scenario awgn --code ldpc-1/5 --over snr-db=-6,-3 --data-frames 1 --trials 2"
+    )
+    assert list(curves.values()) == [[1, 0]] * 3
+
+
 def test_impairments_reach_the_receiver_and_not_the_references():
     curves = means(
         "per --scenario awgn --over dc-offset-db=-30,60 --adc-bits 8 --data-frames 1 --trials 1"

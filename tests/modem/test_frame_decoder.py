@@ -1,11 +1,12 @@
 """The code stage of the receiver, on the default grid in white noise."""
 
+import itertools
 import pathlib
 
 import numpy as np
 import pytest
 
-from otfsod import Grid
+from otfsod import BurstReport, Grid, Packet, Receiver
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
 from otfsod._framing.modes import threshold_db
@@ -189,12 +190,8 @@ def test_codes_without_a_check_of_their_own(code, size):
 def test_a_stored_recording_of_the_ldpc_codes_opens():
     """It holds a burst of one data frame for each code, with no channel."""
     stored = np.fromfile(pathlib.Path(__file__).parent / "data/air_v1_ldpc_128x16.cs8", np.int8)
-    bursts = (stored.astype(np.float32) / 127).view(np.complex64).reshape(len(LDPC), -1)
-    frames = FrameFormat(Grid(128, 16, 8))
-    for burst, code in zip(bursts, LDPC, strict=True):
-        samples = np.convolve(burst, 2 * reference.pulse(2))[48::2][2048:4096]
-        symbols = np.fft.fft(samples.reshape(16, -1).T, norm="ortho")[:120]
-        header = frames.decode_header(true_llrs(symbols, 2, 0.01))
-        llrs = true_llrs(symbols, reference.WIDTHS[header.constellation], 0.01)
-        assert header.code == code
-        assert frames.decode_payload(llrs, header) == reference.packet_stream([b"otfsod LDPC"])
+    receiver = Receiver(Grid(128, 16, 8))
+    events = receiver.process(stored.astype(np.float32).view(np.complex64)) + receiver.flush()
+    modes = [(e.constellation, e.code) for e in events if isinstance(e, BurstReport)]
+    assert modes == list(zip(itertools.cycle(reference.WIDTHS), LDPC))
+    assert [e.payload for e in events if isinstance(e, Packet)] == [b"otfsod LDPC"] * len(LDPC)
