@@ -49,7 +49,8 @@ def main() -> None:
         ):
             micros = 1e6 * np.median(times, axis=1).mean()
             rate = 8 * header.length / micros
-            print(f"  {label:26}{micros:10.0f}{rate:8.0f}  {holds.sum()} of {FRAMES}")
+            verdict = f"{holds.sum()} of {FRAMES}" if FORMAT.decoder(header).iterative else ""
+            print(f"  {label:26}{micros:10.0f}{rate:8.0f}  {verdict}")
 
 
 if __name__ == "__main__":

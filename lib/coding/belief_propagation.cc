@@ -121,11 +121,10 @@ void replace_channel(const LayerPlan& plan, const int8_t* soft, int8_t* posterio
   for (const int shift : plan.resting_shifts) {
     std::rotate_copy(soft, soft + shift, soft + lifting, rotated);
     for (int z = 0; z < lifting; z += kWidth) {
-      const Soft rest =
-          hn::SaturatedSub(hn::Load(kSoft, posteriors + z), hn::Load(kSoft, channel + z));
-      const Soft posterior = hn::SaturatedAdd(rest, hn::Load(kSoft, rotated + z));
+      Soft posterior = hn::Load(kSoft, posteriors + z), term = hn::Load(kSoft, channel + z);
+      replace_term(posterior, term, hn::Load(kSoft, rotated + z));
       hn::Store(posterior, kSoft, posteriors + z);
-      hn::Store(hn::Sub(posterior, rest), kSoft, channel + z);
+      hn::Store(term, kSoft, channel + z);
     }
     repeat_start(posteriors, lifting);
     soft += lifting;

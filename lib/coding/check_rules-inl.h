@@ -27,20 +27,28 @@ using Soft = hn::Vec<decltype(kSoft)>;
 using Size = hn::Vec<decltype(kSizes)>;
 constexpr int kWidth = hn::MaxLanes(kSoft);
 
-// An LLR of 10, so that no one check can overturn a saturated posterior.
-constexpr uint8_t kMaxMessage = 60;
+// LLRs of 14 and 8. Low rates need large messages to free a few stubborn bits. With the approximate
+// rule, 10 lets such bits overturn the saturated posteriors round them, and 5 raises the threshold.
+constexpr uint8_t kMaxExactMessage = 84, kMaxMessage = 48;
 
 // f, rounded to soft bits.
 alignas(16) constexpr uint8_t kCorrections[] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
 static_assert(kStepsPerLlr == 6);
 
 HWY_INLINE Size size_of(Soft x) { return hn::BitCast(kSizes, hn::Abs(x)); }
-HWY_INLINE Size capped(Size size) { return hn::Min(size, hn::Set(kSizes, kMaxMessage)); }
+HWY_INLINE Size capped(Size size, uint8_t most) { return hn::Min(size, hn::Set(kSizes, most)); }
 HWY_INLINE Soft times_sign(Soft x, Soft sign) {
   return hn::IfNegativeThenElse(sign, hn::Neg(x), x);
 }
 HWY_INLINE Soft with_sign(Size size, Soft sign) {
   return times_sign(hn::BitCast(kSoft, size), sign);
+}
+
+// Moves one term of a sum to `wanted`, or as far as the sum can go.
+HWY_INLINE void replace_term(Soft& sum, Soft& term, Soft wanted) {
+  const Soft others = hn::Sub(sum, term);  // may wrap round, and wraps back
+  sum = hn::SaturatedAdd(sum, hn::SaturatedSub(wanted, term));
+  term = hn::Sub(sum, others);
 }
 
 HWY_INLINE Size correction(Size x) {
@@ -68,13 +76,21 @@ template <int kCount>
 struct CheckGroup {
   static constexpr int kChecks = kCount * kWidth;
 
-  // The input of edge e in vector i: its bit's posterior without this check's last message.
-  HWY_INLINE Soft receive(int e, int i) const {
+  // Of edge e in vector i.
+  HWY_INLINE Soft last_posterior(int e, int i) const {
     const int z = i * kWidth;
     const int from = edges[z / LayerPlan::kChunk * degree + e].from + z % LayerPlan::kChunk;
-    const Soft x = hn::SaturatedSub(hn::LoadU(kSoft, posteriors + from),
-                                    hn::Load(kSoft, last_messages + e * last_stride + z));
-    hn::Store(x, kSoft, inputs + e * kChecks + z);
+    return hn::LoadU(kSoft, posteriors + from);
+  }
+
+  HWY_INLINE Soft last_message(int e, int i) const {
+    return hn::Load(kSoft, last_messages + e * last_stride + i * kWidth);
+  }
+
+  // A check's input is its bit's posterior without its own last message.
+  HWY_INLINE Soft receive(int e, int i) const {
+    const Soft x = hn::SaturatedSub(last_posterior(e, i), last_message(e, i));
+    hn::Store(x, kSoft, inputs + e * kChecks + i * kWidth);
     return x;
   }
 
@@ -87,6 +103,15 @@ struct CheckGroup {
     hn::Store(posterior, kSoft, posteriors + to + i * kWidth);
     // Only what a saturated posterior took in may be taken out again.
     hn::Store(hn::Sub(posterior, x), kSoft, messages + e * kChecks + i * kWidth);
+  }
+
+  // The same, but without `send`'s loss where the input saturated. At low rates many messages
+  // oppose a sure bit, and that loss would wear it away until the block is wrecked.
+  HWY_INLINE void send_exactly(int to, int e, int i, Soft message) const {
+    Soft posterior = last_posterior(e, i), term = last_message(e, i);
+    replace_term(posterior, term, message);
+    hn::Store(posterior, kSoft, posteriors + to + i * kWidth);
+    hn::Store(term, kSoft, messages + e * kChecks + i * kWidth);
   }
 
   const LayerPlan::Edge* edges;
@@ -109,7 +134,7 @@ HWY_INLINE void exact_rule(const CheckGroup<kCount>& group, Soft* parity) {
   OTFSOD_UNROLLED
   for (int i = 0; i < kCount; ++i) {
     parity[i] = group.receive(0, i);
-    run[i] = capped(size_of(parity[i]));
+    run[i] = capped(size_of(parity[i]), kMaxExactMessage);
   }
   for (int e = 1; e < last; ++e) {
     OTFSOD_UNROLLED
@@ -123,22 +148,23 @@ HWY_INLINE void exact_rule(const CheckGroup<kCount>& group, Soft* parity) {
   OTFSOD_UNROLLED
   for (int i = 0, to = group.edges[last].to; i < kCount; ++i) {
     const Soft x = group.receive(last, i);
-    if (group.sends > last) group.send(to, last, i, x, with_sign(run[i], parity[i]));
+    if (group.sends > last) group.send_exactly(to, last, i, with_sign(run[i], parity[i]));
     parity[i] = hn::Xor(parity[i], x);
-    run[i] = capped(size_of(x));
+    run[i] = capped(size_of(x), kMaxExactMessage);
   }
   for (int e = last - 1; e > 0; --e) {
     OTFSOD_UNROLLED
     for (int i = 0, to = group.edges[e].to; i < kCount; ++i) {
       const Soft x = group.input(e, i);
-      group.send(to, e, i, x, with_sign(box_plus(before[e][i], run[i]), hn::Xor(parity[i], x)));
+      group.send_exactly(to, e, i,
+                         with_sign(box_plus(before[e][i], run[i]), hn::Xor(parity[i], x)));
       run[i] = box_plus(run[i], size_of(x));
     }
   }
   OTFSOD_UNROLLED
   for (int i = 0, to = group.edges[0].to; i < kCount; ++i) {
     const Soft x = group.input(0, i);
-    group.send(to, 0, i, x, with_sign(run[i], hn::Xor(parity[i], x)));
+    group.send_exactly(to, 0, i, with_sign(run[i], hn::Xor(parity[i], x)));
   }
 }
 
@@ -152,7 +178,7 @@ HWY_INLINE void approximate_rule(const CheckGroup<kCount>& group, Soft* parity) 
     const Soft first = group.receive(0, i), second = group.receive(1, i);
     parity[i] = hn::Xor(first, second);
     least[i] = hn::Min(size_of(first), size_of(second));
-    rest[i] = capped(hn::Max(size_of(first), size_of(second)));
+    rest[i] = capped(hn::Max(size_of(first), size_of(second)), kMaxMessage);
   }
   for (int e = 2; e < group.degree; ++e) {
     OTFSOD_UNROLLED
