@@ -19,6 +19,9 @@ constexpr double kAppears = 8, kVanishes = 2.5, kLagging = 8;
 constexpr double kBiasMemory = 16, kNoiseMemory = 64;
 constexpr double kJump = 14, kJumpMemory = 4;
 
+// Radians. Noise seldom shows more, even in the weakest tone.
+constexpr double kMaxLead = 6;
+
 constexpr int kQuickTrialSteps = 8;
 constexpr int kSettlingSteps = 96;
 // A leak comes back with the next burst.
@@ -33,7 +36,10 @@ constexpr double kMaxSlip = 0.012, kMaxSlipError = 0.25 / kLongestMemory;
 }  // namespace
 
 Canceller::Canceller(const Layout& layout)
-    : step_(layout.step()), frame_steps_(layout.steps_in(layout.doppler_bins)), tones_(kMaxTones) {
+    : step_(layout.step()),
+      cell_(layout.cell()),
+      frame_steps_(layout.steps_in(layout.doppler_bins)),
+      tones_(kMaxTones) {
   for (Tone& tone : tones_) tone.wave.resize(step_);
 }
 
@@ -74,22 +80,28 @@ void Canceller::tune(Tone& tone) const {
   }
 }
 
-bool Canceller::process(cfloat* samples, double heard) {
-  bool changed = false;
+bool Canceller::process(cfloat* samples, const float* cell_powers) {
+  if (!count_) return false;
+  const int cells = step_ / cell_;
+  const double heard = 1 - double(std::count(cell_powers, cell_powers + cells, 0.f)) / cells;
+  int subtracted = 0;
   for (int i = 0; i < count_ && heard > 0; ++i) {
     Tone& tone = tones_[i];
     if (!tone.subtracted()) continue;
     subtract(cfloat(tone.amplitude), tone.wave.data(), step_, samples);
     tone.energy += std::norm(tone.amplitude) * step_;
     tone.samples += step_;
-    changed = true;
+    ++subtracted;
+  }
+  for (int c = 0; c < cells && heard < 1; ++c) {
+    if (cell_powers[c] == 0) std::fill_n(samples + c * cell_, cell_, cfloat{});
   }
   for (int i = 0; i < count_; ++i) {
     Tone& tone = tones_[i];
     if (heard > 0) {
-      // Blanked samples have no tone in them, and must not pull the amplitude down.
       const cdouble found = cdouble(correlate(tone.wave.data(), samples, step_)) / double(step_);
-      follow(tone, found + ((tone.subtracted() ? 1 : 0) - heard) * tone.amplitude);
+      // Close tones all answer the same error, and together must not overshoot it.
+      follow(tone, tone.subtracted() ? found : found - heard * tone.amplitude, 2 * subtracted);
     } else {
       ++tone.absent;
     }
@@ -105,16 +117,17 @@ bool Canceller::process(cfloat* samples, double heard) {
   for (int i = count_; i-- > 0;) {
     if (is_gone(tones_[i]) || hand_over(i)) std::swap(tones_[i], tones_[--count_]);
   }
-  return changed;
+  return subtracted > 0;
 }
 
-void Canceller::follow(Tone& tone, cdouble error) const {
-  const double age = double(++tone.age), gain = 1 / std::min(age, tone.memory);
+void Canceller::follow(Tone& tone, cdouble error, double least_memory) const {
+  const double age = double(++tone.age), gain = 1 / std::max(std::min(age, tone.memory),
+                                                             tone.subtracted() ? least_memory : 1);
   if (tone.present && tone.age >= tone.steady_from) {
     // Critically damped.
     const double lead = std::imag(error * std::conj(tone.amplitude)) /
                         std::max(std::norm(tone.amplitude), std::norm(tone.bias));
-    tone.frequency += gain * gain / 4 * lead / (2 * kPi * step_);
+    tone.frequency += gain * gain / 4 * std::clamp(lead, -kMaxLead, kMaxLead) / (2 * kPi * step_);
   }
   tone.amplitude += gain * error;
   tone.variance = (1 - gain) * (1 - gain) * tone.variance + gain * gain;

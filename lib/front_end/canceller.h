@@ -17,8 +17,8 @@ class Canceller {
   // Listens at this frequency, in cycles per sample, and subtracts once it has heard a tone there.
   void adopt(double frequency, Knowledge knowledge);
 
-  // Takes the next step, of which a share `heard` is not blanked. Says whether it changed it.
-  bool process(cfloat* samples, double heard);
+  // Takes the next step, and says whether it changed it. Cells of no power stay zero.
+  bool process(cfloat* samples, const float* cell_powers);
 
   // Enters what it has subtracted since the last call, for the hop that begins at sample `start`.
   void report(int64_t start, RemovalLog& log);
@@ -45,11 +45,11 @@ class Canceller {
 
   void pause(Tone& tone) const;
   void tune(Tone& tone) const;
-  void follow(Tone& tone, cdouble error) const;
+  void follow(Tone& tone, cdouble error, double least_memory) const;
   bool hand_over(int index);
   bool is_gone(const Tone& tone) const;
 
-  const int step_;
+  const int step_, cell_;
   const int64_t frame_steps_;
   std::vector<Tone> tones_;  // the first `count_` are in use
   int count_ = 0;

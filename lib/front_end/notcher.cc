@@ -47,9 +47,8 @@ void Notcher::push(const float* powers) {
   const int64_t step = pushed_++;
   std::copy_n(powers, cells_, powers_[step]);
   *uncovered_[step] = false;
-  const double heard = 1 - double(std::count(powers, powers + cells_, 0.f)) / cells_;
-  if (canceller_.process(steps_[step], heard)) {
-    remeasure(step);
+  if (canceller_.process(steps_[step], powers)) {
+    cell_powers(steps_[step], cells_, layout_.cell(), powers_[step]);
     *uncovered_[step] = sum(powers_[step], cells_) < sum(powers, cells_) / 2;
   }
   watch_for_rise(step);

@@ -198,3 +198,18 @@ def test_a_carrier_where_the_cosine_has_its_tone_is_removed():
     wanted = signal(np.random.default_rng(12), 3 * FRAME)
     out, _ = cleaned(wanted + 0.5 * carrier(len(wanted), 50 * RATE / 1024))
     assert power_db((out - wanted)[FRAME:]) < -25
+
+
+def test_it_never_adds_power_whatever_comes_and_goes():
+    rng = np.random.default_rng(13)
+    for _ in range(150):
+        grid = Grid(int(rng.choice([64, 71, 128, 255])), int(rng.choice([8, 16, 64])), 8)
+        count = int(rng.integers(1, 400)) * grid.delay_bins
+        heard = noise(rng, count) * np.float32(rng.choice([0, 1e-6, 1]))
+        for _ in range(rng.integers(8)):
+            start, end = np.sort(rng.integers(0, count, 2))
+            wave = carrier(end - start, rng.choice([0, 2e4, 7e6]) * rng.uniform(-1, 1))
+            on = gate(rng, end - start, 1e-5, 0.05, True) | (rng.random() < 0.7)
+            heard[start:end] += 10 ** rng.uniform(-1.5, 2) * wave * on
+        out, _ = cleaned(heard, grid, int(rng.integers(1, 4)))
+        assert power_db(out) <= power_db(heard) + 0.2

@@ -35,7 +35,7 @@ def _aliased_grid(axes: Axes, cells: np.ndarray, grid: Grid) -> None:
     axes.set(
         title="Delay-Doppler grid: aliased",
         xlabel="Doppler, less the common offset (kHz)",
-        ylabel="Delay in the receiver's window (µs)",
+        ylabel="Delay around the strongest arrival (µs)",
     )
 
 

@@ -37,7 +37,9 @@ class Losses:
         """The share of the frames, or of the bursts, that were found and could not be read."""
         counts = self._counts
         bursts = counts.bursts + counts.bad_headers
-        return max(self._frames_lost / max(self._frames, 1), counts.bad_headers / max(bursts, 1))
+        # The end of the samples may have cut one burst short.
+        unread = max(counts.bad_headers - 1, 0)
+        return max(self._frames_lost / max(self._frames, 1), unread / max(bursts, 1))
 
     @property
     def skipped(self) -> float:
