@@ -94,7 +94,7 @@ bool LmmseEqualiser::noise_is_uneven() {
 }
 
 void LmmseEqualiser::equalise(double tolerance) {
-  if (assumed_) {
+  if (assumed_ || columns_differ) {
     has_signal_ = assumed_ = false;
     soft.forget();
   }
@@ -106,6 +106,7 @@ void LmmseEqualiser::equalise(double tolerance) {
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
   zak_.forward(frame_.data(), soft.estimate());
+  if (columns_differ) return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
   const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : tolerance;
   soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
                kLeastNoiseShare / result.best_snr);

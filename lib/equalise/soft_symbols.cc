@@ -75,20 +75,25 @@ void SoftSymbols::calibrate_blindly(double& scale, double excess) {
       if (excesses_[k] <= excess) probe_.push_back(symbols_[size_t(m) * blocks + k] * float(scale));
     }
   }
+  scale /= fit_qpsk(noise_);
+}
+
+// The size of the QPSK symbols in probe_, and their noise.
+double SoftSymbols::fit_qpsk(double& noise) {
   const int count = probe_.size();
-  if (count == 0) return;
+  if (count == 0) return 1;
   probe_.resize(count + kMaxLanes);
   const double power = energy_of(probe_.data(), count) / count;
   double size = 1;
   for (int iteration = 0; iteration < kProbeIterations; ++iteration) {
     PosteriorSums sums;
-    add_posterior({probe_.data(), count, 2, 2, float(1 / (noise_ * size)), nullptr}, nullptr,
+    add_posterior({probe_.data(), count, 2, 2, float(1 / (noise * size)), nullptr}, nullptr,
                   means_.data(), uncertain_.data(), sums);
     const double apart = squared_distance(probe_.data(), means_.data(), count) / count;
     size = std::max((power + 1 - sums.variance / count - apart) / 2, 1e-3);
-    noise_ = std::max(power / (size * size) - 1, 1e-6);
+    noise = std::max(power / (size * size) - 1, 1e-6);
   }
-  scale /= size;
+  return size;
 }
 
 bool SoftSymbols::plant_probes() {
@@ -139,6 +144,25 @@ void SoftSymbols::observe(double gain, double gain_error, double least_noise) {
   }
   const size_t count = size_t(shape_.data_rows()) * shape_.blocks;
   scale_and_add(symbols_.data(), count, scale, has_prior_ ? means_.data() : nullptr);
+}
+
+void SoftSymbols::observe_by_column(double least_noise) {
+  const int rows = shape_.data_rows(), blocks = shape_.blocks;
+  column_energies(symbols_.data(), rows, blocks, excesses_.data());
+  double mean_precision = 0;
+  for (int k = 0; k < blocks; ++k) {
+    double scale = std::min(rows / (excesses_[k] + 1e-30), 1e6), noise = std::max(scale - 1, least_noise);
+    probe_.clear();
+    for (int m = 0; m < rows && noise < kMeasurableNoise; ++m) {
+      if (row_bits_[m] == 2) probe_.push_back(symbols_[size_t(m) * blocks + k] * float(scale));
+    }
+    scale /= fit_qpsk(noise);
+    for (int m = 0; m < rows; ++m) symbols_[size_t(m) * blocks + k] *= float(scale);
+    precisions_[2 * k] = precisions_[2 * k + 1] = 1 / std::max(noise, least_noise);
+    mean_precision += precisions_[2 * k] / blocks;
+  }
+  noise_ = 1 / mean_precision;
+  for (float& precision : precisions_) precision = std::min(precision * noise_, 1e6);
 }
 
 NoisyRow SoftSymbols::row(int m) const {

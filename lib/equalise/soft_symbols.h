@@ -29,6 +29,9 @@ class SoftSymbols {
   cfloat* estimate() { return symbols_.data(); }
   void observe(double gain, double gain_error, double least_noise);
 
+  // The same without a prior, where each Doppler column has a gain and a noise of its own.
+  void observe_by_column(double least_noise);
+
   void write_llrs(float* llrs) const;
   void feed_back(const float* prior_llrs);
 
@@ -45,6 +48,7 @@ class SoftSymbols {
   NoisyRow row(int m) const;
   double measure_columns(double scale);
   void calibrate_blindly(double& scale, double excess);
+  double fit_qpsk(double& noise);
   void calibrate_on_probes(double& scale, double gain_error, double excess);
 
   FrameShape shape_;

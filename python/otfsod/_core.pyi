@@ -231,6 +231,7 @@ run_symbols: int
 
 class LmmseEqualiser:
     overlapped: bool
+    columns_differ: bool
     whitens: bool
     steps: int
     noise: float

@@ -58,3 +58,19 @@ def loss(paths_for, snr_db, channels, impairments=None, grid=Grid(), **air):
         heard = emulated(samples, paths_for(seed), snr_db, impairments, grid, seed)
         shares.append(lost_share(sent, receive(heard, grid)))
     return np.mean(shares)
+
+
+def through_air(sent, rng, echoes=((0, 0, 1),), snr_db=15, grid=Grid(), lead=3000):
+    """In plain NumPy. `echoes` are (delay in symbols, Doppler in Hz, gain), and the SNR is that of
+    a gain of 1. Delays are made in the spectrum."""
+    size = lead + sent.size + 2 * int(max(delay for delay, *_ in echoes)) + 2000
+    spectrum = np.fft.fft(np.pad(sent, (lead, 0)), 4096 * -(-size // 4096))
+    f, t = np.fft.fftfreq(spectrum.size), np.arange(spectrum.size) / (2 * grid.symbol_rate)
+    heard = sum(
+        gain
+        * np.fft.ifft(spectrum * np.exp(-4j * np.pi * f * delay))
+        * np.exp(2j * np.pi * doppler * t)
+        for delay, doppler, gain in echoes
+    )
+    deviation = 0.25 * 10 ** (-snr_db / 20)
+    return (heard + rng.normal(0, deviation, 2 * t.size).view(complex)).astype(np.complex64)

@@ -1,5 +1,6 @@
 """All the branches of one burst."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from otfsod import _core
@@ -14,6 +15,10 @@ FILTER_REACH = 8
 
 # Paths may miss the zero pad by this many symbols, or by more with this share of the power.
 _PAD_TOLERANCE, _SHARE_OUTSIDE_PAD = 2, 0.01
+
+# Paths with this share of the power interfere, if they are within these of whole blocks apart and
+# of one Doppler, in symbols and in bins.
+_STRONG_SHARE, _SAME_ROW, _SAME_COLUMN = 0.03, 0.8, 1.0
 
 
 class Branches:
@@ -72,6 +77,25 @@ class Branches:
         """Whether the last arrival is more than this many frames behind the first."""
         first, last = self._used[0].sampling, self._used[-1].sampling
         return last.start > first.position(frames * self.grid.frame_samples + self.grid.delay_bins)
+
+    def have_paths_whole_blocks_apart(self) -> bool:
+        """Whether two strong ones are, within a frame and at nearly one Doppler."""
+        if len(self._used) == 1:
+            return False
+        rows, blocks = self.grid.delay_bins, self.grid.doppler_bins
+        frame = self.grid.frame_samples * self.samples_per_symbol
+        strong = [
+            (b.sampling.position(delay) / self.samples_per_symbol, doppler + b.sampling.frequency * frame)
+            for b in self
+            for delay, doppler, gain, *_ in b.kernel.paths()
+            if abs(gain) ** 2 > _STRONG_SHARE * self.signal_power
+        ]
+        for (delay, doppler), (other_delay, other_doppler) in itertools.combinations(strong, 2):
+            apart, rest = divmod(abs(delay - other_delay) + _SAME_ROW, rows)
+            near = rest < 2 * _SAME_ROW and abs(doppler - other_doppler) < _SAME_COLUMN
+            if near and 0 < apart < blocks / 2:
+                return True
+        return False
 
     def predict(self, index: int) -> None:
         """Moves on to data frame `index`."""

@@ -66,6 +66,7 @@ class LmmseEqualiser:
         self._kernel.clear()
         self._first = self._end = math.floor(self._branches.span(0)[0])
         self._move_to(0)
+        self._kernel.columns_differ = self._branches.have_paths_whole_blocks_apart()
         self._kernel.set_tolerable_noise(1 / self._branches.snr)
         self._kernel.assume_training()
         self._kernel.calibrate(True)

@@ -1,5 +1,6 @@
 """The preamble search: every path of every training frame in a stream."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.frame_edges import Reals, Run, find_run, smoothed
+from otfsod._receiver.frame_edges import Reals, Run, find_runs, smoothed
 from otfsod._receiver.history import History, Readable
 from otfsod._receiver.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
@@ -40,8 +41,11 @@ class TrainingPath:
     blocks: Sampling
     run: Run
     noise: Reals
-    power: float
     found_at: int
+
+    @functools.cached_property
+    def power(self) -> float:
+        return _core.energy(self.run.gains) / self.training.grid.doppler_bins
 
     def start(self, block: int | None = None) -> float:
         """The stream sample at which the frame starts, or at which a block of the run does."""
@@ -152,24 +156,25 @@ class PreambleSearch:
         window = around[self._lead : self._lead + self._window.size]
         least_energy = self._least_energy(history)
 
-        paths: dict[tuple[int, float], TrainingPath] = {}
+        paths: list[TrainingPath] = []
+        seen: set[tuple[int, float]] = set()
         detection: _core.PreambleDetection | None = first
         while detection and len(paths) < _MOST_PATHS_IN_A_WINDOW:
-            lag, frequency = detection.lag, detection.frequency
-            # Twice is two arrivals that share a lag. More is a path that will not cancel.
-            if (key := (lag, frequency)) in paths and (key := (-1 - lag, frequency)) in paths:
+            # What is found twice will not cancel.
+            key = detection.lag, detection.frequency
+            if key in seen or not (found := self._follow(detection, origin, found_at)):
                 break
-            if (path := self._follow(detection, origin, found_at)) is None:
-                break
-            paths[key] = path
-            path.cancel(around, origin)
+            seen.add(key)
+            for path in found:
+                path.cancel(around, origin)
+            paths += found
             detection = self._search.detect(window, least_energy)
-        self._recent += paths.values()
-        return list(paths.values())
+        self._recent += paths
+        return paths
 
     def _follow(
         self, detection: "_core.PreambleDetection", origin: int, found_at: int
-    ) -> TrainingPath | None:
+    ) -> list[TrainingPath]:
         training, lag = self._trainings[detection.preamble], detection.lag
         preamble, grid = self._preambles[detection.preamble], training.grid
         start, spacing, frequency, gains, slopes, noise = self._correlator.follow(
@@ -177,15 +182,12 @@ class PreambleSearch:
             self._around[lag : self._around.size - self._block + lag],
             detection.frequency / self._block,
         )
-        run = find_run(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
-        if run is None:
-            return None
+        runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
         if _tone(training):
             # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
-            run = smoothed(run, grid.doppler_bins)
+            runs = [smoothed(run, grid.doppler_bins) for run in runs]
         blocks = Sampling(origin + lag + start, spacing / grid.delay_bins, frequency)
-        power = _core.energy(run.gains) / grid.doppler_bins
-        return TrainingPath(training, preamble, blocks, run, noise, power, found_at)
+        return [TrainingPath(training, preamble, blocks, run, noise, found_at) for run in runs]
 
 
 def _early_cut(training: Training) -> int:
