@@ -80,6 +80,8 @@ def _wrong_format(evidence: Evidence) -> str | None:
     # Read as each other, cs8 and cu8 still show their bursts, so the best reading is wanted.
     snr_db = {}
     for name, other in FORMATS.items():
+        if evidence.counts.bursts and other.size != evidence.sample_format.size:
+            continue
         if burst := evidence.first_burst(
             other.decode(stored[: len(stored) // other.size * other.size])
         ):
@@ -142,9 +144,9 @@ def _cause(evidence: Evidence) -> str:
         )
     if not counts.packets and not evidence.samples.view(np.uint8).any():
         return "There is no signal: every sample is zero."
-    unheard = () if counts.bursts else (_not_numbers, _swapped, _carrier, _wrong_rate)
+    unheard = (_swapped, _wrong_format, _not_numbers, _carrier, _wrong_rate)
     with np.errstate(all="ignore"):
-        for check in (_wrong_format, *unheard, _clipping):
+        for check in (*((_wrong_format,) if counts.bursts else unheard), _clipping):
             if cause := check(evidence):
                 return cause
     if counts.packets and evidence.damaged < MUCH:
