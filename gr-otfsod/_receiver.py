@@ -38,6 +38,8 @@ class receiver(StreamBlock):
         threads: int = 1,
         symbols: bool = False,
         sample_rate: float | None = None,
+        max_delay_spread_s: float = 7e-3,
+        front_end: bool = True,
     ) -> None:
         modem = Receiver(
             grid,
@@ -45,6 +47,8 @@ class receiver(StreamBlock):
             max_offset_hz=max_offset_hz,
             threads=threads,
             keep_frame=symbols,
+            max_delay_spread_s=max_delay_spread_s,
+            front_end=front_end,
         )
         self.sample_rate = modem.sample_rate if sample_rate is None else sample_rate
         self._stage = _Demodulator(modem, self.sample_rate, threads)

@@ -33,6 +33,18 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if sample_rate is None else 'none' }
+-   id: max_delay_spread_s
+    label: Max Delay Spread (s)
+    dtype: real
+    default: '7e-3'
+    hide: part
+-   id: front_end
+    label: Front End
+    dtype: enum
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['On', 'Off']
+    hide: ${ 'part' if front_end == 'True' else 'none' }
 
 inputs:
 -   label: in
@@ -59,6 +71,7 @@ asserts:
 - ${ samples_per_symbol >= 2 }
 - ${ max_offset_hz >= 0 }
 - ${ threads >= 1 }
+- ${ 0 <= max_delay_spread_s <= 0.1 }
 - ${ sample_rate is None or sample_rate >= grid.symbol_rate }
 
 templates:
@@ -73,6 +86,8 @@ templates:
             threads=${threads},
             symbols=${symbols},
             sample_rate=${sample_rate},
+            max_delay_spread_s=${max_delay_spread_s},
+            front_end=${front_end},
         )
 
 documentation: >-
@@ -88,6 +103,12 @@ documentation: >-
 
 
     Max Offset: the largest common frequency offset to search, either way.
+
+
+    Max Delay Spread: arrivals of a burst within this time of the first are combined.
+
+
+    Front End: takes out DC, carriers, pulses and neighbouring signals.
 
 
     packets: a PDU for each packet whose CRC holds, with its sequence number.

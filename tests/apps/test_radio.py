@@ -104,9 +104,9 @@ def test_an_overflow_is_counted_and_costs_only_its_burst(run, message, air):
     assert 35000 < start < end < 76000
 
 
-def test_a_lead_in_lengthens_each_burst_and_costs_nothing(run, message):
-    plain = run("tx in x.cf32 --json").json
-    led = run("tx in x.cf32 --lead-in-s 0.001 --json").json
+def test_a_lead_in_and_an_ldpc_code_are_passed_on(run, message):
+    plain = run("tx in x.cf32 --code ldpc-2/3 --json").json
+    led = run("tx in x.cf32 --code ldpc-2/3 --lead-in-s 0.001 --json").json
     assert led["air_time_s"] - plain["air_time_s"] == pytest.approx(0.001 * led["bursts"])
     assert run("rx x.cf32 out").status == 0
     assert Path("out").read_bytes() == message

@@ -152,6 +152,15 @@ def test_with_several_threads_a_lone_packet_needs_no_more_samples(silence):
     assert payloads(packets) == [bytes(1000)]
 
 
+def test_the_front_end_and_the_delay_spread_are_passed_on():
+    sent = np.pad(bursts(1)[0], (200_000, 30_000))
+    jammed = sent + 2 * np.exp(0.3j * np.arange(len(sent)))
+    heard = [receive(jammed, front_end=on)[1].num_messages() for on in (True, False)]
+    assert heard == [1, 0]
+    with pytest.raises(ValueError, match="max_delay_spread_s is -1"):
+        otfsod.receiver(GRID, max_delay_spread_s=-1)
+
+
 def test_a_radio_at_the_wrong_rate_is_named(caplog):
     receive(np.zeros(10, np.complex64), tags=[(0, "rx_rate", pmt.from_double(8e6))])
     assert "runs at 8000000 S/s, but the receiver was set for 7680000" in caplog.text

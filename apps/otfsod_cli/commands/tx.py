@@ -16,7 +16,7 @@ from otfsod._io.files import is_regular, open_input
 from otfsod._io.resampler import modem_resampler, require_rate_for
 from otfsod._transfer.pieces import cut
 from otfsod._transmitter import Transmitter
-from otfsod._waveform.full_scale import resample_to_send as _resampled
+from otfsod._waveform.full_scale import resample_to_send
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
 from otfsod_cli.support.options import (
@@ -86,7 +86,11 @@ def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: An
                 for piece in chain(pieces, [None]):
                     size += len(piece.data) if piece else 0
                     for burst in transmitter.send(piece.pack()) if piece else transmitter.flush():
-                        yield burst if sink.sample_rate == rate else _resampled(burst, resampler)
+                        yield (
+                            burst
+                            if sink.sample_rate == rate
+                            else resample_to_send(burst, resampler)
+                        )
 
             # A thread that waited on a pipe could not be interrupted.
             for burst in _one_ahead(make_bursts()) if is_regular(data) else make_bursts():
