@@ -1,5 +1,10 @@
-"""Packet loss along a 550 km pass at 14 dB. Usage: satellite_pass.py PICTURE [BURSTS]"""
+"""Packet loss from satellites that are not aligned, with QPSK at LDPC rate 1/2.
 
+Usage: satellite_pass.py pass PICTURE [MOMENTS]    along a pass of four, at 6 dB
+       satellite_pass.py snr PICTURE [CHANNELS]    against SNR, for one, two and four
+"""
+
+import math
 import sys
 from dataclasses import dataclass
 
@@ -7,97 +12,160 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from otfsod import CosineTraining, Grid, Path, PhysicalPath, estimate, propagate, scenario
-from otfsod._simulation.packets import send_burst
-from otfsod._simulation.settings import Settings
-from otfsod._simulation.tally import Outcome
+from otfsod import (
+    BurstReport,
+    Channel,
+    Grid,
+    Impairments,
+    Packet,
+    PhysicalPath,
+    Receiver,
+    Transmitter,
+    scenario,
+)
+from otfsod._channels.base import Scenario
 
 GRID = Grid()
-SETTINGS = Settings("per", GRID, snr_db=14).resolved()
-PILOT_FRAME = CosineTraining.from_snr(GRID)
-CASES = {
-    "Four satellites at 2 GHz": {"satellites": 4, "carrier_hz": 2e9},
-    "One satellite at 20 GHz": {"satellites": 1, "carrier_hz": 20e9},
-}
+CODE = "ldpc-1/2"
+PACKET_BYTES = 1000
+PASS = {"satellites": 4, "alignment": "none"}
+PASS_SNR_DB = 6
+# Two bursts back to back, which overlap at the receiver, take under this long.
+MOMENT_S = 0.1
+EQUAL_SATELLITES = {"equal_magnitudes": True, "max_delay_s": 7e-3}
+TOTAL_SNRS_DB = np.arange(0.5, 4.6, 0.5)
 
 
 @dataclass
-class Sample:
-    time_s: float
-    true: list[PhysicalPath]
-    found: list[PhysicalPath]
-    aliased: list[PhysicalPath]
-    packets: Outcome
+class Heard:
+    lost: int
+    sent: int
+    reports: list[BurstReport]
 
 
-def ordinary_estimate(paths: list[Path], rng: np.random.Generator) -> list[Path]:
-    """What an embedded pilot shows, without the sidelobes 10 dB under its strongest echo."""
-    noise = rng.normal(0, 0.5**0.5, 2 * GRID.frame_samples).view(complex)
-    received = propagate(PILOT_FRAME.samples, paths, GRID) + noise
-    found = estimate(received, PILOT_FRAME, "embedded").paths
-    strongest = max((abs(path.gain) for path in found), default=0)
-    return [path for path in found if abs(path.gain) ** 2 > strongest**2 / 10]
+def send(
+    model: Scenario,
+    snr_db: float,
+    seed: int,
+    bursts: int = 1,
+    impairments: Impairments | None = None,
+) -> Heard:
+    """Full bursts back to back, amid noise. The receiver is told nothing."""
+    rng = np.random.default_rng([1, seed])
+    transmitter, receiver = Transmitter(GRID, code=CODE), Receiver(GRID)
+    packets, air = [], [np.zeros(rng.integers(GRID.frame_samples), np.complex64)]
+    while len(air) <= bursts:
+        packets.append(Packet(rng.bytes(PACKET_BYTES), len(packets)))
+        air += transmitter.send(packets[-1].payload)
+    # The last packet did not fit, and so is what sent the burst off.
+    sent = set(packets[:-1])
+    channel = Channel(
+        model,
+        GRID,
+        snr_db=snr_db,
+        signal_power=transmitter.signal_power,
+        samples_per_symbol=2,
+        impairments=impairments,
+        seed=seed,
+    )
+    heard = [item for samples in air for item in receiver.process(channel.process(samples))]
+    heard += receiver.process(channel.process(np.zeros(channel.echo_samples + GRID.frame_samples)))
+    heard += receiver.process(channel.flush()) + receiver.flush()
+    lost = sent - {item for item in heard if isinstance(item, Packet)}
+    return Heard(len(lost), len(sent), [item for item in heard if isinstance(item, BurstReport)])
 
 
-def fly(options: dict, count: int) -> list[Sample]:
-    samples = []
-    times = np.linspace(0, scenario("pass", GRID, **options).duration_s, count)
-    for seed, time_s in enumerate(times):
-        # A seed for each burst draws its residual delays afresh.
-        paths = scenario("pass", GRID, seed, **options).paths(time_s)
-        rng = np.random.default_rng([1, seed])
-        packets, reports = send_burst(SETTINGS, paths, rng, seed)
-        true = [path.physical(GRID) for path in paths]
-        found = [path for report in reports for path in report.paths]
-        aliased = [path.physical(GRID) for path in ordinary_estimate(paths, rng)]
-        samples.append(Sample(time_s, true, found, aliased, packets))
-    return samples
+def true_paths(model: Scenario, time_s: float = 0.0) -> list[PhysicalPath]:
+    return [path.physical(GRID) for path in model.paths(time_s)]
 
 
-def summarise(title: str, samples: list[Sample]) -> None:
-    lost = sum(sample.packets.errors for sample in samples)
-    sent = sum(sample.packets.units for sample in samples)
-    errors = [
-        min((abs(found.doppler_hz - path.doppler_hz) for found in sample.found), default=np.inf)
-        for sample in samples
-        for path in sample.true
-    ]
+def fly(carrier_hz: float, moments: int, column: list[Axes]) -> None:
+    whole = scenario("pass", GRID, carrier_hz=carrier_hz, **PASS)
+    lost = sent = satellites = missed = 0
+    found = []
+    for seed, time_s in enumerate(np.linspace(0, whole.duration_s - MOMENT_S, moments)):
+        model = scenario("pass", GRID, carrier_hz=carrier_hz, start_s=time_s, **PASS)
+        heard = send(model, PASS_SNR_DB, seed, bursts=2)
+        lost, sent = lost + heard.lost, sent + heard.sent
+        if heard.lost:
+            print(f"  seed {seed}, at {time_s:.3f} s: {heard.lost} of {heard.sent} lost")
+        paths = heard.reports[0].paths if heard.reports else []
+        found += [(time_s, path.doppler_hz, path.delay_s) for path in paths]
+        true = true_paths(model)
+        satellites += len(true)
+        missed += sum(not is_among(path, true, paths) for path in true)
     print(
-        f"{title}: {len(samples)} bursts, {lost} of {sent} packets lost ({lost / sent:.2%}); "
-        f"Doppler error {np.median(errors):.1f} Hz median, {max(errors):.1f} Hz at most"
+        f"{carrier_hz / 1e9:g} GHz: {lost} of {sent} packets lost ({lost / sent:.2%}); "
+        f"{satellites - missed} of {satellites} satellites reported within 1 us and 200 Hz",
+        flush=True,
+    )
+    draw_pass(column, whole, found)
+    column[0].set_title(f"{carrier_hz / 1e9:g} GHz: {lost} of {sent:,} packets lost")
+
+
+def is_among(path: PhysicalPath, true: list[PhysicalPath], found: list[PhysicalPath]) -> bool:
+    delay_s = path.delay_s - min(other.delay_s for other in true)
+    return any(
+        abs(other.delay_s - delay_s) < 1e-6 and abs(other.doppler_hz - path.doppler_hz) < 200
+        for other in found
     )
 
 
-def draw(axes: Axes, samples: list[Sample], options: dict) -> None:
-    model = scenario("pass", GRID, **options)
-    times = np.linspace(0, model.duration_s, 2000)
-    true = [(t, p.physical(GRID)) for t in times for p in model.paths(t)]
-    aliased = [(s.time_s, p) for s in samples for p in s.aliased]
-    found = [(s.time_s, p) for s in samples for p in s.found]
-    for points, label, colour, size in [
-        (true, "true", "0.78", 8),
-        (aliased, "embedded pilot (aliased)", "C3", 2),
-        (found, "otfsod", "C0", 3),
-    ]:
-        seconds, kilohertz = np.array([(t, path.doppler_hz / 1e3) for t, path in points]).T
-        axes.plot(seconds, kilohertz, ".", color=colour, markersize=size, label=label)
-    axes.set(xlabel="Time from the first rise (s)", ylabel="Doppler (kHz)")
-    axes.grid(alpha=0.3)
+def draw_pass(column: list[Axes], model: Scenario, found: list[tuple[float, ...]]) -> None:
+    true = []
+    for time_s in np.linspace(0, model.duration_s, 1500):
+        paths = true_paths(model, time_s)
+        earliest = min((path.delay_s for path in paths), default=0)
+        true += [(time_s, path.doppler_hz, path.delay_s - earliest) for path in paths]
+    for points, label, colour, size in [(true, "true", "0.8", 8), (found, "reported", "C0", 3)]:
+        seconds, doppler_hz, delay_s = np.array(points).T
+        for axes, values in zip(column, (doppler_hz / 1e3, delay_s * 1e3), strict=True):
+            axes.plot(seconds, values, ".", color=colour, markersize=size, label=label)
+    column[0].set(ylabel="Doppler (kHz)")
+    column[0].legend(loc="upper right", markerscale=2, frameon=False)
+    column[1].set(xlabel="Time from the first rise (s)", ylabel="Delay after the earliest (ms)")
 
 
-def main(picture: str, count: int = 200) -> None:
-    figure = Figure(figsize=(11, 4.6), dpi=100, layout="constrained")
-    for (title, options), axes in zip(CASES.items(), figure.subplots(1, len(CASES)), strict=True):
-        samples = fly(options, count)
-        summarise(title, samples)
-        together = [sample for sample in samples if len(sample.true) == options["satellites"]]
-        if len(together) < len(samples):
-            summarise("  with all in view", together)
-        draw(axes, samples, options)
-        axes.set_title(title)
-    axes.legend(loc="upper right", markerscale=2, frameon=False)
+def along_a_pass(moments: int = 100) -> Figure:
+    figure = Figure(figsize=(11, 6), dpi=100, layout="constrained")
+    columns = figure.subplots(2, 2, sharex=True).T
+    for carrier_hz, column in zip((2e9, 20e9), columns, strict=True):
+        fly(carrier_hz, moments, list(column))
+    return figure
+
+
+def loss_at(satellites: int, total_snr_db: float, channels: int, harsh: bool) -> float:
+    lost = sent = 0
+    for seed in range(channels):
+        model = scenario("drifting", GRID, seed, path_count=satellites, **EQUAL_SATELLITES)
+        heard = send(model, total_snr_db, seed, impairments=Impairments.harsh() if harsh else None)
+        lost, sent = lost + heard.lost, sent + heard.sent
+    radios = "harsh" if harsh else "clean"
+    print(f"{satellites}, {radios}, {total_snr_db:g} dB in all: {lost} of {sent} lost", flush=True)
+    return lost / sent
+
+
+def against_snr(channels: int = 20) -> Figure:
+    figure = Figure(figsize=(8, 4), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    for satellites, name, colour in [(4, "four", "C0"), (2, "two", "C1"), (1, "one", "C2")]:
+        each_db = TOTAL_SNRS_DB - 10 * math.log10(satellites)
+        for harsh, style, label in [(False, "o-", name), (True, "x--", f"{name}, harsh")]:
+            losses = [loss_at(satellites, snr_db, channels, harsh) for snr_db in TOTAL_SNRS_DB]
+            axes.plot(each_db, 100 * np.array(losses), style, color=colour, label=label)
+    axes.set(xlabel="Es/N0 of each satellite (dB)", ylabel="Packets lost (%)")
+    axes.legend(title="Satellites", frameon=False)
+    return figure
+
+
+def main(part: str, picture: str, *count: str) -> None:
+    figure = {"pass": along_a_pass, "snr": against_snr}[part](*map(int, count))
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
     figure.savefig(picture)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    if len(sys.argv) < 3 or sys.argv[1] not in ("pass", "snr"):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])

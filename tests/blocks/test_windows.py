@@ -49,7 +49,7 @@ def test_the_pass_shows_its_satellites_and_counts_its_losses(shown):
     assert not seen["scrolls"]
     for moment, satellites in [(seen["overhead"], 4), (seen["setting"], 1)]:
         assert moment["Satellites in view"] == moment["Paths found"] == str(satellites)
-        assert float(moment["Measured SNR"].split()[0]) == pytest.approx(8, abs=1)
+        assert float(moment["Measured SNR"].split()[0]) == pytest.approx(12, abs=1)
         found, true = (
             sorted(moment[port], key=lambda path: path["doppler_hz"])
             for port in ("estimated", "true")
