@@ -106,7 +106,8 @@ void LmmseEqualiser::equalise(double tolerance) {
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
   zak_.forward(frame_.data(), soft.estimate());
-  if (columns_differ) return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
+  if (columns_differ)
+    return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
   const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : tolerance;
   soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
                kLeastNoiseShare / result.best_snr);

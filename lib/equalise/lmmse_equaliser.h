@@ -50,8 +50,8 @@ class LmmseEqualiser {
   SampleWindow window;
   SoftSymbols soft;
   bool overlapped = false;  // the next frame reaches some paths before this one has left the others
-  // Paths that are whole blocks apart, at one Doppler, do not mix the symbols. They add up or cancel
-  // column by column, so there is nothing for a prior to take out.
+  // Paths that are whole blocks apart, at one Doppler, do not mix the symbols. They add up or
+  // cancel column by column, so there is nothing for a prior to take out.
   bool columns_differ = false;
 
  private:

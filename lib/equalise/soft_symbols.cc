@@ -151,7 +151,8 @@ void SoftSymbols::observe_by_column(double least_noise) {
   column_energies(symbols_.data(), rows, blocks, excesses_.data());
   double mean_precision = 0;
   for (int k = 0; k < blocks; ++k) {
-    double scale = std::min(rows / (excesses_[k] + 1e-30), 1e6), noise = std::max(scale - 1, least_noise);
+    double scale = std::min(rows / (excesses_[k] + 1e-30), 1e6),
+           noise = std::max(scale - 1, least_noise);
     probe_.clear();
     for (int m = 0; m < rows && noise < kMeasurableNoise; ++m) {
       if (row_bits_[m] == 2) probe_.push_back(symbols_[size_t(m) * blocks + k] * float(scale));

@@ -85,7 +85,10 @@ class Branches:
         rows, blocks = self.grid.delay_bins, self.grid.doppler_bins
         frame = self.grid.frame_samples * self.samples_per_symbol
         strong = [
-            (b.sampling.position(delay) / self.samples_per_symbol, doppler + b.sampling.frequency * frame)
+            (
+                b.sampling.position(delay) / self.samples_per_symbol,
+                doppler + b.sampling.frequency * frame,
+            )
             for b in self
             for delay, doppler, gain, *_ in b.kernel.paths()
             if abs(gain) ** 2 > _STRONG_SHARE * self.signal_power

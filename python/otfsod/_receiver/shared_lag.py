@@ -29,13 +29,24 @@ def split_pair(
     length, powers = single.stop - single.start, np.abs(gains) ** 2
     least = _LEAST_SHARE * np.percentile(powers[single], 90)
     clear = np.where(powers > least, correlations, 0)
-    first = single.start - _extent(clear[single.start - 1 :: -1][:length])
-    end = single.stop + _extent(clear[single.stop :][:length])
-    if end - first == length:
+    # Two that cancel leave only their ends, so the run is measured from the blocks that it has.
+    held = single.start + np.flatnonzero(clear[single] > _IN_ONE)
+    if held.size == 0:
+        return []
+    first, end = int(held[0]), int(held[-1]) + 1
+    before = _extent(clear[: max(end - length, 0)][::-1][:length])
+    after = _extent(clear[first + length :][:length])
+    first, end = (
+        end - length - before if before else first,
+        first + length + after if after else end,
+    )
+    if end - first <= length:
         return []
 
     # Where the array cuts the second run off, only the step that its start makes can show it.
-    seconds = range(end - length, max(end, first + 2 * length if end == gains.size else 0) - length + 1)
+    seconds = range(
+        end - length, max(end, first + 2 * length if end == gains.size else 0) - length + 1
+    )
     # The detection's own tone is near 0, and may be either run's.
     spectrum = np.abs(np.fft.fft(gains[first:end], _OVERSAMPLING * gains.size))
     frequencies = np.fft.fftfreq(spectrum.size, 1.0)
@@ -56,7 +67,7 @@ def split_pair(
 
 def _extent(correlations: NDArray) -> int:
     """How many of these blocks, from the first on, hold a path."""
-    if correlations[0] == 0:
+    if correlations.size == 0 or correlations[0] == 0:
         return 0
     if correlations[0] < _IN_ONE and np.minimum(correlations[:_FEW], _IN_ONE).mean() < _IN_FEW:
         return 0
@@ -84,7 +95,9 @@ def _fit(
         b = ((gains * in_second) @ waves[1].T)[:, None]
         overlap = (waves[0] * (in_first & in_second)[:, None]) @ waves[1].conj().T
         own = in_second.sum(axis=1)[:, None, None] - np.abs(overlap) ** 2 / length
-        energy = np.abs(a) ** 2 / length + np.abs(b - overlap.conj() * a / length) ** 2 / (own + 1e-6)
+        energy = np.abs(a) ** 2 / length + np.abs(b - overlap.conj() * a / length) ** 2 / (
+            own + 1e-6
+        )
         n, i, j = np.unravel_index(energy.argmax(), energy.shape)
         tones, starts = (float(tried[0, i]), float(tried[1, j])), starts[[n]]
     return float(energy.max()), (first, int(starts[0, 0])), tones
