@@ -18,6 +18,11 @@ parameters:
     default: 'qpsk'
     options: [qpsk, 16qam, 64qam]
     option_labels: [QPSK, 16-QAM, 64-QAM]
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if samples_per_symbol == 1 else 'none' }
 
 inputs:
 -   label: bits
@@ -32,6 +37,7 @@ outputs:
 asserts:
 - ${ hasattr(training, 'period') }
 - ${ data_frames >= 1 }
+- ${ samples_per_symbol >= 1 }
 
 templates:
     imports: |-
@@ -40,11 +46,16 @@ templates:
         from otfsod import FlatTraining
         from otfsod import Grid
     make: |-
-        otfsod.frame_transmitter(${training}, ${data_frames}, '${constellation}')
+        otfsod.frame_transmitter(
+            ${training},
+            ${data_frames},
+            '${constellation}',
+            samples_per_symbol=${samples_per_symbol},
+        )
 
 documentation: >-
     Turns bits into one training frame and then Data Frames data frames, over and over, with no
-    code and no pulse shaping.
+    code.
 
 
     bits: one to a byte, 0 or 1. Zeros fill the last frame.
@@ -52,5 +63,10 @@ documentation: >-
 
     out: one sample per symbol, with symbols of unit energy. The first sample of each training
     frame is tagged otfsod_training.
+
+
+    Samples per Symbol: above 1, the output is ready for a radio. It has root-raised-cosine pulses,
+    is scaled so that the training frame's peak is within full scale, and has tx_sob and tx_eob
+    tags. An OTFS Radio Sink takes 2.
 
 file_format: 1

@@ -15,12 +15,14 @@ from blocks.harness import payloads, store, wait_until
 from radios import usrp
 
 AIR_FILE = "air.cf32"
+# Eight bursts of the paper's chain, which hold over a million bits.
+PAPER_SAMPLES = 1_500_000
 
 
 def file_sink():
     sink = blocks.file_sink(8, AIR_FILE)
     sink.set_unbuffered(True)
-    return [sink]
+    return [blocks.throttle(8, 4e6), sink]
 
 
 def file_source():
@@ -44,6 +46,20 @@ def receive(flowgraph):
     if hasattr(flowgraph, "path_map"):
         wait_until(lambda: drawn_paths(flowgraph, "estimated"))
     return {"payload": payloads(packets)[0].decode()}
+
+
+def transmit_frames(flowgraph):
+    flowgraph.start()
+    wait_until(lambda: os.path.getsize(AIR_FILE) > 8 * PAPER_SAMPLES)
+    return {"signal_power": flowgraph.frames.signal_power, "samples": PAPER_SAMPLES}
+
+
+def count_errors(flowgraph):
+    thousands = blocks.vector_sink_f()
+    flowgraph.connect(flowgraph.count, thousands)
+    flowgraph.start()
+    wait_until(lambda: len(thousands.data()) >= 1000 and drawn_paths(flowgraph, "estimated"))
+    return {"errors_in_a_million": sum(thousands.data()[:1000])}
 
 
 def slide(flowgraph):
@@ -74,6 +90,9 @@ def main(name, address=None):
         "usrp_transmit": (transmit, {"device": "type=b200", "frequency": 2.45e9}),
         "unset_usrp_transmit": (transmit, {}),
         "usrp_receive": (receive, {}),
+        "paper_usrp_transmit": (transmit_frames, {"address": "uhd:type=b200", "frequency": 2.45e9}),
+        "unset_paper_usrp_transmit": (transmit, {}),
+        "paper_usrp_receive": (count_errors, {}),
         "zeromq_link": (receive, {"address": address}),
         "qt_loopback": (slide, {}),
     }[name]

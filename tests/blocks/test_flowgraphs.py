@@ -2,18 +2,20 @@
 
 import json
 import os
+import pathlib
 import re
 import shutil
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
+import numpy as np
 import pytest
 
+from otfsod import Channel, Grid, Impairments, Path
 from otfsod_cli.commands.companion import _flowgraph_file, installed_data
 
-HERE = Path(__file__).parent
+HERE = pathlib.Path(__file__).parent
 EXAMPLES = sorted((installed_data() / "examples" / "otfsod").glob("*.grc"))
 
 
@@ -38,6 +40,7 @@ def python(tmp_path_factory):
 
     python(shutil.which("grcc"), "-o", folder, *EXAMPLES)
     assert sorted(path.stem for path in folder.glob("*.py")) == [path.stem for path in EXAMPLES]
+    python.folder = folder
     return python
 
 
@@ -70,8 +73,26 @@ def test_the_usrp_receiver_decodes_the_usrp_transmitter(python):
     assert drive(python, "usrp_receive") == {"payload": "Hello over OTFS."}
 
 
-def test_the_usrp_transmitter_needs_a_device_and_a_frequency(python):
-    assert "Set the device" in python(HERE / "flowgraph_driver.py", "unset_usrp_transmit", status=1)
+@pytest.mark.parametrize("name", ["usrp_transmit", "paper_usrp_transmit"])
+def test_a_transmitter_needs_a_device_and_a_frequency(python, name):
+    complaint = python(HERE / "flowgraph_driver.py", f"unset_{name}", status=1)
+    assert "a frequency on which you may transmit" in complaint
+
+
+def test_the_papers_flowgraphs_cross_an_emulated_radio_link(python):
+    seen = drive(python, "paper_usrp_transmit")
+    sent = np.fromfile(python.folder / "air.cf32", np.complex64, seen["samples"])
+    assert 0.9 < np.abs(sent).max() < 0.99
+    # Their Dopplers are overspread and whole bins apart, with a mean that lies between bins.
+    paths = [Path(0, 100, 0.8), Path(3, -77, 0.5j), Path(7, 139, -0.33)]
+    radios = Impairments(
+        carrier_offset_hz=12_345, clock_error_ppm=5, dc_offset_db=-25, iq_phase_deg=0.5
+    )
+    settings = {"signal_power": seen["signal_power"], "samples_per_symbol": 2, "snr_db": 20}
+    channel = Channel(paths, Grid(128, 64, 16), impairments=radios, **settings)
+    channel.process(np.pad(sent, 5001)).tofile(python.folder / "air.cf32")
+    # The paper has a rate of 1e-4 at 17.5 dB.
+    assert drive(python, "paper_usrp_receive")["errors_in_a_million"] < 100
 
 
 def test_the_zeromq_link_carries_its_beacon(python):

@@ -11,6 +11,7 @@ from otfsod import (
     CosineTraining,
     FlatTraining,
     Grid,
+    Impairments,
     Path,
     detect,
     estimate,
@@ -18,6 +19,7 @@ from otfsod import (
     propagate,
     scenario,
 )
+from otfsod._waveform.pulse import shape_pulses
 from otfsod_cli.support.frame_link import ErrorCounter, RepeatedSource, time_chain, time_detection
 
 GRID = Grid(64, 16, 8)
@@ -167,6 +169,44 @@ def test_the_synchroniser_lets_the_frame_blocks_run_on_a_raw_stream():
         otfsod.equaliser(training),
     ]
     assert np.array_equal(through(stream, *row, sink=blocks.vector_sink_b), bits)
+
+
+@pytest.mark.parametrize("training", [FLAT, CosineTraining(GRID, 2, 50, 8)])
+def test_shaped_bursts_are_whole_tagged_and_never_limited(training):
+    bits = random_bits(3 * FRAME_BITS)
+    block, sink = (
+        otfsod.frame_transmitter(training, 2, samples_per_symbol=2),
+        blocks.vector_sink_c(),
+    )
+    run(chain(source(bits), block, sink))
+    symbols = array_frames(bits, training, 2) * np.float32(4 * block.signal_power**0.5)
+    bursts = [shape_pulses(part, 2, 64) for part in np.split(symbols, [3 * GRID.frame_samples])]
+    np.testing.assert_allclose(sink.data(), np.concatenate(bursts), atol=1e-6)
+    assert np.abs(sink.data()).max() < 0.99
+    marks = [(offset, key) for offset, key, _ in tags_of(sink) if key.startswith("tx")]
+    middle, end = len(bursts[0]), len(sink.data())
+    assert marks == [(0, "tx_sob"), (middle - 1, "tx_eob"), (middle, "tx_sob"), (end - 1, "tx_eob")]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_behind_the_synchroniser_paths_that_are_whole_bins_apart_lie_on_bins(seed):
+    grid, rng = Grid(128, 64, 16), np.random.default_rng(seed)
+    training = CosineTraining.from_snr(grid, 20, 20, noise_var=0.01, frequency=16)
+    bits = random_bits(10 * 2 * grid.data_rows * grid.doppler_bins)
+    first, second = rng.choice(np.arange(-150, 150), 2, replace=False)
+    # Half of the channels are static, with one Doppler for all their paths.
+    paths = [Path(0, first, 0.9), Path(rng.integers(1, 8), first if seed % 2 else second, 0.45j)]
+    sender = otfsod.frame_transmitter(training, samples_per_symbol=2)
+    radios = Impairments(rng.uniform(-50e3, 50e3), clock_error_ppm=rng.uniform(-20, 20))
+    settings = {"signal_power": sender.signal_power, "samples_per_symbol": 2, "seed": seed}
+    row = [
+        sender,
+        otfsod.channel_model(paths, grid, impairments=radios, **settings),
+        otfsod.synchroniser(training, samples_per_symbol=2),
+        otfsod.channel_estimator(training, method="two-stage"),
+        otfsod.equaliser(training, "mrc"),
+    ]
+    assert np.mean(through(bits, *row, sink=blocks.vector_sink_b) != bits) < 1e-4
 
 
 def test_timing_reports_the_error_rate_of_what_it_timed():

@@ -1,7 +1,7 @@
 """Aligned frames from a raw stream, for the blocks that work on whole frames."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,10 @@ from otfsod._receiver.arrivals import Arrival, group_into_arrivals
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.history import History
 from otfsod._receiver.search import PreambleSearch, TrainingPath
-from otfsod._waveform.training import Training
+from otfsod._waveform.training import CosineTraining, Training
+
+# A branch moves its strongest path off a whole delay by -1/2 to 3/8 of a symbol. This undoes both.
+_ROUNDING = 9 / 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,9 @@ class AlignedFrame:
 class Synchroniser:
     """Finds each training frame, and gives it and the `data_frames` after it.
 
-    The common offset is taken out and the paths are centred in the zero pad. A burst is cut short
-    by the next training frame.
+    The common offset is taken out and the paths are centred in the zero pad. With the cosine
+    frame, whose estimators need it, the strongest path lies on a whole delay and Doppler. A burst
+    is cut short by the next training frame.
     """
 
     def __init__(
@@ -45,6 +49,8 @@ class Synchroniser:
         self._search = PreambleSearch([training], samples_per_symbol, max_offset_hz)
         self._branches = Branches(training.grid, samples_per_symbol)
         self._frame = training.grid.frame_samples * samples_per_symbol
+        # Unshaped samples are only ever moved by whole bins.
+        self._needs_bins = isinstance(training, CosineTraining) and samples_per_symbol > 1
         self._paths: list[TrainingPath] = []
         self._taken_until = -math.inf
         self._next_index: int | None = None
@@ -77,7 +83,7 @@ class Synchroniser:
             if self._paths[0].start() + self._search.delay > self._history.end and not ended:
                 break
             if self._branches.acquire(self._history, [self._take_arrival()]):
-                frames.append(self._aligned(0, self._branches.earliest.training_frame))
+                frames.append(self._aligned(0, self._training_frame()))
                 self._next_index = 1
                 frames += self._take_data_frames(ended)
         return frames
@@ -88,6 +94,18 @@ class Synchroniser:
         arrivals = group_into_arrivals(path for path in self._paths if path.start() <= until)
         self._paths = [path for path in self._paths if path.start() > until]
         return next(max(arrivals, key=lambda arrival: arrival.power).alternatives())
+
+    def _training_frame(self) -> Samples:
+        """A branch takes off the mean Doppler, which lies between bins. This moves it to a bin."""
+        branch = self._branches.earliest
+        if not self._needs_bins:
+            return branch.training_frame
+        strongest = max(branch.paths(), key=lambda path: abs(path.gain))
+        sampling = branch.sampling.later(strongest.delay - math.floor(strongest.delay + _ROUNDING))
+        cycles_a_frame = strongest.doppler - round(strongest.doppler)
+        frequency = sampling.frequency + cycles_a_frame / (self._grid.frame_samples * sampling.step)
+        branch.sampling = replace(sampling, frequency=frequency)
+        return branch.frame(self._history, 0, self._branches.correction)
 
     def _take_data_frames(self, ended: bool) -> list[AlignedFrame]:
         frames = []
