@@ -128,6 +128,7 @@ void bind_lmmse(py::module_& module) {
           Unlocked())
       .def_readwrite("overlapped", &E::overlapped)
       .def_readwrite("columns_differ", &E::columns_differ)
+      .def("set_pilots", [](E& e, Samples frame) { e.soft.set_pilots(frame_of(e, frame)); })
       .def("clear", [](E& e) { e.window.clear(); })
       .def("set_tolerable_noise", &E::set_tolerable_noise)
       .def(

@@ -44,7 +44,7 @@ LmmseEqualiser::LmmseEqualiser(const FrameShape& shape, int samples_per_symbol)
 void LmmseEqualiser::begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements) {
   branches_ = std::move(branches);
   placements_ = std::move(placements);
-  spectrum_is_current_ = false;
+  whitener_.go_back_to_kept();
   has_signal_ = assumed_ = channel_is_current_ = residual_is_current_ = false;
   soft.forget();
 }
@@ -83,8 +83,10 @@ double LmmseEqualiser::measure_noise() {
       noise_.measure(residual(), channel(), window.blanked, assumed_ ? 0 : soft.variance(),
                      overlapped ? shape_.samples() : INFINITY);
   // Noise that has only now begun shows its spectrum through the signal, if it is loud enough.
-  if (noise_.risen() && !spectrum_is_current_) measure_spectrum();
-  noise_.divide(whitener_.gain());
+  if (noise_.risen()) measure_spectrum();
+  if (whitener_.active()) {
+    noise_.whiten(1 / whitener_.gain(), noise_.risen() ? whitener_.leakage() : 1);
+  }
   return variance;
 }
 
@@ -190,11 +192,15 @@ LmmseEqualiser::Stretch LmmseEqualiser::clear_stretch() {
 void LmmseEqualiser::measure_spectrum() {
   const Stretch clear = clear_stretch();
   whitener_.measure(residual(), clear.first, clear.end, clear.frequency);
-  spectrum_is_current_ = true;
 }
 
 void LmmseEqualiser::calibrate(bool spectrum) {
-  if (spectrum) measure_spectrum();
+  if (spectrum) {
+    measure_spectrum();
+  } else {
+    whitener_.clear();
+  }
+  whitener_.keep();
   const Stretch clear = clear_stretch();
   noise_.calibrate(residual(), clear.first, clear.end, least_branch_noise());
 }

@@ -38,8 +38,8 @@ class LmmseEqualiser {
   // The frame as it reaches the window, times `scale`.
   void copy_signal(float scale, cfloat* samples);
 
-  // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, the
-  // last one stands.
+  // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, it
+  // is taken to be white.
   void calibrate(bool spectrum);
   bool noise_is_uneven();
 
@@ -71,7 +71,7 @@ class LmmseEqualiser {
   FrameShape shape_;
   std::vector<Branch*> branches_;
   std::vector<Placement> placements_;
-  bool spectrum_is_current_ = false, has_signal_ = false, assumed_ = false;
+  bool has_signal_ = false, assumed_ = false;
   bool channel_is_current_ = false, residual_is_current_ = false;
   int reach_ = ChannelOperator::kMostReach, steps_ = 0;
   ChannelOperator channel_, sampler_;

@@ -125,8 +125,11 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   return variance;
 }
 
-void NoiseProfile::divide(float whitening_gain) {
-  for (float& weight : weights_) weight *= whitening_gain;
+void NoiseProfile::whiten(float usual_share, float excess_share) {
+  for (size_t run = 0; run < weights_.size(); ++run) {
+    const float excess = noise_[run] - symbol_noise_ - later_[run];
+    weights_[run] = 1 / (usual_share * symbol_noise_ + later_[run] + excess_share * excess);
+  }
 }
 
 }  // namespace otfsod

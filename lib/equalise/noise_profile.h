@@ -17,7 +17,8 @@ class NoiseProfile {
   double measure(const Planes& residual, const ChannelOperator& channel,
                  const std::vector<float>& blanked, double variance, double next_frame);
 
-  void divide(float whitening_gain);
+  // Allows for a whitening filter, which leaves these shares of the usual noise and of the rest.
+  void whiten(float usual_share, float excess_share);
 
   const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
   bool uneven() const { return uneven_; }  // by enough that the weights are worth having

@@ -18,6 +18,8 @@ constexpr int kProbeSymbols = 2048, kProbeIterations = 4;
 constexpr double kMeasurableNoise = 1.2;
 constexpr double kNoiseAccuracy = 0.12;  // of that measure; a better figure is kept
 
+constexpr double kFewestPilots = 16, kPilotSigmas = 3.5;
+
 // Probes are planted if the means' errors have this share of the noise's variance.
 constexpr double kLeastProbedShare = 0.3, kGreatestProbeError = 0.9;
 constexpr double kLeastSize = 0.2;  // of the gain that the probes show, against the solver's
@@ -65,6 +67,32 @@ double SoftSymbols::measure_columns(double scale) {
     energy *= scale * scale / rows;
   }
   return sum * scale * scale / (rows * shape_.blocks);
+}
+
+void SoftSymbols::set_pilots(const cfloat* frame) {
+  pilots_.clear();
+  for (int i = 0; i < shape_.samples(); ++i) {
+    if (frame[i] != cfloat()) pilots_.emplace_back(i, frame[i]);
+  }
+}
+
+// The solver's gain rests on its model of the paths and the noise. Where the pilots show that to be
+// wrong, takes their word and returns true.
+bool SoftSymbols::check_on_pilots(double& scale, double excess) {
+  double count = 0, power = 0, match = 0;
+  for (const auto& [place, pilot] : pilots_) {
+    if (excesses_[place % shape_.blocks] > excess) continue;
+    const cfloat value = symbols_[place] * float(scale);
+    power += std::norm(value);
+    match += (value * std::conj(pilot)).real();
+    ++count;
+  }
+  if (count < kFewestPilots) return false;
+  const double size = std::max(match / count, kLeastSize), noise = std::max(power / count - size * size, 1e-6);
+  if (std::abs(size - 1) < kPilotSigmas * std::sqrt(noise / (2 * count))) return false;
+  scale /= size;
+  noise_ = noise / (size * size);
+  return true;
 }
 
 void SoftSymbols::calibrate_blindly(double& scale, double excess) {
@@ -135,7 +163,7 @@ void SoftSymbols::observe(double gain, double gain_error, double least_noise) {
   noise_ = std::max(power - excess - variance_, least_noise);
   if (has_prior_) {
     calibrate_on_probes(scale, gain_error, excess);
-  } else if (noise_ < kMeasurableNoise && 2 * gain_error * (1 + noise_) > kNoiseAccuracy * noise_) {
+  } else if ((check_on_pilots(scale, excess) || 2 * gain_error * (1 + noise_) > kNoiseAccuracy * noise_) && noise_ < kMeasurableNoise) {
     calibrate_blindly(scale, excess);
   }
   noise_ = noise_ < 1e6 ? std::max(noise_, least_noise) : 1e6;

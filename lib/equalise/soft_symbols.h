@@ -17,6 +17,9 @@ class SoftSymbols {
   // Sets the bits per symbol: 2, 4 or 6, except in `qpsk_rows`.
   void set_constellation(int bits, const std::vector<int>& qpsk_rows);
 
+  // From an M by N frame that has nothing else in it.
+  void set_pilots(const cfloat* frame);
+
   void forget();
   bool has_prior() const { return has_prior_; }
 
@@ -48,12 +51,14 @@ class SoftSymbols {
   NoisyRow row(int m) const;
   double measure_columns(double scale);
   void calibrate_blindly(double& scale, double excess);
+  bool check_on_pilots(double& scale, double excess);
   double fit_qpsk(double& noise);
   void calibrate_on_probes(double& scale, double gain_error, double excess);
 
   FrameShape shape_;
   int bits_ = 2;
   std::vector<int> row_bits_, known_rows_;
+  std::vector<std::pair<int, cfloat>> pilots_;
   bool has_prior_ = false;
   float probe_error_ = 0;  // the share of each known symbol that its mean lacks
   double variance_ = 1, noise_ = 1;

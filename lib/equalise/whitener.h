@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tuple>
+
 #include "common/fft.h"
 #include "equalise/planes.h"
 
@@ -14,23 +16,32 @@ class Whitener {
   // From a residual with all of the signal out of runs `first` to `end`. The signal's band is
   // centred on `frequency`, in cycles a sample.
   void measure(const Planes& residual, int first, int end, double frequency);
+  void clear() { response_.clear(); }
+
+  // A measure is a guess for one frame, unless it is kept.
+  void keep() { kept_ = {response_, gain_}; }
+  void go_back_to_kept() { std::tie(response_, gain_) = kept_; }
 
   // Whether the noise is uneven enough to be worth the filter.
-  bool active() const { return !taps_.empty(); }
+  bool active() const { return !response_.empty(); }
   // By how much the filter lowers the noise that a flat channel's symbols meet.
   float gain() const { return active() ? gain_ : 1; }
+  // The share of what stands over the quiet bins that passes it.
+  float leakage() const { return leakage_; }
 
   // `in` itself, unless active. The filter has unit mean gain in the band.
   const Planes& apply(const Planes& in);
 
  private:
+  void interleave(const Planes& in, int first, int symbols);
   void design();
 
-  int phases_, size_;
-  float gain_ = 1;
-  Fft forward_, inverse_;
-  Buffer<cfloat> segment_, bins_, taps_;
-  std::vector<float> window_, spectrum_, band_, sorted_;
+  int phases_, bins_, size_;  // of the spectrum, and of the filter's transforms
+  float gain_ = 1, leakage_ = 1;
+  Fft analyse_, synthesise_, forward_, inverse_;
+  Buffer<cfloat> samples_, transformed_, response_, window_;
+  std::pair<Buffer<cfloat>, float> kept_;
+  std::vector<float> spectrum_, band_, sorted_;
   Planes out_;
 };
 

@@ -107,7 +107,7 @@ class Arrival:
             allowed = _LEVEL_TOLERANCE * steady + _LEVEL_SIGMAS * np.median(noise[::order][:least])
             errors = np.abs(from_end - steady)
             kept = int(np.argmax(errors > allowed))
-            if kept >= least and errors[kept:].max() > allowed + _DAMAGE * steady:
+            if kept >= least and steady > allowed and errors[kept:].max() > allowed + _DAMAGE * steady:
                 # The block before may be partly spoilt.
                 return range(count - kept + 1, count) if order < 0 else range(kept - 1)
         return range(count)

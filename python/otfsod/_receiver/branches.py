@@ -7,7 +7,7 @@ from otfsod import _core
 from otfsod._grid import Grid
 from otfsod._receiver.arrivals import Arrival
 from otfsod._receiver.branch import Branch
-from otfsod._receiver.correction import Corrector
+from otfsod._receiver.correction import LEVEL_STEP, Corrector
 from otfsod._receiver.history import History, Readable
 
 # Symbols to each side of a frame that its matched filter uses.
@@ -27,7 +27,7 @@ class Branches:
     def __init__(self, grid: Grid, samples_per_symbol: int) -> None:
         self.grid, self.samples_per_symbol = grid, samples_per_symbol
         self.history: Readable = History()
-        self.correction = _core.Correction(0, 0, 1)
+        self.correction = self._unrestored = _core.Correction(0, 0, 1)
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
         self._corrector = Corrector(grid, samples_per_symbol)
@@ -109,6 +109,26 @@ class Branches:
             self._correction_in_doubt = False
         for branch in self:
             branch.kernel.predict()
+
+    def restore_level(self, index: int) -> bool:
+        """Scales frame `index` and later ones to the power that the paths were found at. False if
+        they have about that power, or no steady one."""
+        before, sampling = self.correction, self.earliest.sampling
+        power = self._corrector.steady_power(self.history, sampling, index) * before.scale**2
+        duty = self.grid.data_rows / self.grid.delay_bins
+        ratio = power / (self.signal_power * (duty + self.samples_per_symbol / self.snr))
+        if not ratio > 0 or 1 / LEVEL_STEP < ratio < LEVEL_STEP:
+            return False
+        scale = before.scale / ratio**0.5
+        self._unrestored = before
+        self.correction = self._corrector.for_data(self.history, sampling, index, scale)
+        return True
+
+    def undo_restore_level(self) -> None:
+        self.correction = self._unrestored
+
+    def level_steps_in(self, index: int) -> bool:
+        return self._corrector.has_step(self.history, self.earliest.sampling, index)
 
     def doubt_correction(self) -> None:
         """The frame was damaged, as by a step in DC, so the next is measured afresh."""

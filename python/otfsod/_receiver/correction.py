@@ -1,8 +1,10 @@
 """Measuring a burst's level, DC offset and IQ imbalance."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otfsod import _core
+from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.history import Readable
 from otfsod._receiver.sampling import Sampling
@@ -12,6 +14,10 @@ _LEAST_LEVEL, _GREATEST_LEVEL = 0.5, 8.0
 
 # A training frame's own mean is under this share of its amplitude.
 _TRAINING_MEAN = 0.15
+
+# Ratios of power: the least that is a step in gain, and the most within a steady frame.
+LEVEL_STEP, _STEADY = 2.0, 1.5
+_PARTS = 16
 
 
 class Corrector:
@@ -37,6 +43,33 @@ class Corrector:
         found = self._measure(history, sampling, index)
         return _core.Correction(found.dc, found.image, scale)
 
-    def _measure(self, history: Readable, sampling: Sampling, index: int) -> _core.Correction:
+    def steady_power(self, history: Readable, sampling: Sampling, index: int) -> float:
+        """Of a data frame, or 0 if it varies along the frame."""
+        powers = self._powers(self._read(history, sampling, index))
+        return float(powers.mean()) if _is_steady(powers) else 0.0
+
+    def has_step(self, history: Readable, sampling: Sampling, index: int) -> bool:
+        """Whether a frame's power goes at once from one steady level to another."""
+        samples = self._read(history, sampling, index)
+        part = samples.size // _PARTS
+        first, last = _core.energy(samples[:part]), _core.energy(samples[-part:])
+        if first < LEVEL_STEP * last and last < LEVEL_STEP * first:
+            return False
+        powers = self._powers(samples)
+        edge = int(np.argmax((powers > (powers[0] + powers[-1]) / 2) == (last > first)))
+        return _is_steady(powers[: max(edge - 1, 1)]) and _is_steady(powers[min(edge + 1, _PARTS - 1) :])
+
+    def _powers(self, samples: Samples) -> NDArray[np.float64]:
+        parts = samples[: samples.size // _PARTS * _PARTS].reshape(_PARTS, -1)
+        return np.array([_core.energy(part) for part in parts]) / parts.shape[1]
+
+    def _read(self, history: Readable, sampling: Sampling, index: int) -> Samples:
         first = round(sampling.position(index * self._grid.frame_samples + self._grid.zero_pad))
-        return _core.Correction(history.read(first, self._raw))
+        return history.read(first, self._raw)
+
+    def _measure(self, history: Readable, sampling: Sampling, index: int) -> _core.Correction:
+        return _core.Correction(self._read(history, sampling, index))
+
+
+def _is_steady(powers: NDArray[np.float64]) -> bool:
+    return bool(powers.max() < _STEADY * powers.min())

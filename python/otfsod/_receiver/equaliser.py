@@ -51,6 +51,9 @@ class Equaliser(Protocol):
     def load(self, index: int) -> None:
         """Takes data frame `index`, unless it has it already."""
 
+    def unload(self) -> None:
+        """Forgets the frame, because the stream's correction has changed."""
+
     def equalise(self, mode: Mode) -> Llrs:
         """With no prior."""
 

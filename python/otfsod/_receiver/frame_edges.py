@@ -21,6 +21,9 @@ _NOISE = 1.5
 # behind the best a run may be and still be the frame.
 _PRESENT, _LEAST_EVIDENCE, _AS_LIKELY = 30.0, 14.0, 9.0
 
+# A path is strong if this share of the blocks that show it count the most.
+_STRONG_SHARE = 0.8
+
 _SMOOTH_TERMS = 4
 
 # A path this weak is summed coherently, if most of its energy is in one tone.
@@ -71,9 +74,15 @@ def find_runs(
     if pair := split_pair(gains, slopes, correlations, window, inside):
         return [Run(first, first, first, g * scale, s * scale) for first, g, s in pair]
     likely = starts[scores >= scores.max() - _AS_LIKELY]
+    earliest, latest = int(likely[0]), int(likely[-1])
+    # Where part of a strong frame is gone, the noise in its place must not settle the start.
+    present = first + np.flatnonzero(evidence[inside] > _PRESENT / 2)
+    if np.count_nonzero(evidence[inside] == _PRESENT) >= max(present.size * _STRONG_SHARE, 1):
+        earliest = max(min(earliest, int(present[-1]) + 1 - length), int(starts[0]))
+        latest = min(max(latest, int(present[0])), int(starts[-1]))
     kept = np.zeros(gains.size, np.float32)
     kept[inside] = scale
-    return [Run(first, int(likely[0]), int(likely[-1]), gains * kept, slopes * kept)]
+    return [Run(first, earliest, latest, gains * kept, slopes * kept)]
 
 
 def smoothed(run: Run, length: int) -> Run:

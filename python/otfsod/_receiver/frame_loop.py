@@ -67,15 +67,42 @@ class FrameLoop:
 
         If it may lie under the next burst, it is added to `tail`.
         """
-        self._branches.predict(index)
-        self._had_pilots = False
+        branches = self._branches
+        branches.predict(index)
         if expected := self._expected:
-            self._expected = expected = replace(expected, frames_left=expected.frames_left - 1)
-        self._lmmse.more_frames = not expected or expected.frames_left > 0
+            self._expected = replace(expected, frames_left=expected.frames_left - 1)
 
+        result = self._attempt(index)
+        if not (result and result[0].sound) and branches.restore_level(index):
+            # The gain may have stepped. If that is not it, the level goes back.
+            result = self._attempt_again(index)
+            if not (result and result[0].sound):
+                branches.undo_restore_level()
+                result = result and self._attempt_again(index)
+        if not (result and result[0].sound):
+            branches.doubt_correction()
+        if result is None:
+            branches.discard_frame()
+            return None
+
+        reading, feedback = result
+        self._lmmse.tail = tail if branches.outlasts(reading.header.frames_left) else None
+        self._equaliser.finish(feedback, reading.sound)
+        if branches.level_steps_in(index):
+            # The tracker would take that for fading, and carry it on.
+            branches.discard_frame()
+        return reading
+
+    def _attempt_again(self, index: int) -> tuple[Reading, Feedback] | None:
+        self._branches.discard_frame()
+        self._rake.unload()
+        self._lmmse.unload()
+        return self._attempt(index)
+
+    def _attempt(self, index: int) -> tuple[Reading, Feedback] | None:
+        self._had_pilots = False
+        self._lmmse.more_frames = not self._expected or self._expected.frames_left > 0
         if (found := self._find_header(index)) is None:
-            self._branches.discard_frame()
-            self._branches.doubt_correction()
             return None
         header, llrs = found
         self._expected, self._lmmse.more_frames = header, header.frames_left > 0
@@ -84,14 +111,9 @@ class FrameLoop:
             self._equaliser = self._lmmse
             again = self._iterate(header, self._lmmse.equalise(self._mode))
             if again[0].error_power < reading.error_power:
-                reading, feedback = again
-            else:
-                self._equaliser = self._rake
-        self._lmmse.tail = tail if self._branches.outlasts(header.frames_left) else None
-        self._equaliser.finish(feedback, reading.sound)
-        if not reading.sound:
-            self._branches.doubt_correction()
-        return reading
+                return again
+            self._equaliser = self._rake
+        return reading, feedback
 
     def _equalise(self, index: int) -> Llrs:
         rake_serves = self._branches.within_zero_pad and not self._mode.is_ldpc
@@ -158,7 +180,7 @@ class FrameLoop:
         ):
             return False
         self._lmmse.load(index)
-        return self._lmmse.finds_uneven_noise(feedback.symbols)
+        return self._lmmse.finds_uneven_noise(feedback.symbols if reading.sound else None)
 
 
 def _has_stalled(failing: list[float]) -> bool:

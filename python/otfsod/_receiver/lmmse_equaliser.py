@@ -39,6 +39,7 @@ class LmmseEqualiser:
         self._kernel = _core.LmmseEqualiser(
             grid.delay_bins, grid.doppler_bins, grid.zero_pad, branches.samples_per_symbol
         )
+        self._kernel.set_pilots(format.pilots)
         self._raw: Samples = np.zeros(0, np.complex64)
         self.more_frames = True
         self.tail: Tail | None = None
@@ -61,6 +62,10 @@ class LmmseEqualiser:
         self._move_to(index)
         self._refinements = 0
 
+    def unload(self) -> None:
+        """The frame must be read from the stream again."""
+        self._index = -1
+
     def cancel_training(self) -> None:
         """Before the first data frame is predicted."""
         self._kernel.clear()
@@ -69,7 +74,8 @@ class LmmseEqualiser:
         self._kernel.columns_differ = self._branches.have_paths_whole_blocks_apart()
         self._kernel.set_tolerable_noise(1 / self._branches.snr)
         self._kernel.assume_training()
-        self._kernel.calibrate(True)
+        blocks = self._branches.grid.doppler_bins
+        self._kernel.calibrate(len(self._branches.earliest.intact) == blocks)
         self._kernel.cancel()
 
     def _move_to(self, index: int) -> None:
@@ -102,11 +108,12 @@ class LmmseEqualiser:
         spare = self._branches.snr * mode.threshold_noise / _MARGIN_FOR_PATHS
         return min(max(spare, 1), self._most_slack)
 
-    def finds_uneven_noise(self, symbols: Samples) -> bool:
-        """In what these symbols leave of the frame, by enough that weighing it would help."""
+    def finds_uneven_noise(self, symbols: Samples | None) -> bool:
+        """In the frame, less its symbols if they are known, by enough to be worth weighing."""
         self._kernel.overlapped = False
-        self._kernel.assume(symbols)
-        self._kernel.calibrate(True)
+        if symbols is not None:
+            self._kernel.assume(symbols)
+            self._kernel.calibrate(True)
         return self._kernel.noise_is_uneven()
 
     def equalise(self, mode: Mode) -> Llrs:

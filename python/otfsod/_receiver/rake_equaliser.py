@@ -37,6 +37,9 @@ class RakeEqualiser:
         if self._needs_pilots:
             self.track_pilots(self._format.pilots)
 
+    def unload(self) -> None:
+        self._index = 0
+
     def equalise(self, mode: Mode) -> Llrs:
         rows = self._format.qpsk_rows
         self._kernel.equalise(self._branch, mode.bits, rows, mode.threshold_noise)
