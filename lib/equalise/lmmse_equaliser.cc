@@ -44,7 +44,6 @@ LmmseEqualiser::LmmseEqualiser(const FrameShape& shape, int samples_per_symbol)
 void LmmseEqualiser::begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements) {
   branches_ = std::move(branches);
   placements_ = std::move(placements);
-  whitener_.go_back_to_kept();
   has_signal_ = assumed_ = channel_is_current_ = residual_is_current_ = false;
   soft.forget();
 }
@@ -83,9 +82,13 @@ double LmmseEqualiser::measure_noise() {
       noise_.measure(residual(), channel(), window.blanked, assumed_ ? 0 : soft.variance(),
                      overlapped ? shape_.samples() : INFINITY);
   // Noise that has only now begun shows its spectrum through the signal, if it is loud enough.
-  if (noise_.risen()) measure_spectrum();
+  if (noise_.risen()) {
+    measure_spectrum(noise_.snr());
+  } else {
+    whitener_.go_back_to_kept();
+  }
   if (whitener_.active()) {
-    noise_.whiten(1 / whitener_.gain(), noise_.risen() ? whitener_.leakage() : 1);
+    noise_.whiten(whitener_.gain(), noise_.risen() ? whitener_.mean_noise() : 1);
   }
   return variance;
 }
@@ -189,14 +192,14 @@ LmmseEqualiser::Stretch LmmseEqualiser::clear_stretch() {
   return {earliest->first_run + 1, earliest->end_run - 2, earliest->frequency};
 }
 
-void LmmseEqualiser::measure_spectrum() {
+void LmmseEqualiser::measure_spectrum(double snr) {
   const Stretch clear = clear_stretch();
-  whitener_.measure(residual(), clear.first, clear.end, clear.frequency);
+  whitener_.measure(residual(), clear.first, clear.end, clear.frequency, snr);
 }
 
 void LmmseEqualiser::calibrate(bool spectrum) {
   if (spectrum) {
-    measure_spectrum();
+    measure_spectrum(0);
   } else {
     whitener_.clear();
   }

@@ -61,7 +61,7 @@ class LmmseEqualiser {
   };
 
   Stretch clear_stretch();
-  void measure_spectrum();
+  void measure_spectrum(double snr);
   ChannelOperator& channel();
   const Planes& residual();
   double measure_noise();

@@ -22,7 +22,11 @@ constexpr int kEdgeRuns = 2;
 // The ratio of the mean noise to its harmonic mean from which it counts as uneven: 0.4 dB.
 constexpr double kUnevenNoise = 1.1;
 
+// Noise has risen if it has grown by this share of the signal that is left.
 constexpr double kRisenShare = 0.3;
+
+// The power of a run scatters up to this many times the mean.
+constexpr float kLevelScatter = 1.6f;
 
 float median(std::vector<float>& values) {
   if (values.empty()) return 0;
@@ -114,10 +118,12 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   weights_.resize(runs);
   for (int run = 0; run < runs; ++run) weights_[run] = 1 / noise_[run];
   double noise = 0, weight = 0, usual = 0;
+  snr_ = 0;
   for (int run = first_; run < end_; ++run) {
     noise += noise_[run] / (end_ - first_);
     usual +=
         (symbol_noise_ + later_[run] + kRisenShare * variance * signal_[run]) / (end_ - first_);
+    snr_ += variance * signal_[run] / symbol_noise_ / (end_ - first_);
     weight += weights_[run] / (end_ - first_);
   }
   uneven_ = noise * weight > kUnevenNoise;
@@ -125,10 +131,11 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   return variance;
 }
 
-void NoiseProfile::whiten(float usual_share, float excess_share) {
+void NoiseProfile::whiten(float gain, float level) {
+  const float coloured = level * symbol_noise_;
   for (size_t run = 0; run < weights_.size(); ++run) {
-    const float excess = noise_[run] - symbol_noise_ - later_[run];
-    weights_[run] = 1 / (usual_share * symbol_noise_ + later_[run] + excess_share * excess);
+    const float white = std::max(noise_[run] - later_[run] - kLevelScatter * coloured, 0.0f);
+    weights_[run] = 1 / (coloured / gain + later_[run] + white);
   }
 }
 

@@ -17,8 +17,9 @@ class NoiseProfile {
   double measure(const Planes& residual, const ChannelOperator& channel,
                  const std::vector<float>& blanked, double variance, double next_frame);
 
-  // Allows for a whitening filter, which leaves these shares of the usual noise and of the rest.
-  void whiten(float usual_share, float excess_share);
+  // Allows for a whitening filter of this gain, which was made for `level` times the usual noise.
+  void whiten(float gain, float level);
+  double snr() const { return snr_; }  // of the signal that is left, against the usual noise
 
   const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
   bool uneven() const { return uneven_; }  // by enough that the weights are worth having
@@ -29,6 +30,7 @@ class NoiseProfile {
   void add_excess(double variance);
 
   float symbol_noise_ = 1, sample_noise_ = 1;
+  double snr_ = 0;
   int first_ = 0, end_ = 0;  // the runs that hold nothing but this frame and later ones
   bool uneven_ = false, risen_ = false;
   std::vector<float> powers_, signal_, later_, noise_, weights_, sorted_;

@@ -19,6 +19,9 @@ constexpr double kWorthwhileGain = 1.1, kChanceGainOfOneSegment = 2;
 // be quieter than this quantile of the band.
 constexpr double kQuietQuantile = 0.2;
 
+// A signal's own bins reach this many times its quiet ones.
+constexpr double kSignalScatter = 2.5;
+
 }  // namespace
 
 Whitener::Whitener(int samples_per_symbol)
@@ -45,7 +48,7 @@ void Whitener::interleave(const Planes& in, int first, int symbols) {
   }
 }
 
-void Whitener::measure(const Planes& residual, int first, int end, double frequency) {
+void Whitener::measure(const Planes& residual, int first, int end, double frequency, double snr) {
   clear();
   const int symbols = (end - first) * kRunSymbols;
   const int count = std::min(kMostSegments, symbols / kSegmentSymbols);
@@ -68,10 +71,11 @@ void Whitener::measure(const Planes& residual, int first, int end, double freque
   std::nth_element(sorted_.begin(), quiet, sorted_.end());
   double noise = 0, weight = 0;
   for (int f = 0; f < bins_; ++f) {
-    spectrum_[f] = std::max(spectrum_[f] / *quiet, 1.0f);
+    spectrum_[f] = std::max(spectrum_[f] / *quiet * (1 + snr) - kSignalScatter * snr, 1.0);
     noise += band_[f] * spectrum_[f];
     weight += band_[f] / spectrum_[f];
   }
+  mean_noise_ = noise;
   gain_ = noise * weight;
   if (gain_ > kWorthwhileGain + kChanceGainOfOneSegment / count) design();
 }
@@ -92,13 +96,6 @@ void Whitener::design() {
   forward_(transformed_.data(), response_.data());
   double mean = 0;
   for (int f = 0; f < bins_; ++f) mean += band_[f] * std::norm(response_[f * kSegmentsFiltered]);
-  double excess = 1e-30, passed = 0;
-  for (int f = 0; f < bins_; ++f) {
-    const double weight = std::norm(response_[f * kSegmentsFiltered]) / mean;
-    excess += band_[f] * (spectrum_[f] - 1);
-    passed += band_[f] * (spectrum_[f] - 1) * weight * weight;
-  }
-  leakage_ = std::min(passed / excess, 1.0);
   for (cfloat& value : response_) value = float(std::norm(value) / (mean * size_));
 }
 

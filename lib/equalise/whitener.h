@@ -13,9 +13,9 @@ class Whitener {
  public:
   explicit Whitener(int samples_per_symbol);
 
-  // From a residual with all of the signal out of runs `first` to `end`. The signal's band is
-  // centred on `frequency`, in cycles a sample.
-  void measure(const Planes& residual, int first, int end, double frequency);
+  // From runs `first` to `end` of a residual, in which the signal that is left has `snr` times the
+  // quiet noise's power. The signal's band is centred on `frequency`, in cycles a sample.
+  void measure(const Planes& residual, int first, int end, double frequency, double snr);
   void clear() { response_.clear(); }
 
   // A measure is a guess for one frame, unless it is kept.
@@ -26,8 +26,8 @@ class Whitener {
   bool active() const { return !response_.empty(); }
   // By how much the filter lowers the noise that a flat channel's symbols meet.
   float gain() const { return active() ? gain_ : 1; }
-  // The share of what stands over the quiet bins that passes it.
-  float leakage() const { return leakage_; }
+  // The mean noise in the band, against that of the quiet bins.
+  float mean_noise() const { return mean_noise_; }
 
   // `in` itself, unless active. The filter has unit mean gain in the band.
   const Planes& apply(const Planes& in);
@@ -37,7 +37,7 @@ class Whitener {
   void design();
 
   int phases_, bins_, size_;  // of the spectrum, and of the filter's transforms
-  float gain_ = 1, leakage_ = 1;
+  float gain_ = 1, mean_noise_ = 1;
   Fft analyse_, synthesise_, forward_, inverse_;
   Buffer<cfloat> samples_, transformed_, response_, window_;
   std::pair<Buffer<cfloat>, float> kept_;

@@ -29,6 +29,9 @@ _UNCERTAIN_BLOCKS = 2
 # number of the noise's deviations. They are used alone if the rest differ by the third share.
 _LEVEL_TOLERANCE, _LEVEL_SIGMAS, _DAMAGE = 0.06, 4.0, 0.25
 
+# A ramp is over before this share of the frame, which is quicker than a fade.
+_AFTER_RAMP = 0.8
+
 
 @dataclass
 class Arrival:
@@ -62,7 +65,8 @@ class Arrival:
         widest_hz = max(2 * DOPPLER_SPREAD_HZ, _WIDEST_DOPPLER_SHARE * grid.symbol_rate)
         if path.training is not self.training or apart_hz > widest_hz:
             return False
-        gap = grid.zero_pad + _PAD_TOLERANCE
+        pad = grid.zero_pad + _PAD_TOLERANCE
+        widest = max(pad, grid.delay_bins / 4)
         after = (path.start() - sampling.start) / sampling.step
         for blocks in (0, round(after / grid.delay_bins)):
             delay, first = after - blocks * grid.delay_bins, path.run.first - blocks
@@ -71,8 +75,8 @@ class Arrival:
                 max(self.shifts.start, path.run.earliest - first),
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
-            near = self.earliest - gap <= delay <= self.latest + gap
-            if shifts and near and latest - earliest <= max(gap, grid.delay_bins / 4):
+            near = self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
+            if shifts and near and latest - earliest <= widest:
                 self.earliest, self.latest, self.shifts = earliest, latest, shifts
                 self.first_blocks[path] = first
                 return True
@@ -93,7 +97,7 @@ class Arrival:
 
     def intact_blocks(self) -> range:
         """The training frame's blocks, less any at one end that a mute, a ramp or a step in gain
-        has spoilt. Fading leaves no half of the frame steady, and so keeps them all."""
+        has spoilt. Fading is too smooth to be taken for those."""
         count = self.training.grid.doppler_bins
         path, first = next(iter(self.first_blocks.items()))
         scale = path.power**0.5 or 1.0
@@ -107,7 +111,11 @@ class Arrival:
             allowed = _LEVEL_TOLERANCE * steady + _LEVEL_SIGMAS * np.median(noise[::order][:least])
             errors = np.abs(from_end - steady)
             kept = int(np.argmax(errors > allowed))
-            if kept >= least and steady > allowed and errors[kept:].max() > allowed + _DAMAGE * steady:
+            if kept < least or steady < allowed:
+                continue
+            stepped = errors[kept : kept + 2].max() > allowed + _DAMAGE * steady
+            ramped = order < 0 and kept >= count * _AFTER_RAMP and levels[0] < _DAMAGE * steady
+            if stepped or ramped:
                 # The block before may be partly spoilt.
                 return range(count - kept + 1, count) if order < 0 else range(kept - 1)
         return range(count)

@@ -16,7 +16,7 @@ _LEAST_LEVEL, _GREATEST_LEVEL = 0.5, 8.0
 _TRAINING_MEAN = 0.15
 
 # Ratios of power: the least that is a step in gain, and the most within a steady frame.
-LEVEL_STEP, _STEADY = 2.0, 1.5
+LEVEL_STEP, _STEADY = 2.0, 1.25
 _PARTS = 16
 
 
@@ -57,7 +57,9 @@ class Corrector:
             return False
         powers = self._powers(samples)
         edge = int(np.argmax((powers > (powers[0] + powers[-1]) / 2) == (last > first)))
-        return _is_steady(powers[: max(edge - 1, 1)]) and _is_steady(powers[min(edge + 1, _PARTS - 1) :])
+        before, after = powers[: max(edge - 1, 1)], powers[min(edge + 1, _PARTS - 1) :]
+        abrupt = not 1 / LEVEL_STEP < before[-1] / (after[0] + 1e-300) < LEVEL_STEP
+        return abrupt and _is_steady(before) and _is_steady(after)
 
     def _powers(self, samples: Samples) -> NDArray[np.float64]:
         parts = samples[: samples.size // _PARTS * _PARTS].reshape(_PARTS, -1)

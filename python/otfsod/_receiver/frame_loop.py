@@ -112,7 +112,7 @@ class FrameLoop:
             again = self._iterate(header, self._lmmse.equalise(self._mode))
             if again[0].error_power < reading.error_power:
                 return again
-            self._equaliser = self._rake
+            self._equaliser, feedback.changed = self._rake, True
         return reading, feedback
 
     def _equalise(self, index: int) -> Llrs:

@@ -6,6 +6,7 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
+from otfsod._framing.decoder import CERTAIN
 from otfsod._framing.frame import FrameFormat
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.equaliser import Feedback, Llrs, Mode
@@ -135,7 +136,11 @@ class LmmseEqualiser:
         if not (feedback.changed or feedback.decoder.iterative):
             return None
         self._refinements += 1
-        self._kernel.feed_back(feedback.decoder.extrinsic())
+        priors = feedback.decoder.extrinsic()
+        if not feedback.decoder.iterative and self._kernel.noise > mode.threshold_noise:
+            # Under its threshold, a Viterbi decoder's word is no better than what it was given.
+            priors[np.abs(priors) < CERTAIN] = 0
+        self._kernel.feed_back(priors)
         self._kernel.track(_core.Evidence.SOFT)
         llrs = self.equalise(mode)
         if self._kernel.noise < _DIVERGED * self._least_noise:

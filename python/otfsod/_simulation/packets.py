@@ -46,6 +46,7 @@ def send_burst(
     heard = []
     for chunk in (silence, *bursts, *transmitter.flush(), silence[: grid.frame_samples]):
         heard += receiver.process(channel.process(chunk))
+    heard += receiver.process(channel.process(np.zeros(channel.echo_samples, np.complex64)))
     heard += receiver.process(channel.flush()) + receiver.flush()
     lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
     reports = [item for item in heard if isinstance(item, BurstReport)]
