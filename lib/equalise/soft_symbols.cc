@@ -88,7 +88,8 @@ bool SoftSymbols::check_on_pilots(double& scale, double excess) {
     ++count;
   }
   if (count < kFewestPilots) return false;
-  const double size = std::max(match / count, kLeastSize), noise = std::max(power / count - size * size, 1e-6);
+  const double size = std::max(match / count, kLeastSize),
+               noise = std::max(power / count - size * size, 1e-6);
   if (std::abs(size - 1) < kPilotSigmas * std::sqrt(noise / (2 * count))) return false;
   scale /= size;
   noise_ = noise / (size * size);
@@ -163,7 +164,9 @@ void SoftSymbols::observe(double gain, double gain_error, double least_noise) {
   noise_ = std::max(power - excess - variance_, least_noise);
   if (has_prior_) {
     calibrate_on_probes(scale, gain_error, excess);
-  } else if ((check_on_pilots(scale, excess) || 2 * gain_error * (1 + noise_) > kNoiseAccuracy * noise_) && noise_ < kMeasurableNoise) {
+  } else if ((check_on_pilots(scale, excess) ||
+              2 * gain_error * (1 + noise_) > kNoiseAccuracy * noise_) &&
+             noise_ < kMeasurableNoise) {
     calibrate_blindly(scale, excess);
   }
   noise_ = noise_ < 1e6 ? std::max(noise_, least_noise) : 1e6;

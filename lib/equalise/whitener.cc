@@ -40,7 +40,8 @@ Whitener::Whitener(int samples_per_symbol)
 }
 
 void Whitener::interleave(const Planes& in, int first, int symbols) {
-  const int from = std::clamp(-first, 0, symbols), end = std::clamp(in.length() - first, 0, symbols);
+  const int from = std::clamp(-first, 0, symbols),
+            end = std::clamp(in.length() - first, 0, symbols);
   if (end - from < symbols) std::fill(samples_.begin(), samples_.end(), cfloat());
   for (int phase = 0; phase < phases_; ++phase) {
     const float *re = in.re(phase), *im = re + in.stride();
@@ -90,7 +91,8 @@ void Whitener::design() {
   synthesise_(transformed_.data(), samples_.data());
   std::fill(transformed_.begin(), transformed_.end(), cfloat());
   for (int lag = -bins_ / 2; lag < bins_ / 2; ++lag) {
-    transformed_[(lag + size_) % size_] = samples_[(lag + bins_) % bins_] * window_[lag + bins_ / 2];
+    transformed_[(lag + size_) % size_] =
+        samples_[(lag + bins_) % bins_] * window_[lag + bins_ / 2];
   }
   response_.resize(size_);
   forward_(transformed_.data(), response_.data());

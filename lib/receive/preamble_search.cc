@@ -18,6 +18,7 @@ constexpr double kFalseAlarmMargin = 7;
 
 // How far both of the cosine's tones must stand over the rest of the spectrum.
 constexpr double kToneProminence = 8;
+constexpr double kRowsSquaredForTones = 12000;  // a lone path gives 9 times rows^2 / this
 
 }  // namespace
 
@@ -117,7 +118,9 @@ PreambleSearch::Match PreambleSearch::match_cosine(const Preamble& preamble) {
   }
   correlate(preamble, best_alias);
   const double background = energy_of(product_.data(), length_);
-  if (!(best_power > kToneProminence * background)) return {};
+  // The pilot's own spectrum is in the background, and on a small grid nearly reaches the tones.
+  const double prominence = std::min(kToneProminence, rows_ * rows_ / kRowsSquaredForTones);
+  if (!(best_power > prominence * background)) return {};
   const Strongest peak = strongest(lags_.data(), length_);
   return {peak.power / background, peak.index, best_alias};
 }

@@ -109,6 +109,10 @@ class FrameLoop:
         reading, feedback = self._iterate(header, llrs)
         if self._needs_noise_weighed(index, reading, feedback):
             self._equaliser = self._lmmse
+            if not reading.sound:
+                # Wrong decisions have misled the tracker.
+                self._branches.discard_frame()
+                self._lmmse.track_pilots(self._format.known_symbols(header))
             again = self._iterate(header, self._lmmse.equalise(self._mode))
             if again[0].error_power < reading.error_power:
                 return again
@@ -158,19 +162,17 @@ class FrameLoop:
             feedback = Feedback(decoder, changed=decoding.payload != payload)
             payload = decoding.payload
             failing.append(decoding.unsatisfied)
-            if decoder.iterative and (decoding.holds or _has_stalled(failing)):
-                break
-            if not decoder.iterative and rounds == 1 and self._noise_share(feedback) < _SURE:
+            share = equaliser.error_power(feedback.symbols) / mode.threshold_noise
+            if decoder.iterative:
+                if decoding.holds or _has_stalled(failing):
+                    break
+            elif rounds == 1 and share < _SURE:
                 break
             if (better := equaliser.refine(mode, feedback)) is None:
                 break
             llrs = better
-        share = self._noise_share(feedback)
         sound = decoding.holds if decoder.iterative else share < _SOUND
         return Reading(header, decoding.payload, share * mode.threshold_noise, sound), feedback
-
-    def _noise_share(self, feedback: Feedback) -> float:
-        return self._equaliser.error_power(feedback.symbols) / self._mode.threshold_noise
 
     def _needs_noise_weighed(self, index: int, reading: Reading, feedback: Feedback) -> bool:
         """The rake takes noise to be even, along the frame and across the band."""

@@ -23,6 +23,9 @@ _MOST_SLACK = 8.0
 _MARGIN_FOR_PATHS = 4.0
 _SLACK_WITHOUT_PILOTS = 1.01
 
+# The variance of soft symbols under which the tracker may take them as they are.
+_AS_GOOD_AS_DECIDED = 0.01
+
 # A round that leaves this many times the noise of the best before it has diverged.
 _DIVERGED = 2.0
 
@@ -141,7 +144,8 @@ class LmmseEqualiser:
             # Under its threshold, a Viterbi decoder's word is no better than what it was given.
             priors[np.abs(priors) < CERTAIN] = 0
         self._kernel.feed_back(priors)
-        self._kernel.track(_core.Evidence.SOFT)
+        sure = self._kernel.variance < _AS_GOOD_AS_DECIDED
+        self._kernel.track(_core.Evidence.DECIDED if sure else _core.Evidence.SOFT)
         llrs = self.equalise(mode)
         if self._kernel.noise < _DIVERGED * self._least_noise:
             return llrs
