@@ -72,7 +72,7 @@ def round_trips(ping):
 
 def start_server(testbed, port):
     server = testbed.far.start(
-        "iperf3", "-s", "-B", FAR_ADDRESS, "-p", port, "--forceflush", **QUIET
+        "iperf3", "-s", "-B", FAR_ADDRESS, "-p", port, "-i", 0, "--forceflush", **QUIET
     )
     while "listening" not in (line := server.stdout.readline()):
         if not line:
@@ -81,7 +81,7 @@ def start_server(testbed, port):
 
 def start_client(testbed, port, seconds, *words):
     words = ("-c", FAR_ADDRESS, "-p", port, "-t", seconds, "-i", 0, "--json", *words)
-    return testbed.near.start("iperf3", *words, **QUIET)
+    return testbed.near.start("iperf3", *words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
 def result_of(client):
@@ -148,6 +148,10 @@ def ramp(options):
         ping = start_ping(testbed, RAMP_S)
         for channel in testbed.channels:
             print(file=channel.stdin, flush=True)
+        heard_db = []
+        while stream.poll() is None:
+            heard_db.append(testbed.far_end.status["rx"]["snr_db"] or np.nan)
+            time.sleep(0.5)
         received, talk = result_of(stream)["sum_received"], result_of(connection)
         after = testbed.far_end.status
         best = np.mean(
@@ -160,7 +164,8 @@ def ramp(options):
         lost, arrived = (after["rx"][key] - before[key] for key in ("lost", "packets"))
         sent = lost + arrived
         print(
-            f"ramp from {HIGH_DB:g} to {LOW_DB:g} dB and back in {RAMP_S} s\n"
+            f"ramp from {HIGH_DB:g} to {LOW_DB:g} dB and back in {RAMP_S} s, "
+            f"heard as {np.nanmax(heard_db):.1f} to {np.nanmin(heard_db):.1f} dB\n"
             f"  UDP: {rate / 1e6:.2f} Mbit/s, {rate / best:.1%} of the best, {best / 1e6:.2f}\n"
             f"  packets lost on the air: {lost} of {sent}, {lost / sent:.2%}\n"
             f"  TCP lived: {talk['sum_received']['bytes']} of {talk['sum_sent']['bytes']} bytes, "
