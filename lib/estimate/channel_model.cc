@@ -1,5 +1,6 @@
 #include "estimate/channel_model.h"
 
+#include <numeric>
 #include <utility>
 
 namespace otfsod {
@@ -40,40 +41,10 @@ PathModel::Moments PathModel::moments(int terms) const {
 }
 
 double ChannelModel::common_phase(int n, const FrameShape& shape) const {
-  double phase = 0;
-  for (size_t k = 0; k < phase_steps.size(); ++k) phase += phase_steps[k] * step_share(k, n, shape);
-  return phase;
-}
-
-void ChannelModel::trace(const FrameShape& shape, std::vector<Trajectory>& trajectories,
-                         std::vector<cfloat>& carriers) const {
-  const int blocks = shape.blocks;
-  trajectories.resize(paths.size());
-  carriers.resize(paths.size() * blocks);
-  for (size_t p = 0; p < paths.size(); ++p) {
-    const PathModel& path = paths[p];
-    const double start = block_time(0, shape), step = 1.0 / blocks;
-    cdouble carrier = phasor(path[kDoppler] * -0.5 + path[kRate] * start * start / 2);
-    cdouble rotation = phasor((path[kDoppler] + path[kRate] * (start + step / 2)) * step);
-    const cdouble turn_change = phasor(path[kRate] * step * step);
-    for (int n = 0; n < blocks; ++n, carrier *= rotation, rotation *= turn_change) {
-      carriers[p * blocks + n] = cfloat(carrier);
-    }
-    trajectories[p].doppler = path[kDoppler];
-    trajectories[p].gain.resize(blocks);
-    trajectories[p].delay.resize(blocks);
-  }
-  for (int n = 0; n < blocks; ++n) {
-    const double u = block_time(n, shape);
-    const cfloat common = phase_steps.empty() ? 1 : std::polar<float>(1, common_phase(n, shape));
-    const auto shapes = legendre(u, terms);
-    for (size_t p = 0; p < paths.size(); ++p) {
-      cdouble envelope = 0;
-      for (int i = 0; i < terms; ++i) envelope += paths[p].term(i) * shapes[i];
-      trajectories[p].gain[n] = (carriers[p * blocks + n] *= common) * cfloat(envelope);
-      trajectories[p].delay[n] = float(paths[p][kDelay] + paths[p][kDrift] * u);
-    }
-  }
+  if (phase_steps.empty()) return 0;
+  const double made = (n + 0.5) / shape.blocks * phase_steps.size();
+  const int whole = made;
+  return std::accumulate(&phase_steps[0], &phase_steps[whole], phase_steps[whole] * (made - whole));
 }
 
 }  // namespace otfsod

@@ -26,6 +26,10 @@ constexpr int term_place(int term) { return term ? kFading + 2 * (term - 1) : kG
 // The Legendre polynomials, scaled to unit power over -1/2 < u < 1/2.
 std::array<double, kMostTerms> legendre(double u, int terms);
 
+// A frame's common phase moves in at most this many steps.
+constexpr int kPhaseSteps = 16;
+inline int phase_steps_for(const FrameShape& shape) { return std::min(kPhaseSteps, shape.blocks); }
+
 // Small enough to say that there is no phase noise, in square radians.
 constexpr double kLeastPhaseStepVariance = 1e-8;
 
@@ -65,19 +69,12 @@ struct ChannelModel {
     return i < path_parameters() ? paths[i / per_path()][i % per_path()]
                                  : phase_steps[i - path_parameters()];
   }
+  double operator[](int i) const { return const_cast<ChannelModel&>(*this)[i]; }
   bool pinned(int i) const {
     return i < path_parameters() && paths[i / per_path()].pinned[i % per_path()];
   }
 
-  // How much of phase step k has been made by block n.
-  double step_share(int k, int n, const FrameShape& shape) const {
-    return std::clamp((n + 0.5) / shape.blocks * phase_steps.size() - k, 0.0, 1.0);
-  }
   double common_phase(int n, const FrameShape& shape) const;
-
-  // Fills one trajectory a path, and their gains without the envelope, N for each.
-  void trace(const FrameShape& shape, std::vector<Trajectory>& trajectories,
-             std::vector<cfloat>& carriers) const;
 
   std::vector<PathModel> paths;
   std::vector<double> phase_steps;

@@ -19,7 +19,6 @@ constexpr double kFalseAlarmMargin = 10;
 constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 64, kMostFadingPaths = 16;
 constexpr int kColumnsSearched = 4;
 constexpr int kMostRounds = 4;  // of growing, pruning and pairing again
-constexpr int kPhaseSteps = 16;
 constexpr double kNeighbourColumns = 2.5;
 
 // Shares of the frame's energy: a candidate too strong to be the error of unpolished paths, and a
@@ -46,7 +45,7 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
                               const ChannelModel& guess) {
   options_ = options;
   model_ = guess;
-  model_.phase_steps.assign(options.moving ? std::min(kPhaseSteps, shape().blocks) : 0, 0);
+  model_.phase_steps.assign(options.moving ? phase_steps_for(shape()) : 0, 0);
   phase_step_variance_ = 0;
   if (!load(received, period)) model_.paths.clear();
   fit_gains(model_);
@@ -72,18 +71,19 @@ bool JointEstimator::load(const cfloat* received, const cfloat* period) {
   period_.resize(rows);
   for (int m = 0; m < rows; ++m) period_[m] = period[m] * float(period_scale_);
   search_.expect(period_.data(), options_.max_doppler);
-  fit_.match.expect_period(period_.data());
-  const int reach = std::min(fit_.match.reach, rows / 4);
-  fit_.match.receive(received, received_scale_,
-                     options_.head_blocks * rows + options_.last_delay + reach,
-                     options_.tail_blocks * rows + reach - options_.first_delay);
+  fit_.use(match_);
+  match_.expect(period_.data());
+  const int reach = std::min(match_.reach, rows / 4);
+  match_.leave_out(options_.head_blocks * rows + options_.last_delay + reach,
+                   options_.tail_blocks * rows + reach - options_.first_delay);
+  match_.receive(received, received_scale_);
   return energy > 1e-70;
 }
 
 void JointEstimator::grow() {
   const auto most = [&]() -> size_t {
     const int moving = model_.terms > 1 ? kMostFadingPaths : kMostMovingPaths;
-    return std::clamp(fit_.match.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
+    return std::clamp(match_.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
   };
   while (model_.paths.size() < most()) {
     ColumnSearch::Peak peak;
@@ -109,7 +109,7 @@ void JointEstimator::grow() {
 bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
   const int rows = shape().rows;
   const int first = options_.first_delay, last = std::min(options_.last_delay, first + rows - 1);
-  fit_.match.copy_residual(search_.frame());
+  match_.copy_residual(search_.frame());
   const std::vector<int>& columns = search_.transform();
   const double typical = search_.column_energy(columns[columns.size() / 2]);
   for (int i = 0; i < std::min<int>(kColumnsSearched, columns.size()); ++i) {
@@ -150,18 +150,19 @@ PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
   path[kDelay] = peak.delay;
   path[kDoppler] = peak.doppler;
   if (peak.delay <= options_.last_delay) path.latest_delay = options_.last_delay;
-  fit_.match.probe(fit_.trajectories(alone));
+  match_.probe(fit_.trajectories(alone));
 
-  std::vector<cfloat>& blocks = fit_.match.correlations;
+  SplitRows& blocks = match_.correlations;
   for (int n = 0; n < shape().blocks && options_.moving; ++n) {
-    blocks[n] *= std::polar<float>(1, -model_.common_phase(n, shape()));
+    blocks.set(0, n, blocks.get(0, n) * std::polar<float>(1, -model_.common_phase(n, shape())));
   }
   cdouble best = 0;
   for (int tenths = -6; tenths <= 6; ++tenths) {
     const double doppler = peak.doppler + (shape().blocks > 1 ? tenths / 10.0 : 0);
     const cdouble step = phasor(-doppler / shape().blocks);
     cdouble rotation = phasor(doppler / 2), sum = 0;
-    for (int n = 0; n < shape().blocks; ++n, rotation *= step) sum += rotation * cdouble(blocks[n]);
+    for (int n = 0; n < shape().blocks; ++n, rotation *= step)
+      sum += rotation * cdouble(blocks.get(0, n));
     if (std::norm(sum) <= std::norm(best)) continue;
     best = sum;
     path[kDoppler] = doppler;
@@ -186,7 +187,7 @@ ChannelModel JointEstimator::take_neighbours(const PathModel& path) {
       });
   ChannelModel group{{near, model_.paths.end()}, model_.phase_steps, model_.terms};
   model_.paths.erase(near, model_.paths.end());
-  fit_.restrict_to(group);
+  match_.release(fit_.trajectories(group));
   return group;
 }
 
@@ -211,7 +212,7 @@ bool JointEstimator::prune() {
     const ChannelModel before = model_;
     const double allowed = fit_.energy() + threshold();
     model_.paths.erase(model_.paths.begin() + p);
-    fit_.match.release_all();
+    match_.release_all();
     fit_gains(model_);
     refit_all();
     if (fit_.energy() < allowed) {
@@ -236,14 +237,14 @@ void JointEstimator::refit(ChannelModel& model, double tolerance) {
 }
 
 void JointEstimator::refit_all() {
-  fit_.match.release_all();
+  match_.release_all();
   refit(model_, options_.moving ? kLooseTolerance : kTolerance);
   polished_ = true;
 }
 
 void JointEstimator::restore(const ChannelModel& model) {
   model_ = model;
-  fit_.match.release_all();
+  match_.release_all();
   fit_.evaluate(model_);
   polished_ = true;
 }
@@ -260,8 +261,8 @@ void JointEstimator::fit_gains(ChannelModel& model) {
 const Prior& JointEstimator::prior_for(const ChannelModel& model) {
   const int per_path = model.per_path();
   const double* spreads = model.terms > 1 ? kFadingSpreads : kSpreads;
-  prior_.mean.setZero(model.size());
-  prior_.information.setZero(model.size(), model.size());
+  prior_.mean.assign(model.size(), 0);
+  prior_.information.set_zero(model.size(), model.size());
   for (int i = 0; i < model.path_parameters(); ++i) {
     const int parameter = i % per_path;
     if (parameter == kDoppler || parameter == kDelay) {
@@ -271,13 +272,11 @@ const Prior& JointEstimator::prior_for(const ChannelModel& model) {
     prior_.information(i, i) = 1 / (spread * spread);
   }
   if (options_.moving) tie_clusters(model);
-  prior_.information.diagonal()
-      .tail(model.phase_steps.size())
-      .fill(1 / std::max(phase_step_variance_, kLeastPhaseStepVariance));
+  prior_.expect_phase_steps(model, phase_step_variance_);
   return prior_;
 }
 
-const Eigen::MatrixXd& JointEstimator::covariance() {
+const Matrix& JointEstimator::covariance() {
   fit_.covariance(model_, prior_for(model_), noise(), covariance_);
   return covariance_;
 }
@@ -306,7 +305,7 @@ std::vector<Path> JointEstimator::paths() const {
 
 double JointEstimator::noise_var() const {
   if (options_.noise_var >= 0) return options_.noise_var;
-  const double freedom = std::max(1.0, fit_.match.observed() - model_.size() / 2.0);
+  const double freedom = std::max(1.0, match_.observed() - model_.size() / 2.0);
   return fit_.energy() / freedom / (received_scale_ * received_scale_);
 }
 

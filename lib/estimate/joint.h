@@ -2,6 +2,7 @@
 
 #include "estimate/column_search.h"
 #include "estimate/path_fit.h"
+#include "estimate/period_match.h"
 
 namespace otfsod {
 
@@ -27,7 +28,8 @@ class JointEstimator {
     int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
   };
 
-  JointEstimator(const FrameShape& shape, int reach) : fit_(shape, reach), search_(shape) {}
+  JointEstimator(const FrameShape& shape, int reach)
+      : match_(shape, reach), fit_(shape), search_(shape) {}
 
   // Starts from the paths of `guess`, whose gains are ignored.
   void estimate(const cfloat* received, const cfloat* period, const Options& options,
@@ -38,12 +40,12 @@ class JointEstimator {
 
   // The fit itself, for a frame that has been multiplied by scale().
   const ChannelModel& model() const { return model_; }
-  const Eigen::MatrixXd& covariance();
+  const Matrix& covariance();
   double scale() const { return received_scale_ / period_scale_; }
 
   double phase_step_variance() const { return phase_step_variance_; }
 
-  const FrameShape& shape() const { return fit_.match.shape; }
+  const FrameShape& shape() const { return match_.shape; }
 
  private:
   // A fit stops when a step would gain less than this many noise variances.
@@ -78,12 +80,13 @@ class JointEstimator {
   double noise() const;
   double threshold() const;
 
+  PeriodMatch match_;
   PathFit fit_;
   ColumnSearch search_;
   Options options_;
   ChannelModel model_;
   Prior prior_;
-  Eigen::MatrixXd covariance_;
+  Matrix covariance_;
   Buffer<cfloat> period_;
   double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
   bool polished_ = false;  // all paths have been refined together since the last change

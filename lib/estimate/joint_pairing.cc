@@ -30,8 +30,8 @@ struct Choice {
 // Least squares on any few of a list of paths, each with its slope so that delays may be rough.
 class Dictionary {
  public:
-  Dictionary(PathFit& fit, ChannelModel paths) : size_(2 * paths.paths.size()) {
-    const int blocks = fit.match.shape.blocks, count = paths.paths.size();
+  Dictionary(PathFit& fit, PeriodMatch& match, ChannelModel paths) : size_(2 * paths.paths.size()) {
+    const int blocks = match.shape.blocks, count = paths.paths.size();
     for (PathModel& path : paths.paths) path.set_complex(kGainRe, 1);
     std::vector<Trajectory> trajectories = fit.trajectories(paths);
     SplitRows carriers;
@@ -40,23 +40,22 @@ class Dictionary {
       for (int n = 0; n < blocks; ++n)
         carriers.set(p, n, std::exchange(trajectories[p].gain[n], 0));
     }
-    fit.match.evaluate(trajectories);
+    match.evaluate(trajectories);
     correlations_.setZero(size_);
     for (int i = 0; i < size_; ++i) {
       for (int n = 0; n < blocks; ++n) {
-        correlations_[i] +=
-            std::conj(carriers.get(i / 2, n)) * fit.match.correlations[i * blocks + n];
+        correlations_[i] += std::conj(carriers.get(i / 2, n)) * match.correlations.get(i, n);
       }
     }
     for (int p = 0; p < count; ++p) {
-      carriers.set(p, 0, carriers.get(p, 0) * std::sqrt(fit.match.first_block_shares[p]));
+      carriers.set(p, 0, carriers.get(p, 0) * std::sqrt(match.first_block_shares[p]));
     }
     std::vector<cfloat> over_time;
-    inner_products(carriers, over_time);
+    add_inner_products(carriers, 1, over_time);
     gram_.resize(size_, size_);
     for (int i = 0; i < size_; ++i) {
       for (int j = 0; j < size_; ++j) {
-        gram_(i, j) = fit.match.overlaps[i * size_ + j] * over_time[i / 2 * count + j / 2];
+        gram_(i, j) = match.overlaps[i * size_ + j] * over_time[i / 2 * count + j / 2];
       }
     }
     gram_.diagonal() *= 1 + 1e-5;
@@ -177,7 +176,7 @@ bool JointEstimator::pair_again(ChannelModel& group, const PathModel& centre) {
     double needed = fit_.energy() - noise();
     std::vector<int> starts;
     const ChannelModel alternatives = list_alternatives(group.paths, options_, starts);
-    Dictionary dictionary(fit_, alternatives);
+    Dictionary dictionary(fit_, match_, alternatives);
     std::vector<Choice> choices = rank_changes(dictionary, starts);
     choices.resize(std::min<size_t>(choices.size(), kChoicesRefined));
 

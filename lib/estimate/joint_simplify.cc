@@ -31,14 +31,15 @@ void JointEstimator::round_where_possible() {
     }
     if (cheapest < 0) break;
 
-    const Eigen::VectorXd column = covariance_.col(cheapest);
+    const std::vector<double> column(covariance_.row(cheapest),
+                                     covariance_.row(cheapest) + model_.size());
     const double move = (target - model_[cheapest]) / column[cheapest];
     for (int i = 0; i < model_.size(); ++i) {
       if (!model_.pinned(i)) model_[i] += column[i] * move;
     }
     model_[cheapest] = target;
     model_.paths[cheapest / per_path].pinned.set(cheapest % per_path);
-    covariance_.noalias() -= column * (column.transpose() / column[cheapest]);
+    condition(column.data(), column[cheapest], covariance_);
     allowed += least_cost * noise();
     changed = true;
   }

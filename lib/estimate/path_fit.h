@@ -1,51 +1,59 @@
 #pragma once
 
-#include <Eigen/Core>
-
-#include "estimate/channel_model.h"
-#include "estimate/frame_match.h"
+#include "estimate/normal_equations.h"
 
 namespace otfsod {
 
 // A Gaussian belief about a ChannelModel's parameters.
 struct Prior {
-  Eigen::VectorXd mean;
-  Eigen::MatrixXd information;
-};
+  void expect_phase_steps(const ChannelModel& model, double variance) {
+    for (int i = model.path_parameters(); i < model.size(); ++i) {
+      information(i, i) = 1 / std::max(variance, kLeastPhaseStepVariance);
+    }
+  }
 
-// Inverts a positive definite matrix. Returns half the log of its determinant.
-double invert(const Eigen::MatrixXd& matrix, Eigen::MatrixXd& inverse);
+  Buffer<double> mean;
+  Matrix information;
+};
 
 // Levenberg-Marquardt on the cost  residual energy / noise + the prior's negative log.
 class PathFit {
  public:
-  PathFit(const FrameShape& shape, int reach, int parts = 1) : match(shape, reach, parts) {}
+  explicit PathFit(const FrameShape& shape) : equations_(shape) {}
+
+  // The match to work on from now on.
+  void use(Match& match) { match_ = &match; }
+  int observed() const { return match_->observed(); }
 
   // Takes the model as it stands: sets the residual, energy() and the normal equations.
-  void evaluate(ChannelModel& model);
+  void evaluate(const ChannelModel& model);
 
-  // Improves the model last evaluated, until a step would gain less than `tolerance`.
+  // Gives what evaluating the same model again would, with the known signal times `scale`.
+  void scale_known(const ChannelModel& model, float scale);
+
+  // Improves the model last evaluated, until a step would gain less than `tolerance`. `planned`
+  // may give what plan_step() has just returned.
   void refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
-              int max_steps);
+              int max_steps, double planned = NAN);
 
   // Plans one Gauss-Newton step, and returns how far it would take the cost from energy() / noise.
-  double plan_step(ChannelModel& model, const Prior& prior, double noise, double damping = 0);
+  double plan_step(const ChannelModel& model, const Prior& prior, double noise, double damping = 0);
   double energy_saved_by_step() const;
   // Half the log determinant of the information that the step was planned with.
-  double log_certainty() const { return system_.diagonal().array().log().sum(); }
+  double log_certainty() const { return plan_.system.half_log_determinant(); }
   void take_step(ChannelModel& model) const;
 
-  // Makes the fit work on `model` alone, leaving the other paths subtracted.
-  void restrict_to(const ChannelModel& model);
-
-  // Says that the frame received has had `model` taken out.
-  void put_back(const ChannelModel& model);
+  // Exchanges the plan with one that was set aside.
+  void swap_plans() { std::swap(plan_, other_plan_); }
 
   double energy() const { return energy_; }
-  double residual_variance() const { return energy_ / match.observed(); }
+  double residual_variance() const { return energy_ / observed(); }
 
   // Of the model last evaluated or refined. Pinned parameters have none.
-  void covariance(ChannelModel& model, const Prior& prior, double noise, Eigen::MatrixXd& result);
+  void covariance(const ChannelModel& model, const Prior& prior, double noise, Matrix& result);
+  // The same for less work, under the prior and noise of the last plan. False if there is no plan
+  // that can serve.
+  bool planned_covariance(Matrix& result);
 
   // The variance of a phase step, judged by how rough the frame's common phase is. Noise can make
   // it negative.
@@ -57,28 +65,27 @@ class PathFit {
   // Moves the common phase to where the frame last evaluated shows it, however far that is.
   void align_phase(ChannelModel& model) const;
 
-  const std::vector<Trajectory>& trajectories(const ChannelModel& model);
-
-  FrameMatch match;
+  const std::vector<Trajectory>& trajectories(const ChannelModel& model) {
+    return equations_.trace(model);
+  }
 
  private:
-  double prior_cost(ChannelModel& model, const Prior& prior);
-  void linearise(const ChannelModel& model);
-  void weigh_parameters(const ChannelModel& model);
-  void linearise_phase_steps(const ChannelModel& model);
-  double combine(ChannelModel& model, const Prior& prior, double noise, double damping);
+  struct Plan {
+    Cholesky system;
+    Buffer<double> step;
+    bool is_plain = false;  // undamped, and from the equations as they are
+  };
 
+  const FrameShape& shape() const { return equations_.shape; }
+  void linearise(const ChannelModel& model);
+  double prior_cost(const ChannelModel& model, const Prior& prior);
+
+  Match* match_ = nullptr;
+  NormalEquations equations_;
   double energy_ = 0;
-  std::vector<Trajectory> trajectories_;
-  std::vector<cfloat> carriers_, weight_overlaps_, model_overlaps_;
-  SplitRows
-      weights_;  // by block, what multiplies an regressor or slope in each parameter's derivative
-  std::vector<int> bases_;  // which of the regressors and slopes that is
-  std::vector<double> block_energy_;
-  std::vector<cdouble> block_errors_;  // of the whole model with the residual
+  Plan plan_, other_plan_;
   ChannelModel candidate_;
-  Eigen::MatrixXd curvature_, system_;
-  Eigen::VectorXd descent_, right_side_, step_, deviation_, by_block_;
+  Buffer<double> right_side_, deviation_, pull_;
 };
 
 }  // namespace otfsod

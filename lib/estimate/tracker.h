@@ -2,6 +2,7 @@
 
 #include "estimate/fading.h"
 #include "estimate/joint.h"
+#include "estimate/pilot_match.h"
 
 namespace otfsod {
 
@@ -46,31 +47,52 @@ class Tracker {
   const ChannelModel& model() const { return model_; }
 
  private:
+  // The prediction, with one level of process noise added.
+  struct Forecast {
+    Prior prior;
+    double process_noise = 0;  // the variance of a change in the gains that nothing else foretells
+    double log_spread = 0;     // half the log determinant of its covariance
+  };
+
+  // When the ladder was last tried for one kind of evidence, if the level stayed.
+  struct Calm {
+    double surprise = 0;  // the fall in cost that the step promised then
+    int rests = 0;        // corrections for which the ladder may yet be left alone
+  };
+
   void fasten_to_leader(int p);
   double measure_spread();
   void lengthen_envelopes(int terms);
-  void add_to_envelopes(const TermMatrix& unit, Eigen::MatrixXd& covariance) const;
+  void add_to_envelopes(const TermMatrix& unit, Matrix& covariance) const;
+  void advance(const FadingStep& fading);
+  void apply_transition(const Matrix& in, Matrix& out);
   void set_prior(double process_noise);
-  void set_phase_prior();
-  bool match(PathFit& fit, const cfloat* received, const cfloat* known, bool is_residual);
-  void choose_process_noise(PathFit& fit, double noise, bool may_fall);
-  void follow_pilots(PathFit& fit);
+  template <class DataMatch>
+  bool evaluate(DataMatch& match, const DataFrame& frame);
+  double choose_process_noise(double noise, Evidence evidence);
+  void follow_pilots();
+  double signal_power() const;
 
-  PathFit sampled_fit_, whole_fit_;
-  PathFit* last_fit_ = nullptr;  // in this frame
+  FrameMatch sampled_match_, whole_match_;
+  PilotMatch pilot_match_;
+  PathFit fit_;
+  bool is_corrected_ = false;  // in this frame
+  double planned_noise_ = 0;
   ChannelModel model_;
   std::vector<Trajectory> trajectories_;
-  Prior prior_;
-  Eigen::MatrixXd covariance_, predicted_, transition_, product_;
+  Forecast forecast_, other_forecast_;
+  Calm calm_[3];
+  Matrix covariance_, predicted_, product_;
+  Cholesky spread_;
+  // Transposed, for each path: what its own parameters, and then the phase steps' sum, become.
+  std::vector<Matrix> transitions_;
+  Buffer<double> row_;
   double scale_ = 1, soft_scale_ = 1, residual_variance_ = 0;
   int frames_ = 0;
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
-  double process_noise_ =
-      0;  // the variance of a change in the gains that nothing else accounts for
   double earlier_process_noise_ = 0;
-  double log_spread_ = 0;  // half the log determinant of the prediction's covariance
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };
 
