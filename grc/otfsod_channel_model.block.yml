@@ -56,7 +56,7 @@ parameters:
     dtype: enum
     default: 'none'
     options: [none, harsh, custom]
-    option_labels: [None, All (Harsh), Custom]
+    option_labels: [None, Harsh, Custom]
     hide: ${ 'part' if impairments == 'none' else 'none' }
 -   id: carrier_offset_hz
     label: Carrier Offset (Hz)
@@ -106,6 +106,108 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: interferer_db
+    label: Interferer (dB)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: interferer_count
+    label: Interferers
+    category: Impairments
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if impairments == 'custom' and interferer_db is not None else 'all' }
+-   id: interferer_hz
+    label: Interferer Frequency (Hz)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' and interferer_db is not None else 'all' }
+-   id: interferer_bandwidth_hz
+    label: Interferer Bandwidth (Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' and interferer_db is not None else 'all' }
+-   id: interferer_drift_hz_per_s
+    label: Interferer Drift (Hz/s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' and interferer_db is not None else 'all' }
+-   id: interferer_start_s
+    label: Interferer Start (s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' and interferer_db is not None else 'all' }
+-   id: pulse_db
+    label: Pulses (dB)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: pulse_width_s
+    label: Pulse Width (s)
+    category: Impairments
+    dtype: real
+    default: '20e-6'
+    hide: ${ 'part' if impairments == 'custom' and pulse_db is not None else 'all' }
+-   id: pulse_duty
+    label: Pulse Duty
+    category: Impairments
+    dtype: real
+    default: '0.02'
+    hide: ${ 'part' if impairments == 'custom' and pulse_db is not None else 'all' }
+-   id: neighbour_db
+    label: Neighbour (dB)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: neighbour_edge_hz
+    label: Neighbour Edge (Hz)
+    category: Impairments
+    dtype: real
+    default: '5.3e6'
+    hide: ${ 'part' if impairments == 'custom' and neighbour_db is not None else 'all' }
+-   id: tx_leak_db
+    label: Carrier Leak (dBc)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: tx_mute_s
+    label: Muted Start (s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: tx_ramp_s
+    label: Ramped Start (s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: gain_step_db
+    label: Gain Step (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: dc_step_db
+    label: DC Step (dB)
+    category: Impairments
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
+-   id: step_period_s
+    label: Step Period (s)
+    category: Impairments
+    dtype: real
+    default: '0.02'
+    hide: ${ 'part' if impairments == 'custom' else 'all' }
 
 inputs:
 -   label: in
@@ -131,6 +233,10 @@ asserts:
 - ${ model != 'file' or file != '' }
 - ${ abs(clock_error_ppm) <= 1000 }
 - ${ phase_noise_linewidth_hz >= 0 }
+- ${ 0 <= interferer_count <= 64 }
+- ${ 0 < pulse_duty <= 1 }
+- ${ min(pulse_width_s, step_period_s) > 0 }
+- ${ min(interferer_bandwidth_hz, interferer_start_s, tx_mute_s, tx_ramp_s) >= 0 }
 - ${ adc_bits is None or 2 <= adc_bits <= 24 }
 
 templates:
@@ -166,6 +272,23 @@ templates:
                 iq_phase_deg=${iq_phase_deg},
                 dc_offset_db=${dc_offset_db},
                 adc_bits=${adc_bits},
+                interferer_db=${interferer_db},
+                interferer_count=${interferer_count},
+                interferer_hz=${interferer_hz},
+                interferer_bandwidth_hz=${interferer_bandwidth_hz},
+                interferer_drift_hz_per_s=${interferer_drift_hz_per_s},
+                interferer_start_s=${interferer_start_s},
+                pulse_db=${pulse_db},
+                pulse_width_s=${pulse_width_s},
+                pulse_duty=${pulse_duty},
+                neighbour_db=${neighbour_db},
+                neighbour_edge_hz=${neighbour_edge_hz},
+                tx_leak_db=${tx_leak_db},
+                tx_mute_s=${tx_mute_s},
+                tx_ramp_s=${tx_ramp_s},
+                gain_step_db=${gain_step_db},
+                dc_step_db=${dc_step_db},
+                step_period_s=${step_period_s},
             ),
         % endif
             seed=${seed},
@@ -200,8 +323,10 @@ documentation: >-
     Transmitter, and 0.0625 after the OTFS Transmitter.
 
 
-    Impairments: DC Offset is against the signal's power, and Linewidth sets the phase noise. None
-    turns DC Offset or ADC Bits off.
+    Impairments: levels in dB are against the signal's power, and None turns one off. Linewidth sets
+    the phase noise. An Interferer of no bandwidth is a carrier, and one of no frequency lies at
+    random in the band. The Neighbour reaches from its edge outward. Steps last for every second
+    period.
 
 
     paths: a message with the true paths, whenever they change.

@@ -48,6 +48,23 @@ _IMPAIRMENT_OPTIONS: dict[str, tuple[Any, str]] = {
     "iq_phase_deg": (float, "The Q branch's phase error."),
     "dc_offset_db": (float, "The power of a DC offset, against the signal's."),
     "adc_bits": (int, "Round I and Q to this many bits."),
+    "interferer_db": (float, "The power of each signal in the band, against ours."),
+    "interferer_count": (int, "How many such signals.  [default: 1]"),
+    "interferer_hz": (float, "The first one's frequency.  [default: at random]"),
+    "interferer_bandwidth_hz": (float, "Makes each a band of noise.  [default: 0, a carrier]"),
+    "interferer_drift_hz_per_s": (float, "How fast each moves."),
+    "interferer_start_s": (float, "When they come on."),
+    "pulse_db": (float, "The power of pulses of noise, against the signal's."),
+    "pulse_width_s": (float, "The length of each.  [default: 20e-6]"),
+    "pulse_duty": (float, "Their share of the time.  [default: 0.02]"),
+    "neighbour_db": (float, "The power of a signal beside the band, against ours."),
+    "neighbour_edge_hz": (float, "Where it begins; negative for below.  [default: 5.3e6]"),
+    "tx_leak_db": (float, "The transmitter's carrier leak, in dBc."),
+    "tx_mute_s": (float, "How much of each burst's start is lost."),
+    "tx_ramp_s": (float, "How long each burst then takes to rise."),
+    "gain_step_db": (float, "A step in the receiver's gain."),
+    "dc_step_db": (float, "The power of a step in DC, against the signal's."),
+    "step_period_s": (float, "The time from a step to its reverse.  [default: 0.02]"),
 }
 
 
@@ -94,7 +111,9 @@ def impairment_options(command: Command) -> Command:
     for key, (kind, text) in reversed(_IMPAIRMENT_OPTIONS.items()):
         _add_option(with_impairments, key, kind, text)
     return click.option(
-        "--harsh", is_flag=True, help="Turn on every impairment below. Each can still be set."
+        "--harsh",
+        is_flag=True,
+        help="Turn on the faults from --carrier-offset-hz to --adc-bits. Each can still be set.",
     )(with_impairments)
 
 

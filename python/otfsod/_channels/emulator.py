@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from otfsod import _core
 from otfsod._channels.base import FixedPaths, Scenario, paths_on_grid
 from otfsod._channels.burst import LOOK_AHEAD, Burst, require_emulable
-from otfsod._channels.impairments import Impairments, fault_settings
+from otfsod._channels.impairments import Impairments
+from otfsod._channels.radios import ReceiveEnd, TransmitEnd
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
@@ -80,12 +81,15 @@ class Channel:
         self._signal_power = real_number("signal_power", signal_power, 1e-30, 1e30)
         self._samples_per_symbol = real_number("samples_per_symbol", samples_per_symbol, 1, 1024)
         self._sample_rate = grid.symbol_rate * self._samples_per_symbol
-        self._impairments = impairments or Impairments()
-        self._step = 1 / (1 + self._impairments.clock_error_ppm * 1e-6)
+        impairments = impairments or Impairments()
+        self._step = 1 / (1 + impairments.clock_error_ppm * 1e-6)
         entropy = np.random.SeedSequence(whole_number("seed", seed, 0))
-        self._seed = int(entropy.generate_state(1, np.uint64)[0])
+        noise_seed = int(entropy.generate_state(1, np.uint64)[0])
         self._finder = _core.BurstFinder(math.ceil(grid.delay_bins * self._samples_per_symbol / 2))
-        self._faults = _core.RadioFaults()
+        self._transmit_end = TransmitEnd(impairments, self._sample_rate, self._signal_power)
+        self._receive_end = ReceiveEnd(
+            impairments, self._sample_rate, grid.symbol_rate, self._signal_power, noise_seed
+        )
         self._held = _Held()
         self._taken = self._given = 0
         self._bursts: list[Burst] = []
@@ -121,20 +125,18 @@ class Channel:
         if snr_db is not None:
             snr = 10 ** (real_number("snr_db", snr_db, -100, 300) / 10)
             noise_var = self._signal_power * self._samples_per_symbol / snr
-        settings = fault_settings(
-            self._impairments, self._sample_rate, self._signal_power, noise_var
-        )
-        self._faults.configure(seed=self._seed, **settings)
+        self._receive_end.set_noise(noise_var)
 
     def process(self, chunk: ArrayLike) -> Samples:
         """The output so far: (L,) -> (about L,) complex64. The last few samples are held back."""
         samples = complex_array("chunk", chunk)
-        for index in self._finder.find(samples):
+        burst_starts = self._finder.find(samples)
+        for index in burst_starts:
             self._realign_until(self._taken + index)
             self._begin_burst(self._taken + index)
         self._taken += len(samples)
         self._realign_until(self._taken)
-        self._held.append(samples)
+        self._held.append(self._transmit_end.process(samples, burst_starts))
         # A path that has drifted to a negative delay reads input from further ahead.
         lead = max(0.0, -self._bursts[-1].delay_range(self._taken)[0])
         return self._output_until(self._taken - LOOK_AHEAD - 2 * lead)
@@ -162,7 +164,7 @@ class Channel:
         held_from = self._taken - len(self._held.samples)
         for burst in self._bursts:
             burst.add(self._held.samples, held_from, out, self._given)
-        self._faults.process(out)
+        self._receive_end.process(out)
         self._given += len(out)
 
         now = self._given * self._step

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from otfsod import _detection, _estimation
-from otfsod._channels.impairments import Impairments
+from otfsod._channels.impairments import Impairments, stored_fields
 from otfsod._checks import one_of, real_number, whole_number
 from otfsod._framing.field import CODES
 from otfsod._framing.header import MAX_DATA_FRAMES
@@ -105,7 +105,7 @@ class Settings:
         for name in _FILE_OPTIONS & values.keys():
             values[name] = hashlib.sha256(pathlib.Path(values[name]).read_bytes()).hexdigest()
         if settings.estimator == RECEIVER:
-            values |= vars(self.impairments)
+            values |= stored_fields(self.impairments)
         return values
 
     def key(self) -> str:

@@ -1,0 +1,98 @@
+"""The two ends of the emulator: what happens to a stream before its paths, and after them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from otfsod import _core
+from otfsod._channels.impairments import Impairments, fault_settings
+from otfsod._channels.interferers import Interferers
+from otfsod._checks import Samples
+
+_NO_CONVERTER = {"image": 0, "dc": 0, "bits": 0}
+_CONVERTER_ONLY = {"frequency": 0, "frequency_rate": 0, "phase_step": 0, "noise_deviation": 0}
+
+
+def _diagonal(level_db: float | None, signal_power: float) -> np.complex64:
+    """A constant with equal parts in I and Q."""
+    power = 0.0 if level_db is None else signal_power * 10 ** (level_db / 10)
+    return np.complex64(math.sqrt(power / 2) * (1 + 1j))
+
+
+class TransmitEnd:
+    """The slow start of each burst, and the carrier's leak."""
+
+    def __init__(self, impairments: Impairments, sample_rate: float, signal_power: float) -> None:
+        self._muted = round(impairments.tx_mute_s * sample_rate)
+        self._ramp = round(impairments.tx_ramp_s * sample_rate)
+        self._leak = _diagonal(impairments.tx_leak_db, signal_power)
+        self._age = 0
+
+    def process(self, samples: Samples, burst_starts: Sequence[int]) -> Samples:
+        """`burst_starts` are indices into `samples`, which are not changed."""
+        if not (self._muted or self._ramp or self._leak):
+            return samples
+        sent = samples.copy()
+        for index, part in enumerate(np.split(sent, burst_starts)):
+            age = 0 if index else self._age
+            rising = part[: max(0, self._muted + self._ramp - age)]
+            since_mute = age - self._muted + np.arange(len(rising))
+            rising *= (np.maximum(since_mute, 0) / max(self._ramp, 1)).astype(np.float32)
+            self._age = age + len(part)
+        sent += self._leak
+        return sent
+
+
+class ReceiveEnd:
+    """In order: the oscillator, noise, interferers, steps, IQ imbalance, DC and the converter."""
+
+    def __init__(
+        self,
+        impairments: Impairments,
+        sample_rate: float,
+        symbol_rate: float,
+        signal_power: float,
+        seed: int,
+    ) -> None:
+        self._impairments, self._seed = impairments, seed
+        self._sample_rate, self._signal_power = sample_rate, signal_power
+        self._interferers = Interferers(impairments, sample_rate, symbol_rate, signal_power, seed)
+        self._gain_step = np.float32(10 ** (impairments.gain_step_db / 20))
+        self._dc_step = _diagonal(impairments.dc_step_db, signal_power)
+        self._steps = self._gain_step != 1 or self._dc_step != 0
+        self._step_period = max(1, round(impairments.step_period_s * sample_rate))
+        self._position = 0
+        self._faults = _core.RadioFaults()
+        # One pass does it all, unless something has to come between.
+        self._converter = _core.RadioFaults() if self._interferers.power or self._steps else None
+
+    def set_noise(self, noise_var: float) -> None:
+        settings = fault_settings(
+            self._impairments,
+            self._sample_rate,
+            self._signal_power,
+            noise_var,
+            self._interferers.power,
+        )
+        if self._converter:
+            self._converter.configure(seed=self._seed, **settings | _CONVERTER_ONLY)
+            settings |= _NO_CONVERTER
+        self._faults.configure(seed=self._seed, **settings)
+
+    def process(self, samples: Samples) -> None:
+        """Changes the stream's next samples in place."""
+        self._faults.process(samples)
+        if self._converter:
+            self._interferers.add_to(samples)
+            if self._steps:
+                self._step(samples)
+            self._converter.process(samples)
+
+    def _step(self, samples: Samples) -> None:
+        period = self._step_period
+        for start in range(period - self._position % (2 * period), len(samples), 2 * period):
+            stepped = samples[max(0, start) : start + period]
+            stepped *= self._gain_step
+            stepped += self._dc_step
+        self._position += len(samples)
