@@ -1,7 +1,7 @@
 #include "coding/belief_propagation.h"
 
 #include <algorithm>
-#include <cstring>
+#include <array>
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
@@ -13,13 +13,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// The vectors of checks whose state fits in the registers.
-constexpr int kGroup = kWidth == 64 ? 6 : 4;
+// The vectors of checks that go side by side. With more, their state leaves the registers.
+constexpr int kExactGroup = kWidth == 64 ? 6 : 4, kApproximateGroup = 2;
 
-// Above this the approximate rule is as good as the exact one.
-constexpr int kMaxExactDegree = 10;
+// Of every row but the core of base graph 1, whose checks have up to 19 bits.
+constexpr int kMaxSparseDegree = 10;
 
-HWY_ALIGN constexpr int8_t kNoMessages[kGroup * kWidth] = {};
+HWY_ALIGN constexpr int8_t kNoMessages[LdpcGraph::kMaxDegree * kExactGroup * kWidth] = {};
 
 HWY_INLINE int count_negative(Soft x, int lanes) {
   const auto wanted = hn::FirstN(kSoft, std::min(lanes, kWidth));
@@ -41,56 +41,64 @@ HWY_INLINE void repeat_start(int8_t* column, int lifting) {
 
 struct Layer {
   const LayerPlan::Edge* edges;
-  int degree, sends, lifting;
+  int degree, lifting;
   int8_t *posteriors, *messages;
-  bool has_messages, exact, counts;
+  bool has_messages, skips_last_bit, counts;
 };
 
-// Updates a group of checks from z on. Returns those whose inputs were at odds, if the layer
-// counts.
-template <int kCount, bool kExact>
-HWY_NOINLINE int update_group(const Layer& layer, int z) {
-  if constexpr (kCount > 1) {
-    if (z + (kCount - 1) * kWidth >= layer.lifting)
-      return update_group<kCount - 1, kExact>(layer, z);
-  }
+// Updates the checks from z on, kCount vectors at a time. Returns those whose inputs were at odds,
+// if the layer counts. kDegree is the layer's, or 0 for any.
+template <int kCount, bool kExact, int kDegree = 0>
+HWY_NOINLINE int update_checks(const Layer& given, unsigned z) {
+  const Layer layer = given;  // which stores of bytes cannot alias
+  const int degree = kDegree ? kDegree : layer.degree;
   HWY_ALIGN int8_t inputs[LdpcGraph::kMaxDegree * kCount * kWidth];
-  int8_t* messages = layer.messages + z * layer.degree;
-  const CheckGroup<kCount> group{layer.edges + z / LayerPlan::kChunk * layer.degree,
-                                 layer.degree,
-                                 layer.sends,
-                                 layer.posteriors + z % LayerPlan::kChunk,
-                                 inputs,
-                                 messages,
-                                 layer.has_messages ? messages : kNoMessages,
-                                 layer.has_messages ? kCount * kWidth : 0};
-  Soft parity[kCount];
-  kExact ? exact_rule(group, parity) : approximate_rule(group, parity);
   int at_odds = 0;
-  if (layer.counts) {
-    OTFSOD_UNROLLED
-    for (int i = 0; i < kCount; ++i)
-      at_odds += count_negative(parity[i], layer.lifting - z - i * kWidth);
+  for (; int(z) + (kCount - 1) * kWidth < layer.lifting; z += kCount * kWidth) {
+    int8_t* messages = layer.messages + z * degree;
+    const CheckGroup<kCount> group{
+        layer.edges + z / LayerPlan::kChunk * degree, degree, degree - layer.skips_last_bit,
+        layer.posteriors + z % LayerPlan::kChunk,     inputs, messages,
+        layer.has_messages ? messages : kNoMessages};
+    Soft parity[kCount];
+    kExact ? exact_rule(group, parity) : approximate_rule(group, parity);
+    if (HWY_UNLIKELY(layer.counts)) {
+      OTFSOD_UNROLLED
+      for (int i = 0; i < kCount; ++i)
+        at_odds += count_negative(parity[i], layer.lifting - int(z) - i * kWidth);
+    }
+  }
+  if constexpr (kCount > 1) {
+    if (int(z) < layer.lifting) return at_odds + update_checks<kCount - 1, kExact>(given, z);
+  }
+  for (int e = 0; e < degree - layer.skips_last_bit; ++e) {
+    repeat_start(layer.posteriors + layer.edges[e].to, layer.lifting);
   }
   return at_odds;
 }
 
+// Compiled for one degree, the approximate rule is about 5 % faster on sparse checks.
+template <int... kDegrees>
+constexpr auto approximate_updates(std::integer_sequence<int, kDegrees...>) {
+  return std::array{
+      update_checks<kApproximateGroup, false,
+                    (kDegrees >= 3 && kDegrees <= kMaxSparseDegree ? kDegrees : 0)>...};
+}
+
 int update_layers(const LayerPlan& plan, bool exact, bool has_messages, bool last,
                   int8_t* posteriors, int8_t* messages) {
-  Layer layer{plan.edges.data(), 0,     0,    plan.lifting, posteriors, messages,
-              has_messages,      false, false};
+  static constexpr auto kApproximateByDegree =
+      approximate_updates(std::make_integer_sequence<int, LdpcGraph::kMaxDegree + 1>());
+  Layer layer{plan.edges.data(), 0, plan.lifting, posteriors, messages, has_messages, false, false};
   int at_odds = 0;
   for (const int& degree : plan.degrees) {
     layer.degree = degree;
     const bool in_extension = &degree - plan.degrees.data() < plan.extension_layers;
-    layer.sends = degree - (in_extension && has_messages && !last);
-    layer.exact = exact && degree <= kMaxExactDegree;
+    layer.skips_last_bit = in_extension && has_messages && !last;
     layer.counts = &degree == &plan.degrees.back();
-    for (int z = 0; z < plan.lifting; z += kGroup * kWidth)
-      at_odds += layer.exact ? update_group<kGroup, true>(layer, z)
-                             : update_group<kGroup, false>(layer, z);
-    for (int e = 0; e < layer.sends; ++e)
-      repeat_start(posteriors + layer.edges[e].to, plan.lifting);
+    // On a dense check the approximate rule is as good as the exact one.
+    at_odds += exact && degree <= kMaxSparseDegree ? update_checks<kExactGroup, true>(layer, 0)
+                                                   : kApproximateByDegree[degree](layer, 0);
     layer.edges += degree * plan.chunks;
     layer.messages += degree * plan.chunks * LayerPlan::kChunk;
   }
@@ -133,6 +141,21 @@ void replace_channel(const LayerPlan& plan, const int8_t* soft, int8_t* posterio
   }
 }
 
+void start_from_channel(const LayerPlan& plan, const int8_t* soft, int8_t* posteriors,
+                        int8_t* channel) {
+  const int lifting = plan.lifting;
+  for (const int shift : plan.resting_shifts) {
+    std::rotate_copy(soft, soft + shift, soft + lifting, channel);
+    for (int z = 0; z < lifting; z += kWidth) {
+      hn::Store(hn::Load(kSoft, channel + z), kSoft, posteriors + z);
+    }
+    repeat_start(posteriors, lifting);
+    soft += lifting;
+    posteriors += plan.column_stride;
+    channel += plan.column_stride;
+  }
+}
+
 void subtract_channel(const LayerPlan& plan, const int8_t* posteriors, const int8_t* channel,
                       int8_t* soft) {
   const int lifting = plan.lifting;
@@ -158,6 +181,7 @@ namespace {
 HWY_EXPORT(update_layers);
 HWY_EXPORT(count_unsatisfied);
 HWY_EXPORT(replace_channel);
+HWY_EXPORT(start_from_channel);
 HWY_EXPORT(subtract_channel);
 
 }  // namespace
@@ -169,14 +193,10 @@ BeliefPropagation::BeliefPropagation(const LayerPlan& plan, bool exact)
       channel_(plan.resting_shifts.size() * plan.column_stride),
       messages_(plan.edges.size() * LayerPlan::kChunk) {}
 
-void BeliefPropagation::reset() {
-  std::memset(posteriors_.data(), 0, channel_.size());
-  std::memset(channel_.data(), 0, channel_.size());
-  has_messages_ = false;
-}
-
 void BeliefPropagation::set_channel(const int8_t* soft) {
-  HWY_DYNAMIC_DISPATCH(replace_channel)(plan_, soft, posteriors_.data(), channel_.data());
+  const auto set = has_messages_ ? HWY_DYNAMIC_DISPATCH(replace_channel)
+                                 : HWY_DYNAMIC_DISPATCH(start_from_channel);
+  set(plan_, soft, posteriors_.data(), channel_.data());
 }
 
 int BeliefPropagation::iterate(bool last) {
@@ -189,6 +209,7 @@ int BeliefPropagation::unsatisfied() const {
 }
 
 void BeliefPropagation::posteriors(int columns, int8_t* soft) const {
+  if (!has_messages_) return void(std::fill_n(soft, columns * plan_.lifting, 0));
   for (int column = 0; column < columns; ++column) {
     const int8_t* start = posteriors_.data() + column * plan_.column_stride;
     const int8_t* end = start + plan_.lifting;
@@ -197,6 +218,7 @@ void BeliefPropagation::posteriors(int columns, int8_t* soft) const {
 }
 
 void BeliefPropagation::extrinsic(int8_t* soft) const {
+  if (!has_messages_) return posteriors(int(plan_.resting_shifts.size()), soft);
   HWY_DYNAMIC_DISPATCH(subtract_channel)(plan_, posteriors_.data(), channel_.data(), soft);
 }
 

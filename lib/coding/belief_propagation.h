@@ -16,11 +16,11 @@ constexpr float kStepsPerLlr = 6;
 // Arrays of soft bits have one for each bit of the graph.
 class BeliefPropagation {
  public:
-  // The `exact` rule costs half as much again as the approximate one.
+  // The `exact` rule costs more than half as much again as the approximate one.
   BeliefPropagation(const LayerPlan& plan, bool exact);
 
   // Forgets every message.
-  void reset();
+  void reset() { has_messages_ = false; }
 
   // Replaces the channel's soft bits, and keeps the checks' messages.
   void set_channel(const int8_t* soft);
@@ -32,6 +32,7 @@ class BeliefPropagation {
   // The checks that the posteriors' signs fail.
   int unsatisfied() const;
 
+  // Both are zeros until the first pass.
   void posteriors(int columns, int8_t* soft) const;
   void extrinsic(int8_t* soft) const;
 

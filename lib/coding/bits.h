@@ -21,7 +21,8 @@ void unpack_bits(const uint8_t* bytes, size_t count, uint8_t* bits);
 // Packs 8 * count soft bits, of which a negative one is a 1.
 void pack_signs(const int8_t* soft, size_t count, uint8_t* bytes);
 
-// The CRC-32 of zlib and Ethernet.
+// The CRC-32 of zlib and Ethernet, whose highest power is the lowest bit.
+constexpr uint32_t kCrcPolynomial = 0xedb88320;
 uint32_t crc32(const uint8_t* bytes, size_t count);
 
 }  // namespace otfsod

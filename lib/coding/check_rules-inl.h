@@ -33,6 +33,8 @@ constexpr uint8_t kMaxExactMessage = 84, kMaxMessage = 48;
 
 // f, rounded to soft bits.
 alignas(16) constexpr uint8_t kCorrections[] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
+// The line of slope -1/2 that stands in for them. 4 or 6 would cost about 0.1 dB at rate 1/2.
+constexpr uint8_t kLineAtZero = 5;
 static_assert(kStepsPerLlr == 6);
 
 HWY_INLINE Size size_of(Soft x) { return hn::BitCast(kSizes, hn::Abs(x)); }
@@ -65,10 +67,10 @@ HWY_INLINE Size box_plus(Size a, Size b) {
   return hn::SaturatedSub(hn::Add(low, correction(hn::Add(a, b))), correction(gap));
 }
 
-// Without f(a + b), which is small unless both are.
+// Without f(a + b), which is small unless both are, and with a straight line for f(|a - b|).
 HWY_INLINE Size rough_box_plus(Size a, Size b) {
-  const Size low = hn::Min(a, b);
-  return hn::SaturatedSub(low, correction(hn::Sub(hn::Max(a, b), low)));
+  const Size line = hn::SaturatedSub(hn::AverageRound(a, b), hn::Set(kSizes, kLineAtZero));
+  return hn::Min(hn::Min(a, b), line);
 }
 
 // kCount vectors of one layer's checks. A [+] waits on the one before, so they go side by side.
@@ -84,7 +86,7 @@ struct CheckGroup {
   }
 
   HWY_INLINE Soft last_message(int e, int i) const {
-    return hn::Load(kSoft, last_messages + e * last_stride + i * kWidth);
+    return hn::Load(kSoft, last_messages + e * kChecks + i * kWidth);
   }
 
   // A check's input is its bit's posterior without its own last message.
@@ -121,7 +123,6 @@ struct CheckGroup {
   int8_t* inputs;
   int8_t* messages;
   const int8_t* last_messages;
-  int last_stride;
 };
 
 // Both rules leave the product of the inputs' signs in `parity`.
@@ -180,7 +181,19 @@ HWY_INLINE void approximate_rule(const CheckGroup<kCount>& group, Soft* parity) 
     least[i] = hn::Min(size_of(first), size_of(second));
     rest[i] = capped(hn::Max(size_of(first), size_of(second)), kMaxMessage);
   }
-  for (int e = 2; e < group.degree; ++e) {
+  int e = 2;
+  // Of two inputs and the least so far, the surest adds little, and is left out.
+  for (; e + 1 < group.degree; e += 2) {
+    OTFSOD_UNROLLED
+    for (int i = 0; i < kCount; ++i) {
+      const Soft x = group.receive(e, i), y = group.receive(e + 1, i);
+      parity[i] = hn::Xor(parity[i], hn::Xor(x, y));
+      const Size low = hn::Min(size_of(x), size_of(y)), high = hn::Max(size_of(x), size_of(y));
+      rest[i] = rough_box_plus(rest[i], hn::Min(high, hn::Max(least[i], low)));
+      least[i] = hn::Min(least[i], low);
+    }
+  }
+  if (e < group.degree) {
     OTFSOD_UNROLLED
     for (int i = 0; i < kCount; ++i) {
       const Soft x = group.receive(e, i);
@@ -193,6 +206,7 @@ HWY_INLINE void approximate_rule(const CheckGroup<kCount>& group, Soft* parity) 
   OTFSOD_UNROLLED
   for (int i = 0; i < kCount; ++i) {
     to_least[i] = with_sign(rest[i], parity[i]);
+    // A rough one here makes the extrinsic LLRs of weak blocks depend on their own noise.
     to_others[i] = with_sign(box_plus(rest[i], least[i]), parity[i]);
   }
   for (int e = 0; e < group.sends; ++e) {

@@ -25,6 +25,10 @@ constexpr float kGrowth = 1.005f;
 // easy block, and 1.2 already spoils hard ones whose LLRs are too bold.
 constexpr float kMaxExcess = 1.1f;
 
+// LLRs this many times those of the threshold may have no wrong sign in a block's core. That takes
+// an Es/N0 of about 11 dB with QPSK, where they are 4 times those of rate 5/6.
+constexpr float kFlawlessExcess = 3;
+
 // The CRC is tried when no more than one in this many of the last layer's checks was at odds.
 constexpr int kChecksPerFailure = 8;
 
@@ -55,13 +59,15 @@ void LdpcDecoder::start(size_t length) {
 Progress LdpcDecoder::decode(const float* llrs, int iterations) {
   const LdpcGraph& graph = code_.graph();
   const LlrSample sample(llrs, code_.codeword_bits(), unknown_bits() / float(graph.bits()));
+  const bool too_bold = sample.strength(1 / kMaxExcess) > 1;
+  if (too_bold && sample.strength(1 / kFlawlessExcess) > 1 && try_signs(llrs)) return {true, 0};
+
   if (const float strength = sample.strength(1); strength > kGrowth * best_strength_) {
     best_strength_ = strength;
     stalled_iterations_ = 0;
   }
   const int believing = std::clamp(kPatience - stalled_iterations_, 0, iterations);
   stalled_iterations_ += believing;
-  const bool too_bold = sample.strength(1 / kMaxExcess) > 1;
   const float doubting_gain = too_bold || believing < iterations ? sample.gain_to_threshold() : 1;
   const float believing_gain = too_bold ? kMaxExcess * doubting_gain : 1;
 
@@ -78,29 +84,44 @@ Progress LdpcDecoder::decode(const float* llrs, int iterations) {
           float(unsatisfied) / float(blocks_.size() * graph.rows().size() * graph.lifting())};
 }
 
-void LdpcDecoder::load(Block& block, const float* llrs, float gain) {
+bool LdpcDecoder::try_signs(const float* llrs) {
+  const LdpcGraph& graph = code_.graph();
+  bool all_hold = true;
+  for (Block& block : blocks_) {
+    if (!block.holds) {
+      quantise(block, llrs, graph.core_columns(), 1);
+      if (graph.fill_punctured(soft_.data())) read_message(block);
+    }
+    all_hold &= block.holds;
+    llrs += graph.bits();
+  }
+  return all_hold;
+}
+
+void LdpcDecoder::quantise(const Block& block, const float* llrs, int columns, float gain) {
   const LdpcGraph& graph = code_.graph();
   int8_t* soft = soft_.data();
-  quantise_llrs(llrs, graph.bits(), gain * kStepsPerLlr, kMaxChannel, soft);
+  quantise_llrs(llrs, columns * graph.lifting(), gain * kStepsPerLlr, kMaxChannel, soft);
   std::fill(soft + 8 * block.length, soft + 8 * code_.block_bytes(), kKnownZero);
   std::fill(soft + 8 * (code_.block_bytes() + LdpcCode::kCrcBytes),
             soft + graph.message_columns() * graph.lifting(), kKnownZero);
-  block.beliefs.set_channel(soft);
 }
 
 void LdpcDecoder::iterate(Block& block, const float* llrs, float gain, int iterations) {
   if (block.holds || iterations == 0) return;
-  load(block, llrs, gain);
+  const LdpcGraph& graph = code_.graph();
+  quantise(block, llrs, graph.columns(), gain);
+  block.beliefs.set_channel(soft_.data());
   while (iterations-- > 0 && !block.holds) {
     const int at_odds = block.beliefs.iterate(iterations == 0);
-    if (iterations == 0 || at_odds * kChecksPerFailure <= code_.graph().lifting()) {
+    if (iterations == 0 || at_odds * kChecksPerFailure <= graph.lifting()) {
+      block.beliefs.posteriors(graph.message_columns(), soft_.data());
       read_message(block);
     }
   }
 }
 
 void LdpcDecoder::read_message(Block& block) {
-  block.beliefs.posteriors(code_.graph().message_columns(), soft_.data());
   pack_signs(soft_.data(), block.length, block.message);
   uint8_t check[LdpcCode::kCrcBytes];
   pack_signs(soft_.data() + 8 * code_.block_bytes(), sizeof check, check);

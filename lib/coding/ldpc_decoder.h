@@ -30,9 +30,11 @@ class LdpcDecoder : public Decoder {
   };
 
   float unknown_bits() const { return 8.0f * float(code_.block_bytes() + LdpcCode::kCrcBytes); }
-  void load(Block& block, const float* llrs, float gain);
+  // Decodes the blocks that need no correction, and returns whether all now hold.
+  bool try_signs(const float* llrs);
+  void quantise(const Block& block, const float* llrs, int columns, float gain);
   void iterate(Block& block, const float* llrs, float gain, int iterations);
-  void read_message(Block& block);
+  void read_message(Block& block);  // from soft_
 
   const LdpcCode& code_;
   std::vector<uint8_t> message_;

@@ -30,10 +30,15 @@ class LdpcGraph {
   // Fills in the parity columns of `bits`, whose message columns are given.
   void encode(uint8_t* bits) const;
 
+  // Gives the punctured columns the signs that two of the core's rows imply, from those of its
+  // other columns. Returns whether the other two rows are then met.
+  bool fill_punctured(int8_t* soft) const;
+
   const std::vector<Row>& rows() const { return rows_; }
   int lifting() const { return lifting_; }
   int columns() const { return rows_.back().back().column + 1; }
   int message_columns() const { return columns() - int(rows_.size()); }
+  int core_columns() const { return message_columns() + kCoreRows; }
   int bits() const { return columns() * lifting_; }
 
  private:

@@ -5,8 +5,6 @@
 #include <cstring>
 #include <stdexcept>
 
-#include "coding/bits.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "coding/rate_matcher.cc"
 #include <hwy/foreach_target.h>
@@ -89,6 +87,43 @@ void spread_levels(const std::vector<Run>& runs, const float* codeword, float* r
   }
 }
 
+// Chooses among 2^kLevels amplitudes by a bit of each level, the first most significant.
+template <int kLevels>
+HWY_INLINE Vec amplitude(const Vec* amplitudes, const Run* run, const uint8_t* codeword, int i) {
+  if constexpr (kLevels == 0) {
+    return *amplitudes;
+  } else {
+    const hn::Rebind<uint8_t, Floats> bytes;
+    const hn::RebindToUnsigned<Floats> words;
+    const auto bits =
+        hn::Xor(hn::LoadU(bytes, codeword + run->source + i), hn::LoadU(bytes, run->inverted + i));
+    const auto is_zero =
+        hn::RebindMask(kFloats, hn::Eq(hn::PromoteTo(words, bits), hn::Zero(words)));
+    constexpr int kRest = kLevels - 1;
+    return hn::IfThenElse(is_zero, amplitude<kRest>(amplitudes, run + 1, codeword, i),
+                          amplitude<kRest>(amplitudes + (1 << kRest), run + 1, codeword, i));
+  }
+}
+
+template <int kLevels>
+void map_levels(const std::vector<Run>& runs, const uint8_t* codeword, const float* axis,
+                float* row) {
+  Vec amplitudes[1 << kLevels];
+  for (int i = 0; i < 1 << kLevels; ++i) amplitudes[i] = splat(axis[i]);
+  for (const Run *run = runs.data(), *end = run + runs.size(); run < end;
+       run += kLevels, row += kRunBits) {
+    for (int i = 0; i < kRunBits; i += kLanes) {
+      store(amplitude<kLevels>(amplitudes, run, codeword, i), row + i);
+    }
+  }
+}
+
+void map_runs(const std::vector<Run>& runs, int width, const uint8_t* codeword, const float* axis,
+              cfloat* row) {
+  constexpr std::array kByLevels = {map_levels<1>, map_levels<2>, map_levels<3>};
+  kByLevels[width / 2 - 1](runs, codeword, axis, reinterpret_cast<float*>(row));
+}
+
 void combine_runs(const std::vector<Run>& runs, int width, bool add, const float* row,
                   float* codeword) {
   constexpr std::array kByLevels = {combine_levels<1>, combine_levels<2>, combine_levels<3>};
@@ -107,6 +142,7 @@ HWY_AFTER_NAMESPACE();
 namespace otfsod {
 namespace {
 
+HWY_EXPORT(map_runs);
 HWY_EXPORT(combine_runs);
 HWY_EXPORT(spread_runs);
 
@@ -128,21 +164,15 @@ inline void map_row(const uint8_t* codeword, const uint32_t* slot, size_t count,
   }
 }
 
-// A word holds the labels of four symbols.
-void map_runs(const std::vector<RateMatcher::Run>& runs, const uint8_t* codeword,
-              const cfloat* points, int width, cfloat* symbols) {
-  const int levels = width / 2;
-  for (const auto *run = runs.data(), *end = run + runs.size(); run < end; run += levels) {
-    for (int i = 0; i < RateMatcher::kRunBits; i += 8) {
-      uint64_t labels = 0;
-      for (int l = 0; l < levels; ++l) {
-        const uint64_t bits = word_at(codeword + run[l].source + i) ^ word_at(run[l].inverted + i);
-        labels = labels << 2 | ((bits << 1 | bits >> 8) & 0x0003000300030003);
-      }
-      for (int s = 0; s < 4; ++s)
-        std::memcpy(symbols++, points + uint16_t(labels >> 16 * s), sizeof(cfloat));
-    }
+// In square QAM a label's places choose the real and the imaginary part by turns, from one `axis`.
+bool find_axis(const cfloat* points, int width, float* axis) {
+  if (width % 2 != 0 || width > RateMatcher::kMaxRunWidth) return false;
+  const auto part = [&](int label) { return (label & 1) | (label >> 1 & 2) | (label >> 2 & 4); };
+  for (int label = 0; label < 1 << width; ++label) axis[part(label)] = points[label].imag();
+  for (int label = 0; label < 1 << width; ++label) {
+    if (points[label] != cfloat(axis[part(label >> 1)], axis[part(label)])) return false;
   }
+  return true;
 }
 
 }  // namespace
@@ -168,7 +198,8 @@ RateMatcher::RateMatcher(size_t codeword_bits, std::vector<uint32_t> sources,
     sent[slots_[i]] = true;
     slots_[i] = 2 * slots_[i] + (scrambler[i] & 1);
   }
-  if (width % 2 == 0 && width <= 6 && row_slots_ % (kRunSymbols * width) == 0) find_runs();
+  if (width % 2 == 0 && width <= kMaxRunWidth && row_slots_ % (kRunSymbols * width) == 0)
+    find_runs();
 }
 
 void RateMatcher::find_runs() {
@@ -193,11 +224,13 @@ void RateMatcher::find_runs() {
 
 void RateMatcher::map(const uint8_t* codeword, const cfloat* points, cfloat* frame) const {
   const size_t count = row_slots_ / width_;
+  float axis[1 << kMaxRunWidth / 2];
+  const bool square = find_axis(points, width_, axis);
   for (size_t row = 0; row < rows_.size(); ++row) {
     const uint32_t* slots = &slots_[row * row_slots_];
     cfloat* symbols = frame + rows_[row] * count;
-    if (!runs_[row].empty()) {
-      map_runs(runs_[row], codeword, points, width_, symbols);
+    if (square && !runs_[row].empty()) {
+      HWY_DYNAMIC_DISPATCH(map_runs)(runs_[row], width_, codeword, axis, symbols);
     } else if (width_ == 2) {
       // A constant width lets the compiler unroll the commonest case.
       map_row(codeword, slots, count, points, 2, symbols);

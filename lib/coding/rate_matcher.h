@@ -14,7 +14,7 @@ namespace otfsod {
 // level, that is each pair of places in a symbol, carries consecutive bits of the codeword.
 class RateMatcher {
  public:
-  static constexpr int kRunSymbols = 8, kRunBits = 2 * kRunSymbols;
+  static constexpr int kRunSymbols = 8, kRunBits = 2 * kRunSymbols, kMaxRunWidth = 6;
 
   // One level of a run.
   struct Run {

@@ -84,6 +84,14 @@ def test_decoder_is_within_a_tenth_of_a_db_of_exact_belief_propagation(graph, ro
     assert wrong[1] > 100 and wrong[0] < wrong[1]
 
 
+def test_the_crc_of_every_length_is_zlib_s(instruction_set):
+    rng, entries = np.random.default_rng(0), graph_entries(2, 96, 4)
+    for size in range(1, 100):
+        message = rng.bytes(size)
+        word = PlainField(_core.LdpcCode(entries, 96, 1, size)).encode(np.frombuffer(message, "u1"))
+        assert np.packbits(word)[size : size + 4].tobytes() == reference.crc(message)
+
+
 def test_a_codeword_with_a_wrong_crc_does_not_hold():
     """Zeros meet every parity check."""
     code = plain_code(2, 64)
@@ -91,14 +99,59 @@ def test_a_codeword_with_a_wrong_crc_does_not_hold():
     assert not holds and unsatisfied == 0
 
 
+@pytest.mark.parametrize(("graph", "snr_db"), [(2, -3.5), (1, -1.0)])
+def test_saturated_posteriors_do_not_wear_away_at_low_rates(graph, snr_db):
+    """A block with a few stubborn bits goes on after the rest are sure, which made an error floor.
+
+    Zeros stand for it, since their CRC never holds.
+    """
+    rng, code = np.random.default_rng(0), plain_code(graph, 384)
+    for _ in range(20):
+        llrs = noisy_llrs(np.zeros(code.code.codeword_bits), 384, snr_db, rng)
+        assert not code.decode(llrs, 40).any()
+
+
+@pytest.mark.parametrize(("graph", "lifting"), [(1, 384), (1, 13), (2, 208), (2, 7)])
+def test_a_flawless_core_is_read_from_its_signs(instruction_set, graph, lifting):
+    """The other parity bits are all wrong, which would mislead belief propagation."""
+    rng, code = np.random.default_rng(0), plain_code(graph, lifting)
+    message = rng.integers(0, 256, code.code.message_bytes, np.uint8)
+    llrs = noisy_llrs(code.encode(message), lifting, 20, rng)
+    llrs[(COLUMNS[graph] + 4) * lifting :] *= -1
+    assert np.array_equal(code.decode(llrs), message)
+
+
+def test_one_wrong_sign_anywhere_in_a_strong_block_is_corrected():
+    rng, code = np.random.default_rng(0), plain_code(1, 8, 24)
+    message = rng.integers(0, 256, code.code.message_bytes, np.uint8)
+    llrs = noisy_llrs(code.encode(message), 8, 20, rng)
+    for bit in range(16, llrs.size):
+        flawed = llrs.copy()
+        flawed[bit] *= -0.01
+        assert np.array_equal(code.decode(flawed, 10), message)
+
+
+def test_a_started_decoder_keeps_nothing_of_the_last_block():
+    code = plain_code(2, 64)
+    code.decode(np.full(code.code.codeword_bits, 5.0), 5)
+    code.decoder.start(code.code.message_bytes)
+    extrinsic = np.ones(code.code.codeword_bits, np.float32)
+    code.decoder.extrinsic(extrinsic)
+    assert not extrinsic.any()
+
+
+@pytest.mark.parametrize("square", [True, False])
 @pytest.mark.parametrize("width", [2, 4, 6])
-def test_runs_of_slots_move_as_single_slots_do(instruction_set, width):
+def test_runs_of_slots_move_as_single_slots_do(instruction_set, width, square):
     """Rows 1 and 4 of the frame are made of runs, and row 2 is not."""
     rng, count = np.random.default_rng(width), 3 * 16 * width
     sources = np.arange(count).reshape(6, width // 2, 8, 2)[rng.permutation(6)].swapaxes(1, 2)
     sources = sources.reshape(3, -1).copy()
     rng.shuffle(sources[1])
     scrambler, points = rng.integers(0, 2, sources.shape), np.arange(1 << width)
+    if square:
+        labels = points[:, None] >> np.arange(width)[::-1] & 1
+        points = reference.qam(labels, width).astype(np.complex64).ravel()
     code = _core.ConvolutionalCode(count // 16 + 1)
     field = _core.Field(code, sources, scrambler, [1, 2, 4], points)
     message = rng.integers(0, 256, code.message_bytes, np.uint8)
@@ -106,7 +159,8 @@ def test_runs_of_slots_move_as_single_slots_do(instruction_set, width):
 
     frame = np.zeros((5, 16), np.complex64)
     field.encode(message, frame)
-    assert np.array_equal(frame[[1, 2, 4]], bits.reshape(3, 16, -1) @ 2 ** np.arange(width)[::-1])
+    labels = bits.reshape(3, 16, -1) @ 2 ** np.arange(width)[::-1]
+    assert np.array_equal(frame[[1, 2, 4]], points[labels])
     llrs, extrinsic = np.zeros((2, 5, 16 * width), np.float32)
     llrs[[1, 2, 4]] = 5 - 10 * bits
     decoder = _core.FieldDecoder(field)

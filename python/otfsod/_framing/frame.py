@@ -50,10 +50,11 @@ class FrameFormat:
         others = np.delete(np.arange(grid.data_rows), self._header_rows)
         pilots = _spread(grid.data_rows // _ROWS_PER_PILOT, others.size)
         self._payload_rows = np.delete(others, pilots)
-        self.qpsk_rows = [int(row) for row in (*self._header_rows, *others[pilots])]
+        self._pilot_rows = others[pilots]
+        self.qpsk_rows = [int(row) for row in (*self._header_rows, *self._pilot_rows)]
         self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
         if pilots.size:
-            Field(1, "none", others[pilots], columns, _HEADER_WIDTH).encode(b"", self.pilots)
+            Field(1, "none", self._pilot_rows, columns, _HEADER_WIDTH).encode(b"", self.pilots)
         self._header_field = Field(HEADER_BYTES, "1/2", range(count), columns, _HEADER_WIDTH)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
@@ -83,7 +84,7 @@ class FrameFormat:
         """The (M, N) delay-Doppler symbols of one frame."""
         if len(payload) != header.length:
             raise ValueError(f"the payload has {len(payload)} bytes, not {header.length}")
-        symbols = self.known_symbols(header)
+        symbols = self._without_payload(header)
         self._payload_field(header).encode(payload, symbols)
         return symbols
 
@@ -110,12 +111,20 @@ class FrameFormat:
             header.length,
             (grid.data_rows, grid.doppler_bins, bits_per_symbol(header.constellation)),
             self.qpsk_rows,
-            functools.partial(self.known_symbols, header),
+            functools.partial(self._without_payload, header),
         )
 
     def decode_payload(self, llrs: NDArray[np.float32], header: Header) -> bytes:
         """The most likely payload. Whether it is right is for the packets' checksums to say."""
         return self.decoder(header).decode(llrs, FULL_ITERATIONS).payload
+
+    def _without_payload(self, header: Header) -> Samples:
+        """`known_symbols`, but with the payload rows left for the caller to write."""
+        symbols = np.empty_like(self.pilots)
+        symbols[self._grid.data_rows :] = 0
+        symbols[self._pilot_rows] = self.pilots[self._pilot_rows]
+        symbols[self._header_rows] = self._header_symbols(pack_header(header))
+        return symbols
 
     def _header_symbols(self, data: bytes) -> Samples:
         rows = np.empty((self._header_rows.size, self._grid.doppler_bins), np.complex64)
