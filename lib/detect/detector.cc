@@ -1,6 +1,7 @@
 #include "detect/detector.h"
 
 #include <algorithm>
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -56,7 +57,7 @@ void Detector::start(const cfloat* received, const cfloat* period,
                      const std::vector<Trajectory>& trajectories, double noise_var,
                      bool may_shift) {
   Rake& rake = state_.rake;
-  rake.start(trajectories, noise_var, threshold_noise_);
+  rake.start(trajectories, noise_var, threshold_noise_, enough_);
   state_.coupling.measure(rake);
   rake.load(received, may_shift && !needs_feedback() && state_.coupling.self_isi < kEvenBlocks &&
                           rake.find_shifts());
@@ -88,9 +89,14 @@ int Detector::run_mrc(int max_passes) {
 bool Detector::needs_feedback() const {
   const Coupling& coupling = state_.coupling;
   const size_t bytes = sizeof(cfloat) * state_.all_means.size() * state_.rake.span();
-  if (bytes > kGreatestFactorBytes) return false;
+  if (bytes > kGreatestFactorBytes || enough_ > 0) return false;
   if (bits_ > 2) return coupling.total_isi > kIsiForFeedback / (1 << bits_);
   return coupling.peak_isi > Coupling::kStrongIsi;
+}
+
+bool Detector::has_enough() const {
+  const std::vector<float>& variances = state_.symbol_var;
+  return std::accumulate(variances.begin(), variances.end(), 0.0) < enough_ * variances.size();
 }
 
 int Detector::run_soft(int max_passes) {
@@ -99,7 +105,7 @@ int Detector::run_soft(int max_passes) {
     sweep_feedback(state_);
     ++passes;
   }
-  while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0) {
+  while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0 && !has_enough()) {
   }
   allow_for_hidden_errors();
   return passes;

@@ -57,6 +57,10 @@ class Detector {
   // less, some of the margin buys speed.
   void set_threshold_noise(double share) { threshold_noise_ = share; }
 
+  // For a code that can check itself: the soft detector stops, and drops taps, as soon as the
+  // symbols' noise would be under this share of the signal's power. 0 asks for its best.
+  void set_enough(double variance) { enough_ = variance; }
+
   // `period` is that of a training frame just before, or null. Returns the number of passes.
   int detect(const cfloat* received, const cfloat* period,
              const std::vector<Trajectory>& trajectories, double noise_var, Method method,
@@ -81,11 +85,12 @@ class Detector {
   int run_mrc(int max_passes);
   int run_soft(int max_passes);
   bool needs_feedback() const;
+  bool has_enough() const;
   void allow_for_hidden_errors();
 
   Detection state_;
   int bits_ = 2;
-  double threshold_noise_ = 0;
+  double threshold_noise_ = 0, enough_ = 0;
 };
 
 // One pass of Thaj and Viterbo's detector. Returns the residual's energy.

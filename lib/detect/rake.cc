@@ -19,6 +19,9 @@ constexpr double kNegligibleShare = 2e-4;
 // With margin to spare they may cost this many times more, which the EVM shows as about 1 dB.
 constexpr double kMostSlack = 8;
 
+// Where a variance is enough, they are shares of this many times that, up to this many signals.
+constexpr double kSlackForEnough = 12, kGreatestSlackShare = 4;
+
 // Single precision cannot solve for a cleaner signal than this.
 constexpr double kLeastNoise = 1e-6;
 
@@ -44,16 +47,18 @@ Rake::Rake(const FrameShape& shape)
 }
 
 void Rake::start(const std::vector<Trajectory>& trajectories, double noise_var,
-                 double threshold_noise) {
+                 double threshold_noise, double enough) {
   double power = 0;
   for (const Trajectory& trajectory : trajectories) power += mean_power(trajectory);
   slack = float(std::clamp(threshold_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
-  gather_taps(trajectories, kNegligibleShare * std::min(slack * noise_var, power), power);
+  slack = std::max<float>(slack, std::min(kSlackForEnough * enough, kGreatestSlackShare) * power / (noise_var + 1e-6 * power + 1e-60));
+  const double ceiling = enough > 0 ? kGreatestSlackShare : 1;
+  gather_taps(trajectories, kNegligibleShare * std::min(slack * noise_var, ceiling * power), power);
   power = 0;
   for (const Tap& tap : taps) power += tap.power;
   if (!(power > 0)) power = 1;
   noise_var = std::max(noise_var, kLeastNoise * power);
-  const double dropped = drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, power));
+  const double dropped = drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, ceiling * power));
   noise = float((noise_var + dropped) / power);
 
   scale_ = float(1 / std::sqrt(power));

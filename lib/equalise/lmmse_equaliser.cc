@@ -166,7 +166,10 @@ bool LmmseEqualiser::track(Tracker::Evidence evidence) {
 }
 
 void LmmseEqualiser::cancel() {
-  if (has_signal_) channel().apply(signal_, -1, &window.samples, window.samples);
+  if (has_signal_) {
+    residual();
+    std::swap(window.samples, residual_);
+  }
   has_signal_ = false;
 }
 

@@ -39,8 +39,8 @@ float median(std::vector<float>& values) {
 void NoiseProfile::calibrate(const Planes& residual, int first, int end, double symbol_noise) {
   symbol_noise_ = symbol_noise > kLeastNoise ? std::min(symbol_noise, 1e9) : kLeastNoise;
   sample_noise_ = symbol_noise_ * residual.phases();
+  if (end - first < kStretchRuns) return;
   measure_run_powers(residual, powers_);
-  if (first >= end) return;
   sorted_.assign(powers_.begin() + first, powers_.begin() + end);
   sample_noise_ = std::max(median(sorted_), kLeastNoise);
   // A mean over the frame counts pulses as if they were everywhere.

@@ -17,13 +17,15 @@ class RakeEqualiser {
 
   void load(const cfloat* received) { std::copy_n(received, received_.size(), received_.begin()); }
 
-  // `threshold_noise` is the noise, for a signal of unit power, at which the code fails.
+  // `threshold_noise` is the noise, for a signal of unit power, at which the code fails, and
+  // `enough` that at which to stop, or 0.
   void equalise(Branch& branch, int bits, const std::vector<int>& qpsk_rows,
-                double threshold_noise) {
+                double threshold_noise, double enough) {
+    detector_.set_enough(enough);
     detector_.set_threshold_noise(threshold_noise);
     detector_.set_constellation(bits, qpsk_rows);
     detector_.detect(received_.data(), period_before(branch), branch.trajectories(), noise(branch),
-                     Detector::Method::kSoft, kMostPasses);
+                     Detector::Method::kSoft, enough > 0 ? kMostHastyPasses : kMostPasses);
   }
 
   // These take a frame's M by N symbols.
@@ -40,7 +42,7 @@ class RakeEqualiser {
   const FrameShape& shape() const { return detector_.shape(); }
 
  private:
-  static constexpr int kMostPasses = 12;
+  static constexpr int kMostPasses = 12, kMostHastyPasses = 5;
 
   static const cfloat* period_before(const Branch& branch) {
     return branch.frames() == 1 ? branch.period() : nullptr;

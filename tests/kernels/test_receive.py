@@ -67,7 +67,7 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
             rake.load(level * link.noise(rng, 1024))
             pilots = link.noise(rng, 1024) * (rng.random(1024) < 0.02)
             rake.track(branch, pilots, _core.Evidence.PILOTS)
-            rake.equalise(branch, 2, [3], 0.3)
+            rake.equalise(branch, 2, [3], 0.3, 0)
             assert np.isfinite(rake.llrs()).all()
             rake.equalise_given(branch, link.noise(rng, 1024))
             assert np.isfinite(rake.llrs()).all()

@@ -94,7 +94,7 @@ class BurstDecoder:
         self._mode = stream.mode
         self._arrivals: list[Arrival] = []
         self._parser = PacketParser()
-        self._frames = self._delivered = self._missing = self._packets = 0
+        self._frames = self._read = self._delivered = self._missing = self._packets = 0
         self._errors: list[float] = []
         self._symbols: Samples | None = None
         self._now = 0.0
@@ -263,7 +263,9 @@ class BurstDecoder:
         self._parser.skip((index - 1 - self._delivered) * capacity)
         self._delivered = index
         self._give(self._parser.feed(reading.payload))
-        self._errors.append(reading.error_power)
+        self._read += 1
+        if reading.error_power is not None:
+            self._errors.append(reading.error_power)
         if self._stream.keep_frame and self._symbols is None:
             self._symbols = self.loop.symbols()
 
@@ -279,7 +281,7 @@ class BurstDecoder:
             code=header.code,
             evm_db=10 * math.log10(max(sum(self._errors) / max(len(self._errors), 1), 1e-20)),
             frames=self._frames,
-            frames_lost=self._frames - len(self._errors),
+            frames_lost=self._frames - self._read,
             packets=self._packets,
             packets_damaged=self._parser.damaged,
             symbols=self._symbols,

@@ -35,9 +35,10 @@ class Mode(NamedTuple):
 
 @dataclass
 class Feedback:
-    """A decoder after one round. `changed`: its bytes differ from those of the round before."""
+    """A decoder after a round: the `first`, or one whose bytes have `changed` from those before."""
 
     decoder: FrameDecoder
+    first: bool
     changed: bool
 
     @functools.cached_property
@@ -63,8 +64,9 @@ class Equaliser(Protocol):
     def refine(self, mode: Mode, feedback: Feedback) -> Llrs | None:
         """Tracks, and equalises again with the decoder's help. None if that would add nothing."""
 
-    def finish(self, feedback: Feedback, sound: bool) -> None:
-        """Learns from the frame as it was last decoded: rightly, if `sound`."""
+    def finish(self, feedback: Feedback, sound: bool) -> bool:
+        """Learns from the frame as it was last decoded: rightly, if `sound`. Returns whether the
+        paths were not where they had been foretold."""
 
     def error_power(self, symbols: Samples) -> float:
         """The equalised symbols' mean square distance from these."""

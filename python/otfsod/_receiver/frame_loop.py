@@ -25,18 +25,42 @@ _MOST_ROUNDS, _ITERATIONS = 14, 6
 # A frame is given up when this many rounds have not cut the failing checks by this share.
 _PATIENCE, _PROGRESS = 3, 0.04
 
+# With this ratio of SNR to threshold, LDPC frames get the rake first, until it has failed so often.
+_MARGIN_FOR_HASTE, _MOST_RAKE_FAILURES = 4.0, 2
+
+_LONGEST_REST = 5  # frames
+
 # A header shows under any constellation, and best of all under this.
 _MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`error_power` is the squared EVM. `sound` says that the payload is most likely right."""
+    """`error_power` is the squared EVM, if it was measured. `sound` says that the payload is most
+    likely right."""
 
     header: Header
     payload: bytes
-    error_power: float
+    error_power: float | None
     sound: bool
+
+
+class _Rests:
+    """A steady channel needs little tracking: each frame that shows it so earns a longer rest."""
+
+    def __init__(self) -> None:
+        self._length = self._left = 0
+
+    @property
+    def due(self) -> bool:
+        return self._left > 0
+
+    def take_one(self) -> bool:
+        self._left -= 1
+        return self._left >= 0
+
+    def note(self, moved: bool) -> None:
+        self._left = self._length = 0 if moved else min(2 * self._length + 1, _LONGEST_REST)
 
 
 class FrameLoop:
@@ -50,10 +74,13 @@ class FrameLoop:
         self._mode = _MOST_ROBUST
         self._expected: Header | None = None
         self._had_pilots = False
+        self._rake_failures = 0
+        self._rests = _Rests()
 
     def begin(self, mode: Mode) -> None:
         """Once the branches are acquired. `mode` is a first guess, which the headers correct."""
         self._mode, self._expected = mode, None
+        self._rake_failures, self._rests = 0, _Rests()
         self._rake.reset()
         self._lmmse.reset()
         self._lmmse.cancel_training()
@@ -87,8 +114,12 @@ class FrameLoop:
 
         reading, feedback = result
         self._lmmse.tail = tail if branches.outlasts(reading.header.frames_left) else None
-        self._equaliser.finish(feedback, reading.sound)
-        if branches.level_steps_in(index):
+        easy = self._equaliser is self._rake and feedback.first and reading.sound
+        if easy and self._rests.take_one():
+            return reading
+        moved = self._equaliser.finish(feedback, reading.sound)
+        self._rests.note(moved or not easy)
+        if moved and branches.level_steps_in(index):
             # The tracker would take that for fading, and carry it on.
             branches.discard_frame()
         return reading
@@ -107,6 +138,11 @@ class FrameLoop:
         header, llrs = found
         self._expected, self._lmmse.more_frames = header, header.frames_left > 0
         reading, feedback = self._iterate(header, llrs)
+        if self._equaliser is self._rake and self._mode.is_ldpc:
+            if reading.sound:
+                return reading, feedback
+            self._rake_failures += 1
+            return self._iterate(header, self._equalise(index, turbo=True))
         if self._needs_noise_weighed(index, reading, feedback):
             self._equaliser = self._lmmse
             if not reading.sound:
@@ -114,16 +150,18 @@ class FrameLoop:
                 self._branches.discard_frame()
                 self._lmmse.track_pilots(self._format.known_symbols(header))
             again = self._iterate(header, self._lmmse.equalise(self._mode))
-            if again[0].error_power < reading.error_power:
+            if (again[0].error_power or 0) < (reading.error_power or 0):
                 return again
             self._equaliser, feedback.changed = self._rake, True
         return reading, feedback
 
-    def _equalise(self, index: int) -> Llrs:
-        rake_serves = self._branches.within_zero_pad and not self._mode.is_ldpc
+    def _equalise(self, index: int, turbo: bool = False) -> Llrs:
+        margin = self._branches.snr * self._mode.threshold_noise
+        hasty = margin > _MARGIN_FOR_HASTE and self._rake_failures < _MOST_RAKE_FAILURES
+        rake_serves = self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
         self._equaliser = self._rake if rake_serves else self._lmmse
         self._equaliser.load(index)
-        if not rake_serves and self._lmmse.needs_pilots(self._mode):
+        if turbo or (not rake_serves and self._lmmse.needs_pilots(self._mode)):
             self._track_pilots()
         return self._equaliser.equalise(self._mode)
 
@@ -159,9 +197,11 @@ class FrameLoop:
         payload, failing = None, []
         for rounds in range(1, 1 + (_MOST_ROUNDS if decoder.iterative else _MOST_PLAIN_ROUNDS)):
             decoding = decoder.decode(llrs, _ITERATIONS)
-            feedback = Feedback(decoder, changed=decoding.payload != payload)
+            feedback = Feedback(decoder, first=rounds == 1, changed=decoding.payload != payload)
             payload = decoding.payload
             failing.append(decoding.unsatisfied)
+            if decoding.holds and equaliser is self._rake and self._rests.due:
+                return Reading(header, payload, None, True), feedback
             share = equaliser.error_power(feedback.symbols) / mode.threshold_noise
             if decoder.iterative:
                 if decoding.holds or _has_stalled(failing):
@@ -178,7 +218,7 @@ class FrameLoop:
         """The rake takes noise to be even, along the frame and across the band."""
         if (
             self._equaliser is self._lmmse
-            or reading.error_power < _SURE * self._mode.threshold_noise
+            or (reading.error_power or 0) < _SURE * self._mode.threshold_noise
         ):
             return False
         self._lmmse.load(index)

@@ -26,6 +26,8 @@ _SLACK_WITHOUT_PILOTS = 1.01
 # The variance of soft symbols under which the tracker may take them as they are.
 _AS_GOOD_AS_DECIDED = 0.01
 
+_CLEAN_SNR = 16.0
+
 # A round that leaves this many times the noise of the best before it has diverged.
 _DIVERGED = 2.0
 
@@ -73,13 +75,18 @@ class LmmseEqualiser:
     def cancel_training(self) -> None:
         """Before the first data frame is predicted."""
         self._kernel.clear()
-        self._first = self._end = math.floor(self._branches.span(0)[0])
+        branches, grid = self._branches, self._branches.grid
+        start, end = branches.span(0)
+        # A clean training frame has nothing to say of the noise, and only its end is in the way.
+        clean = branches.within_zero_pad and branches.snr > _CLEAN_SNR
+        if clean:
+            start = max(start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol)
+        self._first = self._end = math.floor(start)
         self._move_to(0)
         self._kernel.columns_differ = self._branches.have_paths_whole_blocks_apart()
         self._kernel.set_tolerable_noise(1 / self._branches.snr)
         self._kernel.assume_training()
-        blocks = self._branches.grid.doppler_bins
-        self._kernel.calibrate(len(self._branches.earliest.intact) == blocks)
+        self._kernel.calibrate(not clean and len(branches.earliest.intact) == grid.doppler_bins)
         self._kernel.cancel()
 
     def _move_to(self, index: int) -> None:
@@ -154,13 +161,14 @@ class LmmseEqualiser:
         self.track_pilots(self._format.pilots)
         return None
 
-    def finish(self, feedback: Feedback, sound: bool) -> None:
+    def finish(self, feedback: Feedback, sound: bool) -> bool:
         kernel, overlapping = self._kernel, not self._branches.within_zero_pad
         if self._refinements:
             self._most_slack = max(self._most_slack / 2, 1)
+        moved = True
         if sound:
             kernel.assume(feedback.symbols)
-            kernel.track(_core.Evidence.DECIDED)
+            moved = kernel.track(_core.Evidence.DECIDED)
             spectrum = kernel.whitens or self._refinements > 0
             if overlapping or spectrum:
                 kernel.calibrate(spectrum)
@@ -170,6 +178,7 @@ class LmmseEqualiser:
                     (self._first, kernel.signal(1 / self._branches.correction.scale))
                 )
             kernel.cancel()
+        return moved or self._refinements > 0
 
     def error_power(self, symbols: Samples) -> float:
         return self._kernel.error_power(symbols)

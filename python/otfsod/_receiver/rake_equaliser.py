@@ -1,4 +1,5 @@
-"""The equaliser for one branch within the zero pad, and a code that gives hard decisions."""
+"""The equaliser for one branch within the zero pad, when the decoder's help is hard
+decisions or is not needed."""
 
 from otfsod import _core
 from otfsod._checks import Samples
@@ -8,6 +9,9 @@ from otfsod._receiver.equaliser import Feedback, Llrs, Mode
 
 # Over this share of the mode's threshold noise, too much of a frame may be wrong to learn from.
 _DOUBTFUL = 0.6
+
+# At this share, an LDPC decoder needs only two or three iterations.
+_ENOUGH = 0.4
 
 
 class RakeEqualiser:
@@ -41,8 +45,8 @@ class RakeEqualiser:
         self._index = 0
 
     def equalise(self, mode: Mode) -> Llrs:
-        rows = self._format.qpsk_rows
-        self._kernel.equalise(self._branch, mode.bits, rows, mode.threshold_noise)
+        rows, noise = self._format.qpsk_rows, mode.threshold_noise
+        self._kernel.equalise(self._branch, mode.bits, rows, noise, _ENOUGH * noise * mode.is_ldpc)
         self._was_aided = False
         return self._kernel.llrs()
 
@@ -52,7 +56,7 @@ class RakeEqualiser:
         self._needs_pilots = self._had_pilots = True
 
     def refine(self, mode: Mode, feedback: Feedback) -> Llrs | None:
-        if self._was_aided and not feedback.changed:
+        if mode.is_ldpc or (self._was_aided and not feedback.changed):
             return None
         doubtful = self.error_power(feedback.symbols) > _DOUBTFUL * mode.threshold_noise
         if doubtful and not self._had_pilots:
@@ -68,9 +72,10 @@ class RakeEqualiser:
         self._kernel.equalise_given(self._branch, feedback.symbols)
         return self._kernel.llrs()
 
-    def finish(self, feedback: Feedback, sound: bool) -> None:
-        if feedback.changed or not self._was_aided:
-            self._kernel.track(self._branch, feedback.symbols, _core.Evidence.DECIDED)
+    def finish(self, feedback: Feedback, sound: bool) -> bool:
+        if not feedback.changed and self._was_aided:
+            return False
+        return self._kernel.track(self._branch, feedback.symbols, _core.Evidence.DECIDED)
 
     def error_power(self, symbols: Samples) -> float:
         return self._kernel.error_power(symbols)
