@@ -137,6 +137,17 @@ def test_the_link_adapts_and_outlives_a_killed_end_and_bad_frames(start_end, por
     assert "malformed or too long" in errors and "Packets lost on the air" in errors
 
 
+def test_a_live_channel_outlives_the_end_that_reads_it(start, ports):
+    grid = LIGHT.partition(" --max-wait-s")[0]
+    channel = start(f"channel --live tcp://:{ports[0]} tcp://:{ports[1]} --scenario awgn {grid}")
+    for _ in range(2):
+        end = start(f"link tcp://:{ports[0]} tcp://:{ports[1]} --kiss {ports[2]} {LIGHT} --json")
+        status_when(end, lambda status: status["own"])
+        end.kill()
+        end.wait()
+    assert channel.poll() is None
+
+
 def test_an_end_that_hears_only_itself_delivers_nothing(start, ports):
     air = f"pub+tcp://:{ports[0]} sub+tcp://:{ports[0]} --format cs16 --sample-rate 500e3"
     end = start(f"link {air} --kiss {ports[1]} {LIGHT} --json")

@@ -19,7 +19,7 @@ from otfsod._grid import Grid
 from otfsod._io import is_socket, open_sink, open_source
 from otfsod._io.raw import FileSource
 from otfsod._io.resampler import modem_rate, require_rate_for
-from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Source
+from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
 from otfsod_cli.support.channel_options import impairment_options, scenario_options
 from otfsod_cli.support.options import (
     counted,
@@ -45,6 +45,9 @@ _PAUSE_S = 0.5
     help="Es/N0 against the measured level of the bursts in IQ_IN; inf for no noise.",
 )
 @click.option("--seed", default=0, show_default=True, help="Picks the channel and the noise.")
+@click.option(
+    "--live", is_flag=True, help="For `otfsod link`: go on while nothing reads the socket IQ_OUT."
+)
 @scenario_options("off-grid")
 @impairment_options
 @sample_options
@@ -55,6 +58,7 @@ def command(
     iq_out: str,
     snr_db: float,
     seed: int,
+    live: bool,
     scenario_name: str,
     settings: dict[str, Any],
     impairments: Impairments,
@@ -69,6 +73,8 @@ def command(
     and IQ_OUT too if that is a pipe or a socket.
     """
     require_free_stdout(as_json, iq_out)
+    if live and not is_socket(iq_out):
+        raise ValueError(f"--live is for a socket, but IQ_OUT is {iq_out}")
     model = scenario(scenario_name, grid, seed, **settings)
     with open_source(iq_in, sample_rate=sample_rate, sample_format=sample_format) as source:
         rate = source.sample_rate or modem_rate(grid)
@@ -92,7 +98,14 @@ def command(
         inputs = [*source.files, *(settings[key] for key in ("paths", "tle") if key in settings)]
         out_format = sample_format if iq_out == "-" or is_socket(iq_out) else None
         written = 0
-        with open_sink(iq_out, rate, sample_format=out_format, inputs=inputs) as sink:
+        sink: Sink
+        if live:
+            from otfsod_cli.support.link.live_socket import LiveSocketSink
+
+            sink = LiveSocketSink(iq_out, rate, out_format)
+        else:
+            sink = open_sink(iq_out, rate, sample_format=out_format, inputs=inputs)
+        with sink:
             for samples in _through(channel, chunks):
                 sink.write(samples)
                 written += len(samples)
