@@ -128,14 +128,14 @@ void bind_lmmse(py::module_& module) {
           Unlocked())
       .def_readwrite("overlapped", &E::overlapped)
       .def_readwrite("columns_differ", &E::columns_differ)
-      .def("set_pilots", [](E& e, Samples frame) { e.soft.set_pilots(frame_of(e, frame)); })
+      .def("set_pilots", [](E& e, Samples frame) { e.set_pilots(frame_of(e, frame)); })
       .def("clear", [](E& e) { e.window.clear(); })
       .def("set_tolerable_noise", &E::set_tolerable_noise)
       .def(
           "equalise",
-          [](E& e, int bits, const std::vector<int>& qpsk_rows, double tolerance) {
+          [](E& e, int bits, const std::vector<int>& qpsk_rows, double tolerance, double enough) {
             e.soft.set_constellation(bits, qpsk_rows);
-            e.equalise(tolerance);
+            e.equalise(tolerance, enough);
           },
           Unlocked())
       .def("llrs", [](const E& e) { return llrs_of(e.soft, e.shape()); })

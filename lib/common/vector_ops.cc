@@ -66,6 +66,12 @@ void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* produ
   for (; i < count; ++i) product[i] = a[i] * b[i];
 }
 
+void rotate_samples(cfloat* samples, int count, cfloat rotation) {
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) store(mul(splat(rotation), load(samples + i)), samples + i);
+  for (; i < count; ++i) samples[i] *= rotation;
+}
+
 void scale_values(float* HWY_RESTRICT values, size_t count, float scale, const float* addends) {
   for (size_t i = 0; i < count; ++i) values[i] = scale * values[i] + (addends ? addends[i] : 0);
 }
@@ -104,6 +110,7 @@ HWY_EXPORT(sum_energy);
 HWY_EXPORT(sum_columns);
 HWY_EXPORT(split_samples);
 HWY_EXPORT(join_parts);
+HWY_EXPORT(rotate_samples);
 HWY_EXPORT(scale_values);
 HWY_EXPORT(extrapolate_values);
 HWY_EXPORT(multiply_samples);
@@ -127,6 +134,10 @@ void join(const float* re, const float* im, int count, cfloat* samples) {
 
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {
   HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, count, product);
+}
+
+void rotate(cfloat* samples, int count, cfloat rotation) {
+  HWY_DYNAMIC_DISPATCH(rotate_samples)(samples, count, rotation);
 }
 
 void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends) {

@@ -17,6 +17,8 @@ void join(const float* re, const float* im, int count, cfloat* samples);
 
 void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product);
 
+void rotate(cfloat* samples, int count, cfloat rotation);
+
 // samples = scale * samples + addends, or without them.
 void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends);
 

@@ -19,6 +19,9 @@ constexpr int kResidualReach = 3, kMoreReachForTracking = 2;
 // variance that a decoder has supplied.
 constexpr double kLeastGainError = 0.015, kGainErrorWithPrior = 0.2;
 
+// Noise under this share of what is enough is not believed: the solver converges faster on more.
+constexpr double kFloorForEnough = 0.03;
+
 // The symbols' noise is never taken to be under this share of the matched-filter bound's.
 constexpr double kLeastNoiseShare = 0.7;
 
@@ -98,22 +101,31 @@ bool LmmseEqualiser::noise_is_uneven() {
   return noise_.uneven() || whitener_.active();
 }
 
-void LmmseEqualiser::equalise(double tolerance) {
+void LmmseEqualiser::set_pilots(const cfloat* symbols) {
+  soft.set_pilots(symbols);
+  zak_.inverse(symbols, frame_.data());
+  pilots_.set_pilots(frame_.data(), shape_);
+}
+
+void LmmseEqualiser::equalise(double tolerance, double enough) {
   if (assumed_ || columns_differ) {
     has_signal_ = assumed_ = false;
     soft.forget();
   }
   if (soft.plant_probes()) set_signal(soft.means());
   const double variance = measure_noise();
+  if (soft.has_prior() || columns_differ || !pilots_.usable()) enough = 0;
+  if (enough > 0 && branches_.size() == 1) noise_.add_floor(kFloorForEnough * enough);
   const LmmseSolver::Result result =
-      solver_.solve(channel(), whitener_, noise_.weights(), residual(), variance, tolerance);
+      solver_.solve(channel(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
   steps_ = result.steps;
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
+  if (enough > 0) pilots_.remove_phase(frame_.data());
   zak_.forward(frame_.data(), soft.estimate());
   if (columns_differ)
     return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
-  const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : tolerance;
+  const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : std::max(tolerance, enough);
   soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
                kLeastNoiseShare / result.best_snr);
 }

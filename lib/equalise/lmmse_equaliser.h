@@ -25,7 +25,12 @@ class LmmseEqualiser {
   // Sets the approximations to suit noise of this variance, for a signal of unit power.
   void set_tolerable_noise(double variance);
 
-  void equalise(double tolerance);
+  // From an M by N frame that has nothing else in it.
+  void set_pilots(const cfloat* symbols);
+
+  // With margin to spare, pass the noise that is `enough` for the decoder, and otherwise 0. The
+  // solver then stops early, and the pilots take off a common phase in place of the tracker.
+  void equalise(double tolerance, double enough);
   void feed_back(const float* prior_llrs);
 
   // Takes M by N symbols, or a training frame's period, for the frame's signal until the next
@@ -77,6 +82,7 @@ class LmmseEqualiser {
   ChannelOperator channel_, sampler_;
   Trajectory direct_path_;
   LmmseSolver solver_;
+  PilotProbe pilots_;
   NoiseProfile noise_;
   Whitener whitener_;
   Zak zak_;

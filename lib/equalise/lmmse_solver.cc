@@ -137,7 +137,7 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
 
 LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& whitener,
                                        const std::vector<float>& weights, const Planes& residual,
-                                       double variance, double tolerance) {
+                                       double variance, double tolerance, PilotProbe& pilots, double enough) {
   const double count = shape_.data_rows() * shape_.blocks;
   const float *mask = mask_.data(), *by_run = preconditioner_.data();
   const Diagonal diagonal = precondition(channel, weights.data(), variance);
@@ -169,7 +169,8 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
     // The last direction comes free, and its step is taken to be like the one before.
     const double move = alpha * alpha * sums.imag() * count / (power * power + kTiny);
     // The slower it has gone, the more such steps are still to come.
-    if (move * steps > tolerance && steps < kMostSteps) continue;
+    const bool clean = enough > 0 && pilots.noise(solution_, alpha, direction_) < enough;
+    if (!clean && move * steps > tolerance && steps < kMostSteps) continue;
     power = HWY_DYNAMIC_DISPATCH(advance)(direction_, alpha, false, mask, by_run, solution_);
     // An MMSE estimate is orthogonal to its error, so its gain is its power.
     return {power / count + kTiny, power / count, diagonal.mean, steps};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "equalise/channel_operator.h"
+#include "equalise/pilot_probe.h"
 #include "equalise/whitener.h"
 
 namespace otfsod {
@@ -20,9 +21,10 @@ class LmmseSolver {
 
   LmmseSolver(const FrameShape& shape, int samples_per_symbol);
 
-  // Stops when further steps would move d / gain by a variance of under `tolerance`.
+  // Stops when further steps would move d / gain by a variance of under `tolerance`, or when
+  // the `pilots` show noise of under `enough`.
   Result solve(ChannelOperator& channel, Whitener& whitener, const std::vector<float>& weights,
-               const Planes& residual, double variance, double tolerance);
+               const Planes& residual, double variance, double tolerance, PilotProbe& pilots, double enough);
 
   const Planes& solution() const { return solution_; }
 

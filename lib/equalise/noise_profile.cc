@@ -131,6 +131,10 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   return variance;
 }
 
+void NoiseProfile::add_floor(float noise) {
+  for (float& weight : weights_) weight = std::min(weight, 1 / noise);
+}
+
 void NoiseProfile::whiten(float gain, float level) {
   const float coloured = level * symbol_noise_;
   for (size_t run = 0; run < weights_.size(); ++run) {

@@ -21,6 +21,8 @@ class NoiseProfile {
   void whiten(float gain, float level);
   double snr() const { return snr_; }  // of the signal that is left, against the usual noise
 
+  void add_floor(float noise);
+
   const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
   bool uneven() const { return uneven_; }  // by enough that the weights are worth having
   bool risen() const { return risen_; }    // since calibration, to near the signal that is left

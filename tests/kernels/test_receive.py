@@ -78,7 +78,7 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
             lmmse.begin_frame(99, samples, correction, [branch] * 2, places)
             lmmse.calibrate(True)
             for _ in range(2):
-                lmmse.equalise(4, [3], 1e-3)
+                lmmse.equalise(4, [3], 1e-3, 0.1)
                 assert np.isfinite(lmmse.llrs()).all()
                 lmmse.feed_back(rng.normal(0, 5, lmmse.llrs().shape))
                 lmmse.track(_core.Evidence.SOFT)

@@ -25,8 +25,8 @@ _MOST_ROUNDS, _ITERATIONS = 14, 6
 # A frame is given up when this many rounds have not cut the failing checks by this share.
 _PATIENCE, _PROGRESS = 3, 0.04
 
-# With this ratio of SNR to threshold, LDPC frames get the rake first, until it has failed so often.
-_MARGIN_FOR_HASTE, _MOST_RAKE_FAILURES = 4.0, 2
+# With margin, QPSK LDPC frames get the rake first, until it has failed this often.
+_MOST_RAKE_FAILURES = 2
 
 _LONGEST_REST = 5  # frames
 
@@ -114,7 +114,7 @@ class FrameLoop:
 
         reading, feedback = result
         self._lmmse.tail = tail if branches.outlasts(reading.header.frames_left) else None
-        easy = self._equaliser is self._rake and feedback.first and reading.sound
+        easy = branches.within_zero_pad and self._lmmse.has_margin(self._mode) and feedback.first and reading.sound
         if easy and self._rests.take_one():
             return reading
         moved = self._equaliser.finish(feedback, reading.sound)
@@ -156,12 +156,12 @@ class FrameLoop:
         return reading, feedback
 
     def _equalise(self, index: int, turbo: bool = False) -> Llrs:
-        margin = self._branches.snr * self._mode.threshold_noise
-        hasty = margin > _MARGIN_FOR_HASTE and self._rake_failures < _MOST_RAKE_FAILURES
+        hasty = self._mode.bits == 2 and self._lmmse.has_margin(self._mode)
+        hasty &= self._rake_failures < _MOST_RAKE_FAILURES
         rake_serves = self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
         self._equaliser = self._rake if rake_serves else self._lmmse
         self._equaliser.load(index)
-        if turbo or (not rake_serves and self._lmmse.needs_pilots(self._mode)):
+        if turbo or (not rake_serves and not self._lmmse.has_margin(self._mode)):
             self._track_pilots()
         return self._equaliser.equalise(self._mode)
 
@@ -200,7 +200,7 @@ class FrameLoop:
             feedback = Feedback(decoder, first=rounds == 1, changed=decoding.payload != payload)
             payload = decoding.payload
             failing.append(decoding.unsatisfied)
-            if decoding.holds and equaliser is self._rake and self._rests.due:
+            if decoding.holds and rounds == 1 and self._rests.due:
                 return Reading(header, payload, None, True), feedback
             share = equaliser.error_power(feedback.symbols) / mode.threshold_noise
             if decoder.iterative:

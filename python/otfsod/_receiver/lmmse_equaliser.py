@@ -12,19 +12,16 @@ from otfsod._receiver.branches import Branches
 from otfsod._receiver.equaliser import Feedback, Llrs, Mode
 from otfsod._receiver.tail import Tail
 
-# The solver stops at a step under this share of the mode's threshold noise, or of the true noise
-# if that is greater. Tuned on five equal paths at each mode's threshold.
+# The solver stops at a step under this share of the mode's threshold noise. Tuned
+# on five equal paths at each mode's threshold.
 _TOLERANCE = 0.02
 
-# With SNR to spare, a frame's first round may be this many times as rough.
-_MOST_SLACK = 8.0
+# From this ratio of SNR to threshold, a frame's first round is hasty, until so many have failed.
+_MARGIN, _MOST_HASTY_FAILURES = 4.0, 3
 
-# That is counted from this ratio of SNR to threshold, which several paths need for themselves.
-_MARGIN_FOR_PATHS = 4.0
-_SLACK_WITHOUT_PILOTS = 1.01
-
-# The variance of soft symbols under which the tracker may take them as they are.
-_AS_GOOD_AS_DECIDED = 0.01
+# A hasty round stops at these shares of the threshold noise, and cuts its pulses as if the noise
+# were this many times the threshold's.
+_ENOUGH, _ENOUGH_WITHOUT_CHECK, _HASTY_PULSE = 0.62, 0.3, 3.0
 
 _CLEAN_SNR = 16.0
 
@@ -57,7 +54,7 @@ class LmmseEqualiser:
         self._first = self._end = 0  # the window, in stream samples
         self._refinements = 0
         self._least_noise = math.inf
-        self._most_slack = _MOST_SLACK
+        self._hasty_failures = 0
 
     def load(self, index: int) -> None:
         if index == self._index:
@@ -111,13 +108,10 @@ class LmmseEqualiser:
         self._kernel.begin_frame(dropped, samples, branches.correction, kernels, places)
         self._index, self._end = index, self._end + count
 
-    def needs_pilots(self, mode: Mode) -> bool:
-        """Whether the prediction alone is unlikely to be good enough."""
-        return self._slack(mode) < _SLACK_WITHOUT_PILOTS
-
-    def _slack(self, mode: Mode) -> float:
-        spare = self._branches.snr * mode.threshold_noise / _MARGIN_FOR_PATHS
-        return min(max(spare, 1), self._most_slack)
+    def has_margin(self, mode: Mode) -> bool:
+        """Whether a frame is likely to decode from the prediction alone, and in one rough round."""
+        margin = self._branches.snr * mode.threshold_noise
+        return margin > _MARGIN and self._hasty_failures < _MOST_HASTY_FAILURES
 
     def finds_uneven_noise(self, symbols: Samples | None) -> bool:
         """In the frame, less its symbols if they are known, by enough to be worth weighing."""
@@ -129,10 +123,11 @@ class LmmseEqualiser:
 
     def equalise(self, mode: Mode) -> Llrs:
         branches, noise = self._branches, mode.threshold_noise
-        slack = 1.0 if self._refinements else self._slack(mode)
-        self._kernel.set_tolerable_noise(min(noise * slack, 1))
+        hasty = self.has_margin(mode) and not self._refinements
+        self._kernel.set_tolerable_noise(min(noise * (_HASTY_PULSE if hasty else 1), 1))
         self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
-        self._kernel.equalise(mode.bits, self._format.qpsk_rows, _TOLERANCE * noise * slack)
+        enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty
+        self._kernel.equalise(mode.bits, self._format.qpsk_rows, _TOLERANCE * noise, enough)
         self._least_noise = min(
             self._kernel.noise, self._least_noise if self._refinements else math.inf
         )
@@ -163,8 +158,7 @@ class LmmseEqualiser:
 
     def finish(self, feedback: Feedback, sound: bool) -> bool:
         kernel, overlapping = self._kernel, not self._branches.within_zero_pad
-        if self._refinements:
-            self._most_slack = max(self._most_slack / 2, 1)
+        self._hasty_failures += self._refinements > 0
         moved = True
         if sound:
             kernel.assume(feedback.symbols)
