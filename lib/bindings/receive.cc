@@ -97,12 +97,12 @@ void bind_filter(py::module_& module) {
       .def_property_readonly("margin", &MatchedFilter::margin)
       .def("extract",
            [](MatchedFilter& filter, Samples samples, double position, double step, double cycles,
-              double frequency, const Correction& correction, size_t count) {
+              double frequency, const Correction& correction, size_t count, bool rough) {
              Array<cfloat> symbols(count);
              {
                py::gil_scoped_release release;
                filter.extract(samples.data(), samples.size(), {position, step, cycles, frequency},
-                              correction, symbols.mutable_data(), count);
+                              correction, symbols.mutable_data(), count, rough);
              }
              return symbols;
            });

@@ -6,7 +6,7 @@
 #define HWY_TARGET_INCLUDE "equalise/channel_operator.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "common/fir-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -22,28 +22,21 @@ constexpr double kMiddle = (kRunSymbols - 1) / 2.0;
 template <int kPhases>
 HWY_INLINE void spread_run(const float* x, int x_stride, const float* const* taps, int tap_count,
                            cfloat gain, const float* carrier, float* HWY_RESTRICT out, int stride) {
-  constexpr int kCount = kLanes == 16 ? 4 : 2;
+  constexpr int kCount = 4;
   for (int u = 0; u < kRunSymbols; u += kCount * kLanes) {
-    CVec sums[kPhases][kCount];
-    for (auto& phase : sums) {
-      for (CVec& sum : phase) sum = splat(cfloat());
+    Vec re[kPhases][kCount], im[kPhases][kCount];
+    for (int p = 0; p < kPhases; ++p) {
+      for (int i = 0; i < kCount; ++i) re[p][i] = im[p][i] = splat(0.0f);
     }
-    for (int t = 0; t < tap_count; ++t) {
-      for (int i = 0; i < kCount; ++i) {
-        const float* at = x + u + t + i * kLanes;
-        const CVec symbols = load_once(at, at + x_stride);
-        for (int p = 0; p < kPhases; ++p) {
-          sums[p][i] = mul_add(splat(taps[p][t]), symbols, sums[p][i]);
-        }
-      }
-    }
+    add_filtered(x + u, taps, 1, tap_count, re);
+    add_filtered(x + x_stride + u, taps, 1, tap_count, im);
     for (int p = 0; p < kPhases; ++p) {
 #pragma GCC unroll 4
       for (int i = 0; i < kCount; ++i) {
         const float* phasors = carrier + 2 * p * kRunSymbols + u + i * kLanes;
         float* at = out + 2 * p * stride + u + i * kLanes;
         const CVec rotation = mul(splat(gain), load_once(phasors, phasors + kRunSymbols));
-        store(mul_add(rotation, sums[p][i], load(at, at + stride)), at, at + stride);
+        store(mul_add(rotation, {re[p][i], im[p][i]}, load(at, at + stride)), at, at + stride);
       }
     }
   }
@@ -52,6 +45,7 @@ HWY_INLINE void spread_run(const float* x, int x_stride, const float* const* tap
 void spread(const ChannelOperator& channel, const Planes& x, float sign, const Planes* in,
             Planes& out) {
   const int phases = out.phases(), reach = channel.reach(), stride = out.stride();
+  const double phase_step = 1.0 / phases;
   for (int run = 0, u = 0; run < out.runs(); ++run, u += kRunSymbols) {
     for (int i = 0; i < 2 * phases && in != &out; ++i) {
       float* to = out.re() + size_t(i) * stride + u;
@@ -67,8 +61,8 @@ void spread(const ChannelOperator& channel, const Planes& x, float sign, const P
       const cfloat gain = sign * finger.gains[run];
       for (int phase = 0; phase < phases; phase += 2) {
         const float* carrier = &finger.carrier[2 * phase * kRunSymbols];
-        const float* taps[2] = {channel.taps(time - whole + double(phase) / phases),
-                                channel.taps(time - whole + double(phase + 1) / phases)};
+        const float* taps[2] = {channel.taps(time - whole + phase * phase_step),
+                                channel.taps(time - whole + (phase + 1) * phase_step)};
         (phase + 1 < phases ? spread_run<2> : spread_run<1>)(symbols, x.stride(), taps,
                                                              2 * reach + 1, gain, carrier,
                                                              out.re(phase) + u, stride);
@@ -101,26 +95,26 @@ HWY_INLINE void derotate(const Finger& finger, const Planes& y, const float* wei
 // Adds the matched filter's output to one run of x, whose first symbol is at `time` in y.
 HWY_INLINE void gather_run(const ChannelOperator& channel, const Planes& y, double time,
                            float* HWY_RESTRICT x, int x_stride) {
-  constexpr int kCount = 4;
+  constexpr int kCount = kLanes == 8 ? 8 : 4;
   const int whole = int(std::floor(time)), reach = channel.reach(), stride = y.stride();
+  const double phase_step = 1.0 / y.phases();
   for (int q = 0; q < kRunSymbols; q += kCount * kLanes) {
-    CVec sums[kCount];
-    for (int i = 0; i < kCount; ++i)
-      sums[i] = load(x + q + i * kLanes, x + x_stride + q + i * kLanes);
+    Vec re[1][kCount], im[1][kCount];
+    for (int i = 0; i < kCount; ++i) {
+      re[0][i] = load(x + q + i * kLanes);
+      im[0][i] = load(x + x_stride + q + i * kLanes);
+    }
     for (int phase = 0; phase < y.phases(); ++phase) {
-      const double offset = time - whole + 1 - double(phase) / y.phases();
+      const double offset = time - whole + 1 - phase * phase_step;
       const int later = offset >= 1;
       const float* taps = channel.taps(offset) + later;
       const float* at = y.re(phase) + whole - reach + later + q;
-      for (int t = 0; t < 2 * reach; ++t, ++at) {
-        const Vec tap = splat(taps[t]);
-        for (int i = 0; i < kCount; ++i) {
-          sums[i] = mul_add(tap, load(at + i * kLanes, at + stride + i * kLanes), sums[i]);
-        }
-      }
+      add_filtered(at, &taps, 1, 2 * reach, re);
+      add_filtered(at + stride, &taps, 1, 2 * reach, im);
     }
-    for (int i = 0; i < kCount; ++i)
-      store(sums[i], x + q + i * kLanes, x + x_stride + q + i * kLanes);
+    for (int i = 0; i < kCount; ++i) {
+      store({re[0][i], im[0][i]}, x + q + i * kLanes, x + x_stride + q + i * kLanes);
+    }
   }
 }
 
@@ -158,7 +152,6 @@ namespace {
 HWY_EXPORT(spread);
 HWY_EXPORT(gather);
 
-constexpr int kPulsePositions = 256;  // a symbol; the error is 53 dB down
 
 constexpr double kEdgeSlope = 4;  // a symbol, where the pulse is cut off
 
@@ -173,9 +166,9 @@ const float* pulse_table(int reach) {
   static const auto tables = [] {
     std::vector<std::vector<float>> all(ChannelOperator::kMostReach + 1);
     for (int r = 1; r <= ChannelOperator::kMostReach; ++r) {
-      for (int position = 0; position <= 2 * kPulsePositions; ++position) {
+      for (int position = 0; position <= 2 * ChannelOperator::kPulsePositions; ++position) {
         for (int i = 0; i <= 2 * r; ++i) {
-          const double t = double(position) / kPulsePositions + r - 1 - i;
+          const double t = double(position) / ChannelOperator::kPulsePositions + r - 1 - i;
           all[r].push_back(root_raised_cosine(t) *
                            std::clamp(kEdgeSlope * (r - std::abs(t)), 0.0, 1.0));
         }
@@ -191,10 +184,6 @@ const float* pulse_table(int reach) {
 ChannelOperator::ChannelOperator(const FrameShape& shape, int samples_per_symbol)
     : shape_(shape), phases_(samples_per_symbol), derotated_(phases_) {
   clear(0, kMostReach);
-}
-
-const float* ChannelOperator::taps(double offset) const {
-  return pulse_ + int(offset * kPulsePositions + 0.5) * (2 * reach_ + 1);
 }
 
 void ChannelOperator::clear(int runs, int reach) {

@@ -18,6 +18,7 @@ struct Placement {
 class ChannelOperator {
  public:
   static constexpr int kMostReach = 8;
+  static constexpr int kPulsePositions = 256;  // a symbol; the error is 53 dB down
 
   struct Finger {
     // At window time u, in symbols, the path carries the frame's signal from time start + rate u.
@@ -48,7 +49,9 @@ class ChannelOperator {
   const Finger* end() const { return fingers_.data() + count_; }
 
   // taps(offset)[i] is the pulse at offset + reach - 1 - i, for offsets from 0 to 2 symbols.
-  const float* taps(double offset) const;
+  const float* taps(double offset) const {
+    return pulse_ + int(offset * kPulsePositions + 0.5) * (2 * reach_ + 1);
+  }
   int reach() const { return reach_; }
 
  private:

@@ -10,7 +10,7 @@
 #define HWY_TARGET_INCLUDE "receive/matched_filter.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "common/fir-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -75,20 +75,17 @@ void deal(const cfloat* samples, int count, int phases, const Correction& correc
 // out[q] = sum of taps[t] * sample (first + q * phases + t), for `count` symbols rounded up.
 void filter(const float* planes, int stride, int phases, int first, const float* taps,
             int tap_count, cfloat* out, int count) {
-  constexpr int kCount = 4;
+  constexpr int kCount = kLanes == 8 ? 8 : 4;
   for (int q = 0; q < count; q += kCount * kLanes) {
-    CVec sums[kCount];
-    for (CVec& sum : sums) sum = splat(cfloat());
-    for (int lead = 0; lead < phases; ++lead) {
-      const float* re = planes + (first + lead) % phases * 2 * stride + (first + lead) / phases + q;
-      for (int t = lead; t < tap_count; t += phases, ++re) {
-        const Vec tap = splat(taps[t]);
-        for (int i = 0; i < kCount; ++i) {
-          sums[i] = mul_add(tap, load(re + i * kLanes, re + stride + i * kLanes), sums[i]);
-        }
-      }
+    Vec re[1][kCount], im[1][kCount];
+    for (int i = 0; i < kCount; ++i) re[0][i] = im[0][i] = splat(0.0f);
+    for (int lead = 0, phase = first % phases, at = first / phases + q; lead < phases; ++lead) {
+      const float* own = taps + lead;
+      add_filtered(planes + phase * 2 * stride + at, &own, phases, tap_count / phases, re);
+      add_filtered(planes + (phase * 2 + 1) * stride + at, &own, phases, tap_count / phases, im);
+      if (++phase == phases) phase = 0, ++at;
     }
-    for (int i = 0; i < kCount; ++i) store(sums[i], out + q + i * kLanes);
+    for (int i = 0; i < kCount; ++i) store({re[0][i], im[0][i]}, out + q + i * kLanes);
   }
 }
 
@@ -105,6 +102,7 @@ HWY_EXPORT(deal);
 HWY_EXPORT(filter);
 
 constexpr int kRootReach = 8;  // symbols; what is cut off is 50 dB down
+constexpr int kRoughReach = 3;  // 27 dB down
 constexpr int kPositionsPerSample = 256;
 
 // Symbols that share one set of taps: 100 ppm of clock error moves them by 0.003 either way.
@@ -152,7 +150,7 @@ MatchedFilter::MatchedFilter(int samples_per_symbol)
 }
 
 void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling& sampling,
-                            const Correction& correction, cfloat* symbols, size_t symbol_count) {
+                            const Correction& correction, cfloat* symbols, size_t symbol_count, bool rough) {
   if (!(std::abs(sampling.step / phases_ - 1) < kGreatestClockError &&
         sampling.position >= margin() &&
         sampling.position + symbol_count * sampling.step + margin() <= count)) {
@@ -166,7 +164,8 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
     place[kStride] = rotation.imag();
   }
 
-  const int tap_count = 2 * reach_ * phases_;
+  const int tap_count = 2 * reach_ * phases_, skipped = rough && phases_ > 1 ? (reach_ - kRoughReach) * phases_ : 0;
+  cfloat run[kRun];
   for (size_t batch = 0; batch < symbol_count; batch += kBatch) {
     const int length = std::min<size_t>(kBatch, symbol_count - batch);
     const double position = sampling.position + batch * sampling.step;
@@ -178,12 +177,12 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
     for (int q = 0; q < length; q += kRun) {
       const double slip = (sampling.step - phases_) * (kRun - 1) / 2;
       const long place =
-          std::lround((position - origin + q * sampling.step + slip) * kPositionsPerSample);
-      cfloat run[kRun];
+          long((position - origin + q * sampling.step + slip) * kPositionsPerSample + 0.5);
+      const bool whole = q + kRun <= length;
       HWY_DYNAMIC_DISPATCH(filter)
-      (planes_.data(), kStride, phases_, place / kPositionsPerSample + 1 - reach_ * phases_,
-       &taps_[place % kPositionsPerSample * tap_count], tap_count, run, kRun);
-      std::copy_n(run, std::min(kRun, length - q), symbols + batch + q);
+      (planes_.data(), kStride, phases_, place / kPositionsPerSample + 1 - reach_ * phases_ + skipped,
+       &taps_[place % kPositionsPerSample * tap_count + skipped], tap_count - 2 * skipped, whole ? symbols + batch + q : run, kRun);
+      if (!whole) std::copy_n(run, length - q, symbols + batch + q);
     }
   }
 }

@@ -31,8 +31,9 @@ class MatchedFilter {
   // How many samples are needed before the first position and after the last.
   int margin() const { return (reach_ + 2 * kMaxLanes) * phases_; }
 
+  // A `rough` filter is shorter, and good enough for QPSK.
   void extract(const cfloat* samples, size_t count, const Sampling& sampling,
-               const Correction& correction, cfloat* symbols, size_t symbol_count);
+               const Correction& correction, cfloat* symbols, size_t symbol_count, bool rough);
 
  private:
   int phases_, reach_;

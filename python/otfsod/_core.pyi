@@ -287,6 +287,7 @@ class MatchedFilter:
         frequency: float,
         correction: Correction,
         count: int,
+        rough: bool,
         /,
     ) -> Samples: ...
 

@@ -12,7 +12,7 @@ def test_the_matched_filter_is_the_pulse_at_the_places_asked_for(instruction_set
     rng, step, frequency = np.random.default_rng(0), 2.0001, 0.013
     samples = link.noise(rng, 3000)
     found = _core.MatchedFilter(2).extract(
-        samples, 200.3, step, 0.25, frequency, _core.Correction(np.zeros(0)), 1100
+        samples, 200.3, step, 0.25, frequency, _core.Correction(np.zeros(0)), 1100, False
     )
     turned = samples * np.exp(-2j * np.pi * (0.25 + frequency * np.arange(samples.size)))
     fine = air_format.pulse(1000)

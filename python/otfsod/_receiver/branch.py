@@ -109,6 +109,7 @@ class Branch:
         index: int,
         correction: _core.Correction,
         others: Sequence[TrainingPath] = (),
+        rough: bool = False,
     ) -> Samples:
         """Frame `index` of the burst at the symbol rate; the training frame is 0."""
         count, sampling = self.grid.frame_samples, self.sampling
@@ -122,6 +123,7 @@ class Branch:
             sampling.frequency,
             correction,
             count,
+            rough,
         )
 
     def _offset(self, paths: Sequence[Path]) -> Path:

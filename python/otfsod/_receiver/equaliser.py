@@ -49,7 +49,7 @@ class Feedback:
 class Equaliser(Protocol):
     """Works on one frame of a burst's branches at a time."""
 
-    def load(self, index: int) -> None:
+    def load(self, index: int, mode: Mode) -> None:
         """Takes data frame `index`, unless it has it already."""
 
     def unload(self) -> None:

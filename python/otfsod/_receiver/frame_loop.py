@@ -160,7 +160,7 @@ class FrameLoop:
         hasty &= self._rake_failures < _MOST_RAKE_FAILURES
         rake_serves = self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
         self._equaliser = self._rake if rake_serves else self._lmmse
-        self._equaliser.load(index)
+        self._equaliser.load(index, self._mode)
         if turbo or (not rake_serves and not self._lmmse.has_margin(self._mode)):
             self._track_pilots()
         return self._equaliser.equalise(self._mode)
@@ -221,7 +221,7 @@ class FrameLoop:
             or (reading.error_power or 0) < _SURE * self._mode.threshold_noise
         ):
             return False
-        self._lmmse.load(index)
+        self._lmmse.load(index, self._mode)
         return self._lmmse.finds_uneven_noise(feedback.symbols if reading.sound else None)
 
 

@@ -56,7 +56,7 @@ class LmmseEqualiser:
         self._least_noise = math.inf
         self._hasty_failures = 0
 
-    def load(self, index: int) -> None:
+    def load(self, index: int, mode: Mode) -> None:
         if index == self._index:
             return
         if index != self._index + 1:

@@ -26,17 +26,18 @@ class RakeEqualiser:
     def reset(self) -> None:
         """For a new burst."""
         self._index = 0
-        self._needs_pilots = self._had_pilots = self._was_aided = False
+        self._needs_pilots = self._had_pilots = self._was_aided = self._rough = False
 
     @property
     def _branch(self) -> _core.Branch:
         return self._branches.earliest.kernel
 
-    def load(self, index: int) -> None:
-        if index == self._index:
+    def load(self, index: int, mode: Mode) -> None:
+        if index == self._index and (mode.is_ldpc or not self._rough):
             return
         branches = self._branches
-        self._kernel.load(branches.earliest.frame(branches.history, index, branches.correction))
+        self._kernel.load(branches.earliest.frame(branches.history, index, branches.correction, (), mode.is_ldpc))
+        self._rough = mode.is_ldpc
         self._index, self._had_pilots, self._was_aided = index, False, False
         if self._needs_pilots:
             self.track_pilots(self._format.pilots)
