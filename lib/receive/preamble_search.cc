@@ -29,11 +29,10 @@ PreambleSearch::PreambleSearch(std::vector<const Preamble*> preambles, int rows,
       length_(preambles_.at(0)->length),
       blocks_(window_blocks),
       max_alias_(std::min<double>(std::ceil(max_offset) + 1, length_ / 2 - 1)),
-      zak_(length_, blocks_),
+      doppler_(length_, blocks_),
       forward_(length_, Fft::kForward),
       inverse_(length_, Fft::kInverse),
       window_(size_t(length_) * blocks_),
-      grid_(window_.size()),
       block_(length_),
       spectrum_(2 * length_),
       product_(length_),
@@ -41,21 +40,17 @@ PreambleSearch::PreambleSearch(std::vector<const Preamble*> preambles, int rows,
       energies_(blocks_) {}
 
 std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, double least_energy) {
-  const double energy = energy_of(window, window_.size());
-  if (!(energy > 1e-70)) return {};
-  if (energy < 1e-12 || energy > 1e18) {
-    const float scale = 1 / std::sqrt(energy);
-    std::transform(window, window + window_.size(), window_.begin(),
-                   [&](cfloat x) { return x * scale; });
+  doppler_.measure(window, energies_.data());
+  const double strongest_column = *std::max_element(energies_.begin(), energies_.end());
+  if (!(strongest_column > 1e-12 && strongest_column < 1e16)) {
+    const double energy = energy_of(window, window_.size());
+    if (!(energy > 1e-70)) return {};
+    std::copy_n(window, window_.size(), window_.begin());
+    scale_and_add(window_.data(), window_.size(), 1 / std::sqrt(energy), nullptr);
     window = window_.data();
     least_energy /= energy;
+    doppler_.measure(window, energies_.data());
   }
-  zak_.forward(window, grid_.data());
-  // A DC offset is the mean of column 0.
-  cfloat dc = 0;
-  for (int m = 0; m < length_; ++m) dc += grid_[size_t(m) * blocks_];
-  for (int m = 0; m < length_; ++m) grid_[size_t(m) * blocks_] -= dc / float(length_);
-  column_energies(grid_.data(), length_, blocks_, energies_.data());
 
   sorted_ = energies_;
   std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 2, sorted_.end());
@@ -64,7 +59,7 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
   for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {
     const int column = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
     if (!(std::exchange(energies_[column], 0) > floor)) break;
-    take_column(column);
+    take_column(window, column);
     for (size_t i = 0; i < preambles_.size(); ++i) {
       const Preamble& preamble = *preambles_[i];
       const Match match = preamble.tone ? match_cosine(preamble) : match_flat(preamble);
@@ -78,12 +73,8 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
 }
 
 // Leaves the column's spectrum twice over in spectrum_, so that any shift of it is contiguous.
-void PreambleSearch::take_column(int column) {
-  const cdouble step = phasor(-double(column) / window_.size());
-  cdouble rotation = 1;
-  for (int m = 0; m < length_; ++m, rotation *= step) {
-    block_[m] = grid_[size_t(m) * blocks_ + column] * cfloat(rotation);
-  }
+void PreambleSearch::take_column(const cfloat* window, int column) {
+  doppler_.column(window, column, block_.data());
   forward_(block_.data(), spectrum_.data());
   std::copy_n(spectrum_.begin(), length_, spectrum_.begin() + length_);
 }

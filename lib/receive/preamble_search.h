@@ -2,8 +2,8 @@
 
 #include <optional>
 
+#include "receive/doppler_spectrum.h"
 #include "receive/preamble.h"
-#include "waveform/zak.h"
 
 namespace otfsod {
 
@@ -34,16 +34,16 @@ class PreambleSearch {
     int lag = 0, alias = 0;
   };
 
-  void take_column(int column);
+  void take_column(const cfloat* window, int column);
   Match match_flat(const Preamble& preamble);
   Match match_cosine(const Preamble& preamble);
   void correlate(const Preamble& preamble, int alias);
 
   std::vector<const Preamble*> preambles_;
   int rows_, length_, blocks_, max_alias_;
-  Zak zak_;
+  DopplerSpectrum doppler_;
   Fft forward_, inverse_;
-  Buffer<cfloat> window_, grid_, block_, spectrum_, product_, lags_;
+  Buffer<cfloat> window_, block_, spectrum_, product_, lags_;
   Buffer<float> energies_, sorted_;
 };
 

@@ -30,7 +30,12 @@ class Mode(NamedTuple):
     @property
     def threshold_noise(self) -> float:
         """The noise, for a signal of unit power, at which packets begin to fail."""
-        return 10 ** (-threshold_db(*self) / 10)
+        return _threshold_noise(self)
+
+
+@functools.cache
+def _threshold_noise(mode: Mode) -> float:
+    return 10 ** (-threshold_db(*mode) / 10)
 
 
 @dataclass

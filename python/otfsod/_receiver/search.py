@@ -47,11 +47,15 @@ class TrainingPath:
     def power(self) -> float:
         return _core.energy(self.run.gains) / self.training.grid.doppler_bins
 
+    @functools.cached_property
+    def _early_cut(self) -> int:
+        return _early_cut(self.training)
+
     def start(self, block: int | None = None) -> float:
         """The stream sample at which the frame starts, or at which a block of the run does."""
         block = self.run.first if block is None else block
         return self.blocks.position(
-            block * self.training.grid.delay_bins + _early_cut(self.training)
+            block * self.training.grid.delay_bins + self._early_cut
         )
 
     def cancel(self, samples: Samples, first: int) -> None:

@@ -27,7 +27,10 @@ def split_pair(
 ) -> list[Part]:
     """The runs that overlap `window`, or none if the path ends with the run `single`."""
     length, powers = single.stop - single.start, np.abs(gains) ** 2
-    least = _LEAST_SHARE * np.percentile(powers[single], 90)
+    ends = correlations[[single.start - 1, single.start, single.stop - 1, single.stop]]
+    if min(ends[1:3]) > _IN_ONE and max(ends[0], ends[3]) < _IN_FEW / 2:
+        return []
+    least = _LEAST_SHARE * np.sort(powers[single])[length * 9 // 10]
     clear = np.where(powers > least, correlations, 0)
     # Two that cancel leave only their ends, so the run is measured from the blocks that it has.
     held = single.start + np.flatnonzero(clear[single] > _IN_ONE)
