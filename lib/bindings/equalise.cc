@@ -72,7 +72,8 @@ void bind_rake(py::module_& module) {
           "load", [](E& e, Samples frame) { e.load(frame_of(e, frame)); }, Unlocked())
       .def(
           "equalise",
-          [](E& e, Branch* branch, int bits, const std::vector<int>& qpsk_rows, double noise, double enough) {
+          [](E& e, Branch* branch, int bits, const std::vector<int>& qpsk_rows, double noise,
+             double enough) {
             e.equalise(on_grid(branch, e.shape()), bits, qpsk_rows, noise, enough);
           },
           Unlocked())

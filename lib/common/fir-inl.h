@@ -19,13 +19,15 @@ HWY_INLINE void add_shifted_taps(const Vec (&window)[kCount + 1], const float* c
   if (kShift >= count) return;
 #pragma GCC unroll 4
   for (int i = 0; i < kCount; ++i) {
-    const Vec x{_mm512_castsi512_ps(_mm512_maskz_alignr_epi32(
-        0xffff, _mm512_castps_si512(window[i + 1].raw), _mm512_castps_si512(window[i].raw), kShift))};
+    const Vec x{_mm512_castsi512_ps(
+        _mm512_maskz_alignr_epi32(0xffff, _mm512_castps_si512(window[i + 1].raw),
+                                  _mm512_castps_si512(window[i].raw), kShift))};
     for (int f = 0; f < kFilters; ++f) {
       sums[f][i] = hn::MulAdd(splat(taps[f][(first + kShift) * step]), x, sums[f][i]);
     }
   }
-  if constexpr (kShift + 1 < kLanes) add_shifted_taps<kShift + 1>(window, taps, first, step, count, sums);
+  if constexpr (kShift + 1 < kLanes)
+    add_shifted_taps<kShift + 1>(window, taps, first, step, count, sums);
 }
 #endif
 

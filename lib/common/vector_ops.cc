@@ -68,7 +68,8 @@ void multiply_samples(const cfloat* a, const cfloat* b, int count, cfloat* produ
 
 void rotate_samples(cfloat* samples, int count, cfloat rotation) {
   int i = 0;
-  for (; i + kLanes <= count; i += kLanes) store(mul(splat(rotation), load(samples + i)), samples + i);
+  for (; i + kLanes <= count; i += kLanes)
+    store(mul(splat(rotation), load(samples + i)), samples + i);
   for (; i < count; ++i) samples[i] *= rotation;
 }
 

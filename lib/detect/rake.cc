@@ -51,14 +51,16 @@ void Rake::start(const std::vector<Trajectory>& trajectories, double noise_var,
   double power = 0;
   for (const Trajectory& trajectory : trajectories) power += mean_power(trajectory);
   slack = float(std::clamp(threshold_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
-  slack = std::max<float>(slack, std::min(kSlackForEnough * enough, kGreatestSlackShare) * power / (noise_var + 1e-6 * power + 1e-60));
+  slack = std::max<float>(slack, std::min(kSlackForEnough * enough, kGreatestSlackShare) * power /
+                                     (noise_var + 1e-6 * power + 1e-60));
   const double ceiling = enough > 0 ? kGreatestSlackShare : 1;
   gather_taps(trajectories, kNegligibleShare * std::min(slack * noise_var, ceiling * power), power);
   power = 0;
   for (const Tap& tap : taps) power += tap.power;
   if (!(power > 0)) power = 1;
   noise_var = std::max(noise_var, kLeastNoise * power);
-  const double dropped = drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, ceiling * power));
+  const double dropped =
+      drop_weakest_taps(kDroppedShare * std::min(slack * noise_var, ceiling * power));
   noise = float((noise_var + dropped) / power);
 
   scale_ = float(1 / std::sqrt(power));

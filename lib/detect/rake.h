@@ -29,7 +29,8 @@ struct Rake {
   explicit Rake(const FrameShape& shape);
 
   // Makes the taps, scaled to unit channel power. The last two are as in Detector.
-  void start(const std::vector<Trajectory>& trajectories, double noise_var, double threshold_noise, double enough);
+  void start(const std::vector<Trajectory>& trajectories, double noise_var, double threshold_noise,
+             double enough);
 
   // Fills `shifts` if every tap is one, and lies within the zero pad. Returns whether they are.
   bool find_shifts();

@@ -152,7 +152,6 @@ namespace {
 HWY_EXPORT(spread);
 HWY_EXPORT(gather);
 
-
 constexpr double kEdgeSlope = 4;  // a symbol, where the pulse is cut off
 
 // A track that has run away must not take the indices with it.

@@ -116,8 +116,8 @@ void LmmseEqualiser::equalise(double tolerance, double enough) {
   const double variance = measure_noise();
   if (soft.has_prior() || columns_differ || !pilots_.usable()) enough = 0;
   if (enough > 0 && branches_.size() == 1) noise_.add_floor(kFloorForEnough * enough);
-  const LmmseSolver::Result result =
-      solver_.solve(channel(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
+  const LmmseSolver::Result result = solver_.solve(
+      channel(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
   steps_ = result.steps;
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
@@ -125,7 +125,8 @@ void LmmseEqualiser::equalise(double tolerance, double enough) {
   zak_.forward(frame_.data(), soft.estimate());
   if (columns_differ)
     return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
-  const double iterated_error = soft.has_prior() ? kGainErrorWithPrior : std::max(tolerance, enough);
+  const double iterated_error =
+      soft.has_prior() ? kGainErrorWithPrior : std::max(tolerance, enough);
   soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
                kLeastNoiseShare / result.best_snr);
 }

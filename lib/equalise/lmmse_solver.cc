@@ -137,7 +137,8 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
 
 LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& whitener,
                                        const std::vector<float>& weights, const Planes& residual,
-                                       double variance, double tolerance, PilotProbe& pilots, double enough) {
+                                       double variance, double tolerance, PilotProbe& pilots,
+                                       double enough) {
   const double count = shape_.data_rows() * shape_.blocks;
   const float *mask = mask_.data(), *by_run = preconditioner_.data();
   const Diagonal diagonal = precondition(channel, weights.data(), variance);

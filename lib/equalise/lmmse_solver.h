@@ -24,7 +24,8 @@ class LmmseSolver {
   // Stops when further steps would move d / gain by a variance of under `tolerance`, or when
   // the `pilots` show noise of under `enough`.
   Result solve(ChannelOperator& channel, Whitener& whitener, const std::vector<float>& weights,
-               const Planes& residual, double variance, double tolerance, PilotProbe& pilots, double enough);
+               const Planes& residual, double variance, double tolerance, PilotProbe& pilots,
+               double enough);
 
   const Planes& solution() const { return solution_; }
 

@@ -19,8 +19,8 @@ class RakeEqualiser {
 
   // `threshold_noise` is the noise, for a signal of unit power, at which the code fails, and
   // `enough` that at which to stop, or 0.
-  void equalise(Branch& branch, int bits, const std::vector<int>& qpsk_rows,
-                double threshold_noise, double enough) {
+  void equalise(Branch& branch, int bits, const std::vector<int>& qpsk_rows, double threshold_noise,
+                double enough) {
     detector_.set_enough(enough);
     detector_.set_threshold_noise(threshold_noise);
     detector_.set_constellation(bits, qpsk_rows);

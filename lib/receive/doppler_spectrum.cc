@@ -21,7 +21,8 @@ cfloat sum_columns_across(const cfloat* window, int length, int blocks, const cf
   CVec dc = splat(cfloat());
   for (int m = 0; m < length; m += kLanes) {
     for (int n = 0; n < blocks / 2; ++n) {
-      const cfloat *early = window + size_t(n) * length + m, *late = early + size_t(blocks / 2) * length;
+      const cfloat *early = window + size_t(n) * length + m,
+                   *late = early + size_t(blocks / 2) * length;
       for (const cfloat* row : {early, late}) {
         __builtin_prefetch(row + 2 * kMaxLanes);
         __builtin_prefetch(row + 5 * kMaxLanes / 2);
@@ -43,7 +44,9 @@ cfloat sum_columns_across(const cfloat* window, int length, int blocks, const cf
     for (int n = 0; n < blocks; n += 4) {
       const CVec* v = values + n;
       const CVec a = add(v[0], v[2]), b = add(v[1], v[3]), c = sub(v[0], v[2]), d = sub(v[1], v[3]);
-      const CVec out[4] = {add(a, b), sub(a, b), {hn::Add(c.re, d.im), hn::Sub(c.im, d.re)},
+      const CVec out[4] = {add(a, b),
+                           sub(a, b),
+                           {hn::Add(c.re, d.im), hn::Sub(c.im, d.re)},
                            {hn::Sub(c.re, d.im), hn::Add(c.im, d.re)}};
       if (n == 0) dc = add(dc, out[0]);
       for (int i = 0; i < 4; ++i) sums[n + i] = norm_add(out[i], sums[n + i]);
@@ -59,7 +62,8 @@ void sum_one_column(const cfloat* window, int length, int blocks, cfloat step, c
   for (int n = blocks - 1; n >= 0; --n) {
     const cfloat* block = window + size_t(n) * length;
     int m = 0;
-    for (; m + kLanes <= length; m += kLanes) store(mul_add(splat(step), load(out + m), load(block + m)), out + m);
+    for (; m + kLanes <= length; m += kLanes)
+      store(mul_add(splat(step), load(out + m), load(block + m)), out + m);
     for (; m < length; ++m) out[m] = step * out[m] + block[m];
   }
 }

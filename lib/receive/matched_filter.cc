@@ -101,7 +101,7 @@ HWY_EXPORT(sum_moments);
 HWY_EXPORT(deal);
 HWY_EXPORT(filter);
 
-constexpr int kRootReach = 8;  // symbols; what is cut off is 50 dB down
+constexpr int kRootReach = 8;   // symbols; what is cut off is 50 dB down
 constexpr int kRoughReach = 3;  // 27 dB down
 constexpr int kPositionsPerSample = 256;
 
@@ -150,7 +150,8 @@ MatchedFilter::MatchedFilter(int samples_per_symbol)
 }
 
 void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling& sampling,
-                            const Correction& correction, cfloat* symbols, size_t symbol_count, bool rough) {
+                            const Correction& correction, cfloat* symbols, size_t symbol_count,
+                            bool rough) {
   if (!(std::abs(sampling.step / phases_ - 1) < kGreatestClockError &&
         sampling.position >= margin() &&
         sampling.position + symbol_count * sampling.step + margin() <= count)) {
@@ -164,7 +165,8 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
     place[kStride] = rotation.imag();
   }
 
-  const int tap_count = 2 * reach_ * phases_, skipped = rough && phases_ > 1 ? (reach_ - kRoughReach) * phases_ : 0;
+  const int tap_count = 2 * reach_ * phases_,
+            skipped = rough && phases_ > 1 ? (reach_ - kRoughReach) * phases_ : 0;
   cfloat run[kRun];
   for (size_t batch = 0; batch < symbol_count; batch += kBatch) {
     const int length = std::min<size_t>(kBatch, symbol_count - batch);
@@ -180,8 +182,10 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
           long((position - origin + q * sampling.step + slip) * kPositionsPerSample + 0.5);
       const bool whole = q + kRun <= length;
       HWY_DYNAMIC_DISPATCH(filter)
-      (planes_.data(), kStride, phases_, place / kPositionsPerSample + 1 - reach_ * phases_ + skipped,
-       &taps_[place % kPositionsPerSample * tap_count + skipped], tap_count - 2 * skipped, whole ? symbols + batch + q : run, kRun);
+      (planes_.data(), kStride, phases_,
+       place / kPositionsPerSample + 1 - reach_ * phases_ + skipped,
+       &taps_[place % kPositionsPerSample * tap_count + skipped], tap_count - 2 * skipped,
+       whole ? symbols + batch + q : run, kRun);
       if (!whole) std::copy_n(run, length - q, symbols + batch + q);
     }
   }

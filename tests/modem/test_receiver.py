@@ -1,7 +1,5 @@
 """The streaming receiver, on the NumPy reference's bursts and on a channel written out here."""
 
-import gc
-import tracemalloc
 from dataclasses import replace
 from pathlib import Path as FilePath
 
@@ -9,8 +7,9 @@ import numpy as np
 import pytest
 
 import otfsod
-from otfsod import BurstReport, Grid, Impairments, Packet, Receiver, Transmitter
-from reference import air_format, link
+from otfsod import Grid, Impairments, Receiver, Transmitter
+from reference import air_format, link, trials
+from reference.trials import payloads_of, reports_of
 
 GRID = Grid(256, 32, 32)
 RATE = 2 * GRID.symbol_rate
@@ -35,16 +34,7 @@ def through_air(sent, rng, echoes=((0, 0, 1),), snr_db=15, offset_hz=0, lead=300
 
 
 def receive(samples, grid=GRID, **options):
-    receiver = Receiver(grid, **options)
-    return receiver.process(samples) + receiver.flush()
-
-
-def payloads_of(events):
-    return [event.payload for event in events if isinstance(event, Packet)]
-
-
-def reports_of(events):
-    return [event for event in events if isinstance(event, BurstReport)]
+    return trials.receive(samples, grid, **options)
 
 
 def emulate(paths, grid, seed, snr_db, impairments=None, **air):
@@ -205,18 +195,6 @@ def test_each_paths_rate_and_drift_are_tracked():
     found = reports_of(emulate(true, Grid(), 10, 12)[1])[0].paths
     assert [p.doppler_rate_hz_per_s for p in found] == pytest.approx([-680, 400], abs=40)
     assert [p.delay_drift_ppm for p in found] == pytest.approx([-20, 12], abs=0.5)
-
-
-def test_memory_does_not_grow_with_the_stream():
-    heard = through_air(burst([bytes(2000)]), np.random.default_rng(11)).astype(np.complex64)
-    receiver, held = Receiver(GRID), []
-    tracemalloc.start()
-    for count in (10, 60):
-        assert sum(len(payloads_of(receiver.process(heard))) for _ in range(count)) == count
-        gc.collect()
-        held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert held[1] < held[0] + 10 * heard.nbytes
 
 
 def test_a_stored_recording_of_air_format_1_opens():

@@ -56,9 +56,10 @@ class FrameFormat:
         if pilots.size:
             Field(1, "none", self._pilot_rows, columns, _HEADER_WIDTH).encode(b"", self.pilots)
         self._header_field = Field(HEADER_BYTES, "1/2", range(count), columns, _HEADER_WIDTH)
+        self.capacity = functools.cache(self._capacity)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
-    def capacity(self, constellation: str, code: str) -> int:
+    def _capacity(self, constellation: str, code: str) -> int:
         """The payload bytes of a full frame: 0 if the grid is too small for the mode."""
         symbols = self._payload_rows.size * self._grid.doppler_bins
         return SCHEMES[code].capacity(symbols * bits_per_symbol(constellation))

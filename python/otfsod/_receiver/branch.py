@@ -13,7 +13,6 @@ from otfsod._path import Path
 from otfsod._receiver.arrivals import Arrival
 from otfsod._receiver.history import Readable
 from otfsod._receiver.sampling import Sampling
-from otfsod._receiver.search import TrainingPath, read_without
 from otfsod._waveform.training import FlatTraining, Training
 
 # Paths weaker than this share of the strongest do not move the window.
@@ -50,9 +49,8 @@ class Branch:
         history: Readable,
         arrival: Arrival,
         correction: _core.Correction,
-        others: Sequence[TrainingPath] = (),
     ) -> bool:
-        """Estimates from the training frame, less the `others`. False if that has no paths."""
+        """Estimates from the training frame. False if that has no paths."""
         grid, training = self.grid, arrival.training
         # The strongest path may be the first in a zero pad, or the last.
         before = max(grid.zero_pad + 1, math.ceil(-arrival.earliest) + _DELAY_MARGIN)
@@ -63,7 +61,7 @@ class Branch:
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
         self.kernel.estimate_coarsely(
-            self.frame(history, 0, correction, others),
+            self.frame(history, 0, correction),
             training.period,
             max_doppler,
             before + after,
@@ -80,7 +78,7 @@ class Branch:
             return False
         frequency = rough.frequency + offset.doppler / (grid.frame_samples * rough.step)
         self.sampling = Sampling(rough.position(offset.delay), step, frequency)
-        self.training_frame = self.frame(history, 0, correction, others)
+        self.training_frame = self.frame(history, 0, correction)
         self.kernel.train(self.training_frame, offset.delay, offset.doppler, offset.delay_drift)
         return bool(self.kernel.paths())
 
@@ -108,7 +106,6 @@ class Branch:
         history: Readable,
         index: int,
         correction: _core.Correction,
-        others: Sequence[TrainingPath] = (),
         rough: bool = False,
     ) -> Samples:
         """Frame `index` of the burst at the symbol rate; the training frame is 0."""
@@ -116,7 +113,7 @@ class Branch:
         position = sampling.position(index * count)
         first = math.floor(position) - self._filter.margin
         return self._filter.extract(
-            read_without(others, history, first, self._raw),
+            history.read(first, self._raw),
             position - first,
             sampling.step,
             sampling.cycles(first),

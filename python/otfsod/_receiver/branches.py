@@ -9,6 +9,7 @@ from otfsod._receiver.arrivals import Arrival
 from otfsod._receiver.branch import Branch
 from otfsod._receiver.correction import LEVEL_STEP, Corrector
 from otfsod._receiver.history import History, Readable
+from otfsod._receiver.training_stream import TrainingStream
 
 # Symbols to each side of a frame that its matched filter uses.
 FILTER_REACH = 8
@@ -53,7 +54,8 @@ class Branches:
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
             others = [p for other in arrivals if other is not arrival for p in other.first_blocks]
-            if branch.acquire(self.history, arrival, self.correction, others):
+            training = TrainingStream(history, arrival.first_blocks, others)
+            if branch.acquire(training, arrival, self.correction):
                 self._used.append(branch)
         if not self._used:
             return False

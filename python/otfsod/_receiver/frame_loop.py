@@ -114,7 +114,12 @@ class FrameLoop:
 
         reading, feedback = result
         self._lmmse.tail = tail if branches.outlasts(reading.header.frames_left) else None
-        easy = branches.within_zero_pad and self._lmmse.has_margin(self._mode) and feedback.first and reading.sound
+        easy = (
+            branches.within_zero_pad
+            and self._lmmse.has_margin(self._mode)
+            and feedback.first
+            and reading.sound
+        )
         if easy and self._rests.take_one():
             return reading
         moved = self._equaliser.finish(feedback, reading.sound)
@@ -158,7 +163,9 @@ class FrameLoop:
     def _equalise(self, index: int, turbo: bool = False) -> Llrs:
         hasty = self._mode.bits == 2 and self._lmmse.has_margin(self._mode)
         hasty &= self._rake_failures < _MOST_RAKE_FAILURES
-        rake_serves = self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
+        rake_serves = (
+            self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
+        )
         self._equaliser = self._rake if rake_serves else self._lmmse
         self._equaliser.load(index, self._mode)
         if turbo or (not rake_serves and not self._lmmse.has_margin(self._mode)):

@@ -23,6 +23,10 @@ _MARGIN, _MOST_HASTY_FAILURES = 4.0, 3
 # were this many times the threshold's.
 _ENOUGH, _ENOUGH_WITHOUT_CHECK, _HASTY_PULSE = 0.62, 0.3, 3.0
 
+# The variance of soft symbols under which the tracker may take them as they are.
+_AS_GOOD_AS_DECIDED = 0.01
+
+# A training frame with this SNR has no interferer in it.
 _CLEAN_SNR = 16.0
 
 # A round that leaves this many times the noise of the best before it has diverged.
@@ -77,7 +81,9 @@ class LmmseEqualiser:
         # A clean training frame has nothing to say of the noise, and only its end is in the way.
         clean = branches.within_zero_pad and branches.snr > _CLEAN_SNR
         if clean:
-            start = max(start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol)
+            start = max(
+                start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol
+            )
         self._first = self._end = math.floor(start)
         self._move_to(0)
         self._kernel.columns_differ = self._branches.have_paths_whole_blocks_apart()

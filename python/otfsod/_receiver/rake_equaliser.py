@@ -36,7 +36,9 @@ class RakeEqualiser:
         if index == self._index and (mode.is_ldpc or not self._rough):
             return
         branches = self._branches
-        self._kernel.load(branches.earliest.frame(branches.history, index, branches.correction, (), mode.is_ldpc))
+        self._kernel.load(
+            branches.earliest.frame(branches.history, index, branches.correction, mode.is_ldpc)
+        )
         self._rough = mode.is_ldpc
         self._index, self._had_pilots, self._was_aided = index, False, False
         if self._needs_pilots:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._framing.frame import FrameFormat
-from otfsod._front_end import FrontEnd, Interference
+from otfsod._front_end import FrontEnd
 from otfsod._grid import Grid
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.burst import Stream
@@ -119,12 +119,6 @@ class Receiver:
         while self._bursts.busy:
             events += self._bursts.wait()
         return events
-
-    def _removed(self) -> list[Interference]:
-        """What the front end took out of the last second of the stream."""
-        end = self._history.end
-        start = max(0, end - round(self.sample_rate))
-        return self._front_end.removed(start, end) if self._front_end and end else []
 
     def _take(self, samples: Samples) -> list[Event]:
         self._history.append(samples)

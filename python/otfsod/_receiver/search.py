@@ -54,9 +54,7 @@ class TrainingPath:
     def start(self, block: int | None = None) -> float:
         """The stream sample at which the frame starts, or at which a block of the run does."""
         block = self.run.first if block is None else block
-        return self.blocks.position(
-            block * self.training.grid.delay_bins + self._early_cut
-        )
+        return self.blocks.position(block * self.training.grid.delay_bins + self._early_cut)
 
     def cancel(self, samples: Samples, first: int) -> None:
         """Takes the path out of samples that begin at stream sample `first`."""

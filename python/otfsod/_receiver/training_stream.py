@@ -1,0 +1,35 @@
+"""A stream as one branch's estimator should see it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from otfsod._checks import Samples
+from otfsod._receiver.history import Readable
+from otfsod._receiver.search import TrainingPath, read_without
+
+# Every this many samples are looked at for holes, and this share of zeros is worth mending.
+_STRIDE, _LEAST_HOLES = 7, 1e-3
+
+
+@dataclass(frozen=True)
+class TrainingStream:
+    """Without the training frames of `others`. Samples that the front end blanked are filled in
+    from the arrival's `own` paths, or regular holes would look like paths beside each true one."""
+
+    stream: Readable
+    own: Collection[TrainingPath]
+    others: Collection[TrainingPath]
+
+    def read(self, start: int, out: Samples) -> Samples:
+        samples = self.stream.read(start, out)
+        some = samples[::_STRIDE]
+        if np.count_nonzero(some) >= (1 - _LEAST_HOLES) * some.size:
+            return read_without(self.others, self.stream, start, out)
+        holes, negated = samples == 0, np.zeros_like(out)
+        for path in self.own:
+            path.cancel(negated, start)
+        out[:] = read_without(self.others, self.stream, start, out)
+        out[holes] = -negated[holes]
+        return out
