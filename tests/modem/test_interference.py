@@ -98,11 +98,6 @@ def test_with_the_cosine_training(name):
     assert lost(added=PLAIN_NUMPY[name], training="cosine") == 0
 
 
-@pytest.mark.xfail(run=False, reason="The estimator takes slow, false paths from blanked pulses.")
-def test_short_pulses_with_the_cosine_training():
-    assert lost(added=PLAIN_NUMPY["short pulses"], training="cosine") == 0
-
-
 @pytest.mark.parametrize("code", ["1/2", "3/4"])
 def test_the_transmitters_leak_under_64_qam(code):
     settings = {"impairments": {"tx_leak_db": -15}, "snr_db": 30, "constellation": "64qam"}

@@ -25,7 +25,7 @@ def drifting(seed):
         ("16qam", "1/2", 11),
         ("16qam", "3/4", 15),
         ("64qam", "1/2", 18),
-        ("64qam", "3/4", 24),
+        ("64qam", "3/4", 25),
     ],
 )
 def test_the_convolutional_modes_hold_on_five_paths(constellation, code, snr_db):

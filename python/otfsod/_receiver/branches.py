@@ -49,11 +49,12 @@ class Branches:
         self.correction = self._corrector.for_training(self.history, arrivals[0].sampling)
         self._correction_in_doubt = self.correction.image == 0
         self._used = []
-        for arrival in arrivals:
+        alone = [[p.alone() for p in a.first_blocks] if len(arrivals) > 1 else [] for a in arrivals]
+        for arrival, own in zip(arrivals, alone, strict=True):
             if len(self._used) == len(self._all):
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
-            others = [p for other in arrivals if other is not arrival for p in other.first_blocks]
+            others = [path for paths in alone if paths is not own for path in paths]
             training = TrainingStream(history, arrival.first_blocks, others)
             if branch.acquire(training, arrival, self.correction):
                 self._used.append(branch)

@@ -14,6 +14,9 @@ from otfsod._waveform.qam import CONSTELLATIONS
 
 Llrs = NDArray[np.float32]  # (data_rows, N, bits per symbol), positive for 0
 
+# The ratio of SNR to threshold past which there is some to spare, even on several paths.
+_MARGIN = 4.0
+
 
 class Mode(NamedTuple):
     constellation: str
@@ -31,6 +34,9 @@ class Mode(NamedTuple):
     def threshold_noise(self) -> float:
         """The noise, for a signal of unit power, at which packets begin to fail."""
         return _threshold_noise(self)
+
+    def has_margin(self, snr: float) -> bool:
+        return snr * self.threshold_noise > _MARGIN
 
 
 @functools.cache

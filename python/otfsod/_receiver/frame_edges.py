@@ -4,6 +4,7 @@ A periodic signal gives its delay only modulo a block. The rest is in its edges:
 in which the path is present.
 """
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +25,6 @@ _PRESENT, _LEAST_EVIDENCE, _AS_LIKELY = 30.0, 14.0, 9.0
 # A path is strong if this share of the blocks that show it count the most.
 _STRONG_SHARE = 0.8
 
-_SMOOTH_TERMS = 4
 
 # A path this weak is summed coherently, if most of its energy is in one tone.
 _WEAK, _STEADY_SHARE = 15.0, 0.6
@@ -85,13 +85,18 @@ def find_runs(
     return [Run(first, earliest, latest, gains * kept, slopes * kept)]
 
 
-def smoothed(run: Run, length: int) -> Run:
-    """Without what other Dopplers at the same lag have added to the gains."""
+def smoothed(run: Run, length: int, terms: int) -> Run:
+    """The gains as a polynomial, without what paths at other Dopplers have added to them."""
     inside = slice(run.first, run.first + length)
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, length), min(_SMOOTH_TERMS, length)))[0]
+    basis = _polynomials(length, min(terms, length))
     gains, slopes = np.zeros((2, run.gains.size), np.complex64)
     gains[inside], slopes[inside] = [basis @ (x[inside] @ basis) for x in (run.gains, run.slopes)]
     return replace(run, gains=gains, slopes=slopes)
+
+
+@functools.cache
+def _polynomials(length: int, terms: int) -> NDArray[np.complex64]:
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, length), terms))[0].astype(np.complex64)
 
 
 def _sums(values: NDArray, starts: NDArray[np.intp], length: int) -> NDArray:

@@ -116,7 +116,7 @@ class FrameLoop:
         self._lmmse.tail = tail if branches.outlasts(reading.header.frames_left) else None
         easy = (
             branches.within_zero_pad
-            and self._lmmse.has_margin(self._mode)
+            and self._lmmse.is_hasty(self._mode)
             and feedback.first
             and reading.sound
         )
@@ -142,33 +142,55 @@ class FrameLoop:
             return None
         header, llrs = found
         self._expected, self._lmmse.more_frames = header, header.frames_left > 0
-        reading, feedback = self._iterate(header, llrs)
-        if self._equaliser is self._rake and self._mode.is_ldpc:
-            if reading.sound:
-                return reading, feedback
+        if self._mode.is_ldpc:
+            return self._decode_ldpc(index, header, llrs)
+        return self._decode_plain(index, header, llrs)
+
+    def _decode_ldpc(self, index: int, header: Header, llrs: Llrs) -> tuple[Reading, Feedback]:
+        hasty = self._equaliser is self._rake
+        result = self._iterate(header, llrs, 1 if hasty else _MOST_ROUNDS)
+        if hasty and not result[0].sound:
             self._rake_failures += 1
-            return self._iterate(header, self._equalise(index, turbo=True))
+            result = self._iterate(header, self._equalise(index, turbo=True), _MOST_ROUNDS)
+        branches = self._branches
+        if result[0].sound or not branches.within_zero_pad or not self._mode.has_margin(branches.snr):
+            return result
+        # With SNR to spare it is the paths that are wrong, as in a fade. Soft symbols say little
+        # then, but hard decisions can still pull the tracker in.
+        branches.discard_frame()
+        self._equaliser = self._rake
+        self._rake.load(index, self._mode)
+        self._rake.track_pilots(self._format.known_symbols(header))
+        again = self._iterate(header, self._rake.equalise(self._mode), _MOST_PLAIN_ROUNDS)
+        if again[0].sound:
+            return again
+        branches.discard_frame()
+        self._equaliser = self._lmmse
+        return result
+
+    def _decode_plain(self, index: int, header: Header, llrs: Llrs) -> tuple[Reading, Feedback]:
+        reading, feedback = self._iterate(header, llrs, _MOST_PLAIN_ROUNDS)
         if self._needs_noise_weighed(index, reading, feedback):
             self._equaliser = self._lmmse
             if not reading.sound:
                 # Wrong decisions have misled the tracker.
                 self._branches.discard_frame()
                 self._lmmse.track_pilots(self._format.known_symbols(header))
-            again = self._iterate(header, self._lmmse.equalise(self._mode))
+            again = self._iterate(header, self._lmmse.equalise(self._mode), _MOST_PLAIN_ROUNDS)
             if (again[0].error_power or 0) < (reading.error_power or 0):
                 return again
             self._equaliser, feedback.changed = self._rake, True
         return reading, feedback
 
     def _equalise(self, index: int, turbo: bool = False) -> Llrs:
-        hasty = self._mode.bits == 2 and self._lmmse.has_margin(self._mode)
+        hasty = self._mode.bits == 2 and self._lmmse.is_hasty(self._mode)
         hasty &= self._rake_failures < _MOST_RAKE_FAILURES
         rake_serves = (
             self._branches.within_zero_pad and not turbo and (hasty or not self._mode.is_ldpc)
         )
         self._equaliser = self._rake if rake_serves else self._lmmse
         self._equaliser.load(index, self._mode)
-        if turbo or (not rake_serves and not self._lmmse.has_margin(self._mode)):
+        if turbo or (not rake_serves and not self._lmmse.is_hasty(self._mode)):
             self._track_pilots()
         return self._equaliser.equalise(self._mode)
 
@@ -199,10 +221,10 @@ class FrameLoop:
             llrs = self._equalise(index)
         return header, llrs
 
-    def _iterate(self, header: Header, llrs: Llrs) -> tuple[Reading, Feedback]:
+    def _iterate(self, header: Header, llrs: Llrs, most: int) -> tuple[Reading, Feedback]:
         mode, equaliser, decoder = self._mode, self._equaliser, self._format.decoder(header)
         payload, failing = None, []
-        for rounds in range(1, 1 + (_MOST_ROUNDS if decoder.iterative else _MOST_PLAIN_ROUNDS)):
+        for rounds in range(1, 1 + most):
             decoding = decoder.decode(llrs, _ITERATIONS)
             feedback = Feedback(decoder, first=rounds == 1, changed=decoding.payload != payload)
             payload = decoding.payload
@@ -215,7 +237,7 @@ class FrameLoop:
                     break
             elif rounds == 1 and share < _SURE:
                 break
-            if (better := equaliser.refine(mode, feedback)) is None:
+            if rounds == most or (better := equaliser.refine(mode, feedback)) is None:
                 break
             llrs = better
         sound = decoding.holds if decoder.iterative else share < _SOUND

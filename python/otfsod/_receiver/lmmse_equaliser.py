@@ -16,8 +16,8 @@ from otfsod._receiver.tail import Tail
 # on five equal paths at each mode's threshold.
 _TOLERANCE = 0.02
 
-# From this ratio of SNR to threshold, a frame's first round is hasty, until so many have failed.
-_MARGIN, _MOST_HASTY_FAILURES = 4.0, 3
+# With SNR to spare a frame's first round is hasty, until this many have failed.
+_MOST_HASTY_FAILURES = 3
 
 # A hasty round stops at these shares of the threshold noise, and cuts its pulses as if the noise
 # were this many times the threshold's.
@@ -114,10 +114,9 @@ class LmmseEqualiser:
         self._kernel.begin_frame(dropped, samples, branches.correction, kernels, places)
         self._index, self._end = index, self._end + count
 
-    def has_margin(self, mode: Mode) -> bool:
+    def is_hasty(self, mode: Mode) -> bool:
         """Whether a frame is likely to decode from the prediction alone, and in one rough round."""
-        margin = self._branches.snr * mode.threshold_noise
-        return margin > _MARGIN and self._hasty_failures < _MOST_HASTY_FAILURES
+        return mode.has_margin(self._branches.snr) and self._hasty_failures < _MOST_HASTY_FAILURES
 
     def finds_uneven_noise(self, symbols: Samples | None) -> bool:
         """In the frame, less its symbols if they are known, by enough to be worth weighing."""
@@ -129,7 +128,7 @@ class LmmseEqualiser:
 
     def equalise(self, mode: Mode) -> Llrs:
         branches, noise = self._branches, mode.threshold_noise
-        hasty = self.has_margin(mode) and not self._refinements
+        hasty = self.is_hasty(mode) and not self._refinements
         self._kernel.set_tolerable_noise(min(noise * (_HASTY_PULSE if hasty else 1), 1))
         self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
         enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty

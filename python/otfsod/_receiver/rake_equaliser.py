@@ -54,12 +54,11 @@ class RakeEqualiser:
         return self._kernel.llrs()
 
     def track_pilots(self, known: Samples) -> None:
-        if not self._had_pilots:
-            self._kernel.track(self._branch, known, _core.Evidence.PILOTS)
+        self._kernel.track(self._branch, known, _core.Evidence.PILOTS)
         self._needs_pilots = self._had_pilots = True
 
     def refine(self, mode: Mode, feedback: Feedback) -> Llrs | None:
-        if mode.is_ldpc or (self._was_aided and not feedback.changed):
+        if self._was_aided and not feedback.changed:
             return None
         doubtful = self.error_power(feedback.symbols) > _DOUBTFUL * mode.threshold_noise
         if doubtful and not self._had_pilots:
@@ -67,10 +66,10 @@ class RakeEqualiser:
             self.track_pilots(self._format.pilots)
             return self.equalise(mode)
         moved = self._kernel.track(self._branch, feedback.symbols, _core.Evidence.DECIDED)
-        if moved and (doubtful or mode.code == "none"):
+        if moved and (doubtful or mode.code == "none" or mode.is_ldpc):
             return self.equalise(mode)
         self._was_aided = True
-        if mode.code == "none":
+        if mode.code == "none" or mode.is_ldpc:
             return None
         self._kernel.equalise_given(self._branch, feedback.symbols)
         return self._kernel.llrs()

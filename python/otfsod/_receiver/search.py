@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,11 @@ _MAX_WINDOW_SYMBOLS = 1 << 14
 # What cancelling a path leaves of it lies under this share of the window's energy.
 _LEAST_PATH_SHARE = 3e-3
 
-_PILOT_REACH = 8
+# Terms of a polynomial for a path's gains: few for the noisy ones of a cosine frame, and otherwise
+# enough for fading. Gains that it leaves more than the last share of are not smooth.
+_COSINE_TERMS, _SMOOTH_TERMS, _ROUGH_SHARE = 4, 8, 0.04
+
+_PILOT_REACH = 8  # symbols
 
 _MOST_PATHS_IN_A_WINDOW = 48
 
@@ -55,6 +59,14 @@ class TrainingPath:
         """The stream sample at which the frame starts, or at which a block of the run does."""
         block = self.run.first if block is None else block
         return self.blocks.position(block * self.training.grid.delay_bins + self._early_cut)
+
+    def alone(self) -> "TrainingPath":
+        """Each block's gain holds a little of every other path. Cancelled as it is, that would
+        leave a false path at this one's delay."""
+        run = smoothed(self.run, self.training.grid.doppler_bins, _SMOOTH_TERMS)
+        noise = _core.energy(self.noise[run.gains != 0])
+        rough = _core.energy(run.gains - self.run.gains) - 2 * noise
+        return replace(self, run=run) if rough < _ROUGH_SHARE * _core.energy(run.gains) else self
 
     def cancel(self, samples: Samples, first: int) -> None:
         """Takes the path out of samples that begin at stream sample `first`."""
@@ -187,7 +199,7 @@ class PreambleSearch:
         runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
         if _tone(training):
             # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
-            runs = [smoothed(run, grid.doppler_bins) for run in runs]
+            runs = [smoothed(run, grid.doppler_bins, _COSINE_TERMS) for run in runs]
         blocks = Sampling(origin + lag + start, spacing / grid.delay_bins, frequency)
         return [TrainingPath(training, preamble, blocks, run, noise, found_at) for run in runs]
 
