@@ -17,7 +17,10 @@ from ._arguments import GRID
 from ._messages import TRAINING_TAG, paths_message
 from ._runtime.block import StreamBlock
 from ._runtime.stage import Stage
-from ._runtime.worker import Tag
+from ._runtime.worker import BATCH_ITEMS, Tag, batch_for
+
+# A throttle downstream keeps the buffers full, and every packet waits behind them.
+_BATCH_S = 4e-3
 
 
 class channel_model(StreamBlock):
@@ -70,7 +73,8 @@ class channel_model(StreamBlock):
 
 class _Emulator(Stage):
     def __init__(self, channel: Channel, chosen: Scenario, rate: float, stretch: float) -> None:
-        super().__init__("channel_model", np.complex64, [np.complex64], ["paths"])
+        batch = batch_for(_BATCH_S, rate) if rate > chosen.grid.symbol_rate else BATCH_ITEMS
+        super().__init__("channel_model", np.complex64, [np.complex64], ["paths"], batch)
         self.channel, self.lock = channel, threading.Lock()
         self._scenario, self._rate, self._stretch = chosen, rate, stretch
         self._taken = self._given = self._scenario_start = 0
@@ -99,6 +103,8 @@ class _Emulator(Stage):
 
     def flush(self) -> None:
         with self.lock:
+            if any(path.delay > self._scenario.grid.delay_bins for path in self.channel.paths):
+                self._pass(np.zeros(self.channel.echo_samples, np.complex64))
             self._emit_with_tags(self.channel.flush())
 
     def _pass(self, samples: NDArray) -> None:

@@ -64,7 +64,7 @@ def command(
 
     \b
     IQ is one of:
-      a recording   x.sigmf-meta, x.sigmf, x.wav, x.cf32, x.cs16, x.cs8, x.cu8
+      a recording   x.sigmf-meta, x.sigmf, x.wav, x.sdriq, x.cf32, x.cs16, x.cs8, x.cu8
       a socket      tcp://:5555 (ZeroMQ PULL), sub+tcp://:5555
       a radio       uhd:type=b200, soapy:driver=hackrf, with --frequency
 

@@ -28,7 +28,7 @@ _SCENARIO_OPTIONS: dict[str, tuple[Any, str]] = {
     "longitude_deg": (float, "Of the ground station, east positive."),
     "min_elevation_deg": (float, "Satellites serve above this."),
     "start_s": (float, "Begin this long after the first satellite rises."),
-    "tle": (_FILE, "A file of two-line or three-line element sets."),
+    "tle": (_FILE, "A file of element sets: two-line, three-line or OMM."),
     "after_utc": (str, "Take the first pass of the TLEs after this ISO 8601 time."),
     "altitude_m": (float, "Of the circular orbit."),
     "heading_deg": (float, "Of the circular orbit, clockwise from north."),

@@ -115,7 +115,8 @@ def describe(outcome: dict[str, Any]) -> Iterator[str]:
     if outcome["gaps"]:
         yield (
             f"Overload: {counted(outcome['samples_dropped'], 'sample')} dropped in "
-            f"{counted(outcome['gaps'], 'gap')}. Lower the rate, or record first and decode later."
+            f"{counted(outcome['gaps'], 'gap')}. "
+            "If the input is live, lower the rate, or record first and decode later."
         )
     for reason, count in outcome["packets_refused"].items():
         yield f"Left out packets that {reason}: {count}."

@@ -1,10 +1,12 @@
 """Grouping: training paths into arrivals, and arrivals into a burst."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from otfsod._grid import Grid
 from otfsod._receiver.sampling import Sampling
 from otfsod._receiver.search import DOPPLER_SPREAD_HZ, TrainingPath
 from otfsod._waveform.training import Training
@@ -21,6 +23,9 @@ _MOST_ARRIVALS = 16
 
 # The mean normalised correlation from which single blocks show a path; noise gives 1 or 2.
 _CLEAR_CORRELATION = 5.0
+
+# A path under this share of an arrival, and within this many bins of it, may be its leftover.
+_LEFTOVER_SHARE, _LEFTOVER_BINS = 0.04, 3.0
 
 # A start that is open by more than this many blocks belongs to a frame that is partly gone.
 _UNCERTAIN_BLOCKS = 2
@@ -44,6 +49,7 @@ class Arrival:
     shifts: range
     earliest: float = 0.0
     latest: float = 0.0
+    max_doppler_hz: float = math.inf  # from the strongest path's
     first_blocks: dict[TrainingPath, int] = field(default_factory=dict)  # in each path's run
 
     @property
@@ -62,8 +68,7 @@ class Arrival:
         apart_hz = (
             abs(path.blocks.frequency - sampling.frequency) * sampling.step * grid.symbol_rate
         )
-        widest_hz = max(2 * DOPPLER_SPREAD_HZ, _WIDEST_DOPPLER_SHARE * grid.symbol_rate)
-        if path.training is not self.training or apart_hz > widest_hz:
+        if path.training is not self.training or apart_hz > _widest_doppler_hz(grid):
             return False
         pad = grid.zero_pad + _PAD_TOLERANCE
         widest = max(pad, grid.delay_bins / 4)
@@ -76,6 +81,14 @@ class Arrival:
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
             near = self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
+            if (
+                near
+                and abs(blocks) < grid.doppler_bins / 2
+                and path.power < _LEFTOVER_SHARE * self.power
+                and apart_hz * grid.frame_duration < _LEFTOVER_BINS
+            ):
+                # What cancelling a fading path leaves has no edges to go by.
+                shifts = shifts or self.shifts
             if shifts and near and latest - earliest <= widest:
                 self.earliest, self.latest, self.shifts = earliest, latest, shifts
                 self.first_blocks[path] = first
@@ -121,6 +134,10 @@ class Arrival:
         return range(count)
 
 
+def _widest_doppler_hz(grid: Grid) -> float:
+    return max(2 * DOPPLER_SPREAD_HZ, _WIDEST_DOPPLER_SHARE * grid.symbol_rate)
+
+
 def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
     """Earliest first."""
     arrivals: list[Arrival] = []
@@ -139,6 +156,9 @@ def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
         and (arrival is arrivals[0] or arrival.is_clear())
         and arrival.power >= _LEAST_ARRIVAL_SHARE * arrivals[0].power
     ]
+    for arrival in kept if len(kept) > 1 else ():
+        # Further out, a branch would find what is left of the other branches' paths.
+        arrival.max_doppler_hz = _widest_doppler_hz(arrival.training.grid)
     return sorted(kept, key=lambda arrival: arrival.sampling.start)
 
 

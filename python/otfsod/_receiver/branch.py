@@ -60,6 +60,7 @@ class Branch:
         self.intact = arrival.intact_blocks()
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
+        max_doppler = min(max_doppler, arrival.max_doppler_hz * grid.frame_duration + 1)
         self.kernel.estimate_coarsely(
             self.frame(history, 0, correction),
             training.period,

@@ -153,7 +153,11 @@ class FrameLoop:
             self._rake_failures += 1
             result = self._iterate(header, self._equalise(index, turbo=True), _MOST_ROUNDS)
         branches = self._branches
-        if result[0].sound or not branches.within_zero_pad or not self._mode.has_margin(branches.snr):
+        if (
+            result[0].sound
+            or not branches.within_zero_pad
+            or not self._mode.has_margin(branches.snr)
+        ):
             return result
         # With SNR to spare it is the paths that are wrong, as in a fade. Soft symbols say little
         # then, but hard decisions can still pull the tracker in.

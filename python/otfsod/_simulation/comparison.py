@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from otfsod._channels.impairments import Impairments
+from otfsod._channels.scenarios import scenario
 from otfsod._simulation.settings import BOUND, PAPER_ESTIMATORS, TRUE, Settings
 from otfsod._simulation.sweep import Sweep
 
@@ -37,10 +38,17 @@ def compare(
     curves = {_label(choice) or _method(base): base.varied(**choice) for choice in choices}
     if references:
         for estimator, name in _REFERENCES[base.metric].items():
-            if estimator not in estimators:
+            if estimator not in estimators and not (estimator == TRUE and _past_zero_pad(base)):
                 reference = base.varied(estimator=estimator, impairments=Impairments())
                 curves |= _reference_curves(name, reference, choices)
     return Sweep(over[0], over[1], curves)
+
+
+def _past_zero_pad(base: Settings) -> bool:
+    """Then only the whole receiver can detect, and the true channel has no curve."""
+    model = scenario(base.scenario, base.grid, **base.scenario_options)
+    unaligned = base.scenario_options.get("alignment", "terminal") != "terminal"
+    return unaligned or any(path.delay > base.grid.zero_pad for path in model.paths())
 
 
 def _combinations(axes: Sequence[Axis]) -> list[dict[str, Any]]:

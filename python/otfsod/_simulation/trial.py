@@ -59,7 +59,8 @@ class Trial:
         if settings.estimator == RECEIVER:
             seed = int(self._random(settings, _NOISE).integers(1 << 63))
             return packets.send_burst(settings, paths, self._random(settings, _DATA), seed)[0]
-        require_within_zero_pad(paths, settings.grid)
+        if settings.estimator != BOUND:
+            require_within_zero_pad(paths, settings.grid)
         return (
             self._ber(settings, paths) if settings.metric == "ber" else self._per(settings, paths)
         )

@@ -1,0 +1,61 @@
+"""The frame loop: how true its LLRs are, and how many rounds it spends."""
+
+import numpy as np
+import pytest
+
+import otfsod
+from otfsod import Grid
+from otfsod._framing.decoder import FrameDecoder
+from reference.air_format import WIDTHS, qam
+from reference.trials import bursts, emulated, payloads_of, receive
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """Each decoder, with the LLRs that it was given."""
+    given, decode = {}, FrameDecoder.decode
+
+    def spy(decoder, llrs, iterations):
+        given.setdefault(decoder, []).append(llrs.copy())
+        return decode(decoder, llrs, iterations)
+
+    monkeypatch.setattr(FrameDecoder, "decode", spy)
+    return given
+
+
+def hear(snr_db, **air):
+    sent, samples = bursts(data_frames=3, **air)
+    paths = otfsod.scenario("off-grid", Grid(), equal_magnitudes=True).paths()
+    return sent, payloads_of(receive(emulated(samples, paths, snr_db)))
+
+
+@pytest.mark.parametrize(
+    ("constellation", "code", "snr_db"),
+    [("qpsk", "ldpc-1/2", 2.8), ("16qam", "ldpc-3/4", 14), ("64qam", "ldpc-3/4", 20.5)],
+)
+def test_llrs_foretell_their_error_rate_in_every_round(rounds, constellation, code, snr_db):
+    sent, got = hear(snr_db, constellation=constellation, code=code)
+    assert got == sent
+    assert sum(map(len, rounds.values())) > len(rounds)
+    width = WIDTHS[constellation]
+    labels = np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1
+    points = qam(labels.ravel(), width)
+    for decoder, given in rounds.items():
+        payload = np.flatnonzero((given[0] != 0).all(axis=(1, 2)))
+        symbols = decoder.symbols()[payload]
+        bits = labels[np.abs(symbols[..., None] - points).argmin(axis=-1)]
+        for llrs in (llrs[payload] for llrs in given):
+            foretold = np.mean(1 / (1 + np.exp(np.minimum(np.abs(llrs), 50))))
+            # Half a decibel moves the error rate by a quarter here.
+            assert np.mean((llrs < 0) != bits) == pytest.approx(foretold, rel=0.25, abs=1e-3)
+
+
+def test_an_easy_frame_costs_one_round(rounds):
+    sent, got = hear(15, code="ldpc-1/2")
+    assert got == sent
+    assert [len(given) for given in rounds.values()] == [1, 1, 1]
+
+
+def test_a_hopeless_frame_costs_few(rounds):
+    assert hear(8, constellation="64qam", code="ldpc-3/4")[1] == []
+    assert 3 <= sum(map(len, rounds.values())) <= 3 * 8
