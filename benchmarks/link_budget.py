@@ -54,10 +54,10 @@ def ldpc() -> Iterator[str]:
         (("64qam", "ldpc-3/4"), (16.5, 21), HARSH),
         (("64qam", "ldpc-3/4"), (16.5, 21), steady),
     ]:
-        cells = [
-            f"{snr_db} dB | {over(CHANNELS, lose, mode, snr_db, faults, 1, path_count=n).mean():.2%}"
-            for snr_db, n in zip(snrs_db, (1, 5), strict=True)
-        ]
+        cells = []
+        for snr_db, count in zip(snrs_db, (1, 5), strict=True):
+            lost = over(CHANNELS, lose, mode, snr_db, faults, 1, path_count=count)
+            cells.append(f"{snr_db} dB | {lost.mean():.2%}")
         note = ", no phase noise" * (faults is steady)
         yield f"| {NAMES[mode[0]]} `{mode[1]}`{note} | {' | '.join(cells)} |"
 
@@ -98,7 +98,8 @@ def lose_to_a_second(code: str, seed: int) -> float:
 def second() -> Iterator[str]:
     for code in ("ldpc-1/10", "ldpc-1/2", "ldpc-5/6"):
         lost = over(2 * CHANNELS, lose_to_a_second, code)
-        yield f"{code}: {np.sum(lost > 0)} of {lost.size} links lose a packet, {np.sum(lost == 1)} all"
+        some, every = np.sum(lost > 0), np.sum(lost == 1)
+        yield f"{code}: {some} of {lost.size} links lose a packet, and {every} lose all"
 
 
 def paths() -> Iterator[str]:
@@ -111,9 +112,14 @@ def modes(picture: str) -> Iterator[str]:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.8), dpi=100, layout="constrained")
-    axes, data_rate = figure.subplots(), GRID.data_rows * GRID.subcarrier_spacing
+    axes, data_rate = figure.subplots(), GRID.data_rows * GRID.subcarrier_spacing * 10 / 11
     snrs_db = np.linspace(-9, 22)
-    axes.plot(snrs_db, np.log2(1 + 10 ** (snrs_db / 10)) * data_rate / 1e6, "k", label="capacity")
+    axes.plot(
+        snrs_db,
+        np.log2(1 + 10 ** (snrs_db / 10)) * data_rate / 1e6,
+        "k",
+        label="capacity of the data rows",
+    )
     yield "| code | " + " | ".join(NAMES.values()) + " |"
     for code in (*CODES[3:], *CODES[1:3], CODES[0]):
         cells = []
@@ -129,6 +135,9 @@ def modes(picture: str) -> Iterator[str]:
             label = f"{NAMES[constellation]}, {'LDPC' if is_ldpc else 'convolutional or none'}"
             style = {"color": f"C{colour}", "label": label if code.endswith("1/2") else None}
             axes.plot(snr_db, rate / 1e6, "o" if is_ldpc else "x", **style)
+            # Where a sparser constellation does as well, the point is left without its name.
+            if is_ldpc and colour and bits < 2 * colour * 5 / 6:
+                continue
             axes.annotate(
                 code.removeprefix("ldpc-"), (snr_db, rate / 1e6), (4, -9),
                 textcoords="offset points", fontsize=7, color=f"C{colour}",

@@ -27,7 +27,8 @@ Preamble::Preamble(const cfloat* period, int rows, int samples_per_symbol, int t
   const auto signed_bin = [&](int f) { return 2 * f < length ? f : f - length; };
   const auto radians = [&](int f) { return 2 * kPi * signed_bin(f) / length; };
   for (int f = 0; f < length && samples_per_symbol > 1; ++f) {
-    whole[f] *= float(root_raised_cosine_spectrum(double(signed_bin(f)) / rows));
+    whole[f] *=
+        float(samples_per_symbol * root_raised_cosine_spectrum(double(signed_bin(f)) / rows));
   }
   // The tones say nothing of timing, and would hide the pilot.
   Buffer<cfloat> matched = whole;

@@ -141,3 +141,41 @@ def test_32_paths():
     sent, samples = bursts(data_frames=2)
     faults = replace(Impairments(), carrier_offset_hz=100e3)
     assert payloads_of(receive(emulated(samples, paths, 15, faults))) == sent
+
+
+def random_link(seed):
+    rng = np.random.default_rng([7, seed])
+    grid = [Grid(64, 16, 8), Grid(75, 21, 16), Grid(128, 64, 0), Grid(256, 8, 32)][seed % 4]
+    air = {
+        "training": rng.choice(["flat", "flat", "cosine"]),
+        "constellation": rng.choice(["qpsk", "16qam", "64qam"]),
+        "code": rng.choice(["none", "1/2", "ldpc-1/3", "ldpc-3/4"]),
+        "data_frames": rng.integers(1, 5),
+    }
+    sent, samples = bursts(grid, 4, seed, size=40, **air)
+    echoes = [
+        (
+            rng.choice([rng.uniform(0, 8), rng.integers(9) * grid.delay_bins, rng.uniform(0, 9e3)]),
+            rng.choice([0, rng.uniform(-40e3, 40e3)]),
+            10 ** rng.uniform(-1, 0) * np.exp(7j * rng.random()),
+        )
+        for _ in range(rng.integers(1, 5))
+    ]
+    heard = through_air(samples, rng, echoes, rng.uniform(-5, 40), grid, rng.integers(3000))
+    start = rng.integers(heard.size)
+    heard[start : start + rng.integers(3 * grid.frame_samples)] *= rng.choice([0, 1, 0.2, 30])
+    return rng, grid, sent, heard
+
+
+def test_any_link_gives_only_what_was_sent_whatever_the_chunks():
+    arrived = 0
+    for seed in range(40):
+        rng, grid, sent, heard = random_link(seed)
+        whole = payloads_of(receive(heard, grid, keep_frame=seed % 2))
+        receiver = Receiver(grid, keep_frame=seed % 2)
+        chunks = np.split(heard, np.sort(rng.integers(heard.size, size=12)))
+        events = [event for chunk in chunks for event in receiver.process(chunk)]
+        assert payloads_of(events + receiver.flush()) == whole, seed
+        assert set(whole) <= set(sent), seed
+        arrived += bool(whole)
+    assert arrived > 10

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
@@ -15,7 +16,7 @@ from otfsod._receiver.arrivals import Arrival, Claim, group_into_arrivals
 from otfsod._receiver.branches import FILTER_REACH, Branches
 from otfsod._receiver.describe import aliased_response, describe_channel, describe_interference
 from otfsod._receiver.equaliser import Mode
-from otfsod._receiver.frame_loop import FrameLoop, Reading
+from otfsod._receiver.frame_reader import FrameReader, Reading
 from otfsod._receiver.history import History, Readable
 from otfsod._receiver.report import BurstReport
 from otfsod._receiver.search import TrainingPath
@@ -27,7 +28,7 @@ _MOST_MISSING_FRAMES = 6
 # Or when a frame has none, and another burst of at least this share of its power has begun.
 _LEAST_NEXT_BURST = 0.03
 
-# Blocks before a frame that are kept for it, and by which an arrival may overstep the span.
+# Blocks before a frame that are kept for it.
 _MARGIN_BLOCKS = 4
 
 # Doppler bins within which two training frames come from one satellite.
@@ -72,12 +73,12 @@ class BurstDecoder:
         self,
         stream: Stream,
         branches: Branches,
-        loop: FrameLoop,
+        reader: FrameReader,
         first: TrainingPath,
         earlier: Sequence[Claim],
         earlier_tail: Tail,
     ) -> None:
-        self.branches, self.loop = branches, loop
+        self.branches, self.reader = branches, reader
         self.events: deque[Packet | BurstReport] = deque()
         self.done = self.settled = False
         self.header: Header | None = None
@@ -166,10 +167,14 @@ class BurstDecoder:
         else:
             self.settled = self._stream.span < 2 * self._frame - self._block
 
-        while self._arrivals and (yield from self._decode_arrivals()):
-            pass
-        if self.header:
-            self._report(self.header)
+        again, channel = True, None
+        while again and self._arrivals:
+            again = yield from self._decode_arrivals()
+            # Starting again may find no paths.
+            if self.header and any(self.branches):
+                channel = self._describe_channel()
+        if self.header and channel:
+            self._report(self.header, channel)
 
     def _decode_arrivals(self) -> Steps:
         """Returns whether to start again, because the arrivals have changed."""
@@ -192,7 +197,7 @@ class BurstDecoder:
         return self._regroup()
 
     def _decode_frames(self, patience: int) -> Steps:
-        self.loop.begin(self._mode)
+        self.reader.begin(self._mode)
         self.tail.frames.clear()
         for index in itertools.count(1):
             if self._missing >= patience or (self.header and index > self._frames):
@@ -206,7 +211,9 @@ class BurstDecoder:
                 return True
             if self.header and self.settled and start > self._all_known_at:
                 self.oldest_needed = start - _MARGIN_BLOCKS * self._block
-            reading = self.loop.read(index, self.tail)
+            reading = self.reader.read(
+                index, self.tail, self._stream.keep_frame and self._symbols is None
+            )
             self._missing = 0 if reading else self._missing + 1
             if not (reading and reading.sound) and (yield from self._cancel_earlier_burst(start)):
                 return True
@@ -266,17 +273,24 @@ class BurstDecoder:
         self._read += 1
         if reading.error_power is not None:
             self._errors.append(reading.error_power)
-        if self._stream.keep_frame and self._symbols is None:
-            self._symbols = self.loop.symbols()
+        if reading.symbols is not None:
+            self._symbols = reading.symbols
 
     def _give(self, packets: list[Packet]) -> None:
         self._packets += len(packets)
         self.events.extend(packets)
 
-    def _report(self, header: Header) -> None:
+    def _describe_channel(self) -> dict[str, Any]:
+        stream, branches = self._stream, self.branches
+        return describe_channel(branches, stream.sample_rate) | {
+            "interference": describe_interference(branches, stream.front_end, self._delivered),
+            "delay_doppler": aliased_response(branches) if stream.keep_frame else None,
+        }
+
+    def _report(self, header: Header, channel: dict[str, Any]) -> None:
         self._give(self._parser.finish())
         report = BurstReport(
-            **describe_channel(self.branches, self._stream.sample_rate),
+            **channel,
             constellation=header.constellation,
             code=header.code,
             evm_db=10 * math.log10(max(sum(self._errors) / max(len(self._errors), 1), 1e-20)),
@@ -285,10 +299,5 @@ class BurstDecoder:
             packets=self._packets,
             packets_damaged=self._parser.damaged,
             symbols=self._symbols,
-            interference=describe_interference(
-                self.branches, self._stream.front_end, self._delivered
-            ),
         )
-        if self._stream.keep_frame:
-            report = replace(report, delay_doppler=aliased_response(self.branches))
         self.events.append(report)

@@ -46,10 +46,9 @@ def _threshold_noise(mode: Mode) -> float:
 
 @dataclass
 class Feedback:
-    """A decoder after a round: the `first`, or one whose bytes have `changed` from those before."""
+    """A decoder after one round. `changed`: its bytes differ from those of the round before."""
 
     decoder: FrameDecoder
-    first: bool
     changed: bool
 
     @functools.cached_property

@@ -6,8 +6,8 @@
             > packets
 
 They are in `_front_end/`, `search.py`, `arrivals.py`, `branch.py`, `equaliser.py`,
-`_framing/decoder.py` and `frame_loop.py`. `burst.py` takes one burst through them, and
-`scheduler.py` runs the bursts.
+`_framing/decoder.py` and `frame_loop.py`. `frame_reader.py` takes one frame through them,
+`burst.py` one burst, and `scheduler.py` runs the bursts.
 """
 
 import functools

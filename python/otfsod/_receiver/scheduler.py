@@ -9,7 +9,7 @@ from otfsod._receiver.arrivals import Claim
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.burst import BurstDecoder, Stream
 from otfsod._receiver.equaliser import Mode
-from otfsod._receiver.frame_loop import FrameLoop
+from otfsod._receiver.frame_reader import FrameReader
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search import TrainingPath
 from otfsod._receiver.tail import Tail
@@ -29,7 +29,7 @@ class Scheduler:
         self._most_bursts = threads + 1
         self._bursts: deque[BurstDecoder] = deque()
         self._running: dict[BurstDecoder, Future[None]] = {}
-        self._idle: list[tuple[Branches, FrameLoop]] = []
+        self._idle: list[tuple[Branches, FrameReader]] = []
         self._unclaimed: list[TrainingPath] = []
         self._claims: list[Claim] = []
         self._tail = Tail(complete=True)
@@ -92,7 +92,7 @@ class Scheduler:
             return False
         if not self._idle:
             branches = self._make_branches()
-            self._idle.append((branches, FrameLoop(branches, self._stream.format)))
+            self._idle.append((branches, FrameReader(branches, self._stream.format)))
         first = self._unclaimed.pop(0)
         self._unsettled = BurstDecoder(self._stream, *self._idle.pop(), first, claims, self._tail)
         self._tail = self._unsettled.tail
@@ -128,7 +128,7 @@ class Scheduler:
         return False
 
     def _retire(self, burst: BurstDecoder) -> None:
-        self._idle.append((burst.branches, burst.loop))
+        self._idle.append((burst.branches, burst.reader))
         self._counts.unsupported = burst.unsupported or self._counts.unsupported
         if burst.header is None:
             self._counts.bad_headers += 1
