@@ -43,11 +43,12 @@ void bind_branch(py::module_& module) {
       .def(
           "estimate_coarsely",
           [](Branch& b, Samples frame, Samples period, double max_doppler, int last_delay,
-             double ambiguity, int head_blocks, int tail_blocks) {
+             double ambiguity, int head_blocks, int tail_blocks,
+             const std::vector<Branch::Hint>& hints) {
             require_size(period, b.shape().rows, "the period");
             b.estimate_coarsely(
                 frame_of(b, frame), period.data(),
-                {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks, tail_blocks});
+                {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks, tail_blocks}, hints);
           },
           Unlocked())
       .def(

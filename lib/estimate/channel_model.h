@@ -62,7 +62,8 @@ struct PathModel {
 // A moving channel also has oscillator phase noise: a phase common to all paths that starts at 0
 // and moves by each of `phase_steps` in turn.
 struct ChannelModel {
-  int per_path() const { return phase_steps.empty() ? kDelay + 1 : kFading + 2 * (terms - 1); }
+  bool moves() const { return !phase_steps.empty(); }
+  int per_path() const { return moves() ? kFading + 2 * (terms - 1) : kDelay + 1; }
   int path_parameters() const { return per_path() * int(paths.size()); }
   int size() const { return path_parameters() + int(phase_steps.size()); }
   double& operator[](int i) {

@@ -10,6 +10,16 @@ inline double cluster_radius(const ChannelModel& model) {
   return model.terms < kMostTerms ? 0.7 : 2;
 }
 
+// A new path this near another, in bins and in samples, may be only the other's fading.
+constexpr double kFadingReach = 3;
+
+inline bool has_neighbour(const PathModel& path, const ChannelModel& model) {
+  return std::any_of(model.paths.begin(), model.paths.end(), [&](const PathModel& other) {
+    return std::hypot(other[kDoppler] - path[kDoppler], other[kDelay] - path[kDelay]) <
+           kFadingReach;
+  });
+}
+
 struct Cluster {
   int leader = -1;  // its strongest path
   int size = 0;
@@ -31,5 +41,9 @@ inline Cluster cluster_around(const PathModel& path, const ChannelModel& model) 
   }
   return cluster;
 }
+
+// A fading path's own motion is only that of the moment. This gives each its cluster's, which
+// lasts, and envelopes of `terms` terms.
+ChannelModel centred(const ChannelModel& model, int terms);
 
 }  // namespace otfsod

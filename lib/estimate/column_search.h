@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/trajectory.h"
-#include "waveform/zak.h"
+#include "common/fft.h"
+#include "estimate/match.h"
 
 namespace otfsod {
 
@@ -19,9 +19,9 @@ class ColumnSearch {
   // Dopplers are searched up to, but not including, `max_doppler`.
   void expect(const cfloat* period, double max_doppler);
 
-  // Fill frame(), then transform it. Returns the columns, the strongest first.
-  cfloat* frame() { return frame_.data(); }
-  const std::vector<int>& transform();
+  // Takes a frame of one row a block, which must last through the searches. Returns the columns,
+  // the strongest first.
+  const std::vector<int>& rank_columns(const SplitRows& frame);
   double column_energy(int column) const { return energies_[column]; }
 
   Peak search(int column, int first_delay, int last_delay);
@@ -29,10 +29,10 @@ class ColumnSearch {
  private:
   FrameShape shape_;
   double max_doppler_ = 0, period_energy_ = 0;
-  Zak zak_;
+  const SplitRows* frame_ = nullptr;
   Fft across_delay_;
-  Buffer<cfloat> frame_, grid_, conjugate_periods_, column_, product_, aliases_;
-  Buffer<float> energies_;
+  Buffer<cfloat> turns_, conjugate_periods_, column_, product_, aliases_;
+  Buffer<float> scratch_, energies_;
   std::vector<int> order_;
 };
 

@@ -1,9 +1,9 @@
 #include "estimate/joint.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "common/vector_ops.h"
+#include "estimate/clusters.h"
 
 namespace otfsod {
 namespace {
@@ -17,21 +17,27 @@ constexpr double kFalseAlarmMargin = 10;
 
 // A fading path has up to three times the numbers of one that only moves.
 constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 64, kMostFadingPaths = 16;
-constexpr int kColumnsSearched = 4;
 constexpr int kMostRounds = 4;  // of growing, pruning and pairing again
 constexpr double kNeighbourColumns = 2.5;
 
-// Shares of the frame's energy: a candidate too strong to be the error of unpolished paths, and a
-// column that is worth searching outside the zero pad if under kExplainedShare of it is explained.
-constexpr double kSureCandidate = 3e-3, kStrongColumn = 0.01, kExplainedShare = 0.15;
+// A steady candidate with this share of the frame's energy is too strong to be the error of
+// unpolished paths.
+constexpr double kSureCandidate = 3e-3;
 
-// A sidelobe has less than these: a share of the strongest path's energy, and a multiple of the
-// mean over its column's cells.
-constexpr double kSidelobeShare = 0.05, kSidelobePeak = 14;
+// While a moving fit grows, it may leave this share of the last candidate's energy unexplained. The
+// next candidate is sure if it has this many times as much.
+constexpr double kSlackOfCandidate = 0.1, kSureOfSlack = 2;
 
-// Off the grid a path is stronger than its peak, so a candidate needs only this share of the
-// threshold.
-constexpr double kOffGridLoss = 0.7;
+// But up to this many paths it leaves only this share, and fading ones are fitted and pruned with
+// no haste. Spare paths can imitate a cluster's drift for a frame, so the drift must be right
+// before they are added. Tuned on `ntn-tdl-a`, whose three taps lie within three samples.
+constexpr size_t kMostThoroughPaths = 6;
+constexpr double kThoroughSlack = 0.003;
+
+// Noise variances that a moving fit may leave at the end: for each parameter, a fifth of what noise
+// costs it anyway; or, for each sample, 0.01 dB, since close fading paths converge only slowly.
+constexpr double kTolerancePerParameter = 0.1, kFadingTolerance = 0.002;
+constexpr int kMostSteps = 25, kMostMovingSteps = 8;
 
 // Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
 // close paths from growing huge opposite gains, and weak ones from wandering.
@@ -42,25 +48,28 @@ constexpr double kTermSpread = 0.2;
 }  // namespace
 
 void JointEstimator::estimate(const cfloat* received, const cfloat* period, const Options& options,
-                              const ChannelModel& guess) {
+                              const ChannelModel& guess, const std::vector<PathModel>& hints) {
   options_ = options;
   model_ = guess;
-  model_.phase_steps.assign(options.moving ? phase_steps_for(shape()) : 0, 0);
-  phase_step_variance_ = 0;
+  if (guess.phase_steps.empty()) phase_step_variance_ = 0;
+  model_.phase_steps.resize(options.moving ? phase_steps_for(shape()) : 0);
+  if (model_.terms > 1) model_ = centred(model_, model_.terms);
   if (!load(received, period)) model_.paths.clear();
-  fit_gains(model_);
-  refit_all();
+  slack_ = 0;
+  refit_from_gains();
   if (!(fit_.energy() > 0)) return;
+  take_hints(hints);
 
+  const int first_size = model_.size();
   for (int round = 0; round < kMostRounds; ++round) {
     grow();
     const bool merged = options.moving && merge_tones();
-    const bool pruned = prune() || merged;
+    const bool pruned = (!(options.rough && has_many_fading_paths()) && prune()) || merged;
     if (!pair_all_again() && !pruned) break;
   }
   if (model_.paths.empty()) return;
   if (!options.moving) round_where_possible();
-  if (model_.terms > 1) centre_clusters();
+  if (model_.terms > 1 && !options.rough && model_.size() != first_size) centre_clusters();
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -80,17 +89,26 @@ bool JointEstimator::load(const cfloat* received, const cfloat* period) {
   return energy > 1e-70;
 }
 
+size_t JointEstimator::most_paths() const {
+  const int moving = model_.terms > 1 ? kMostFadingPaths : kMostMovingPaths;
+  return std::clamp(match_.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
+}
+
 void JointEstimator::grow() {
-  const auto most = [&]() -> size_t {
-    const int moving = model_.terms > 1 ? kMostFadingPaths : kMostMovingPaths;
-    return std::clamp(match_.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
-  };
-  while (model_.paths.size() < most()) {
+  while (model_.paths.size() < most_paths()) {
     ColumnSearch::Peak peak;
     const bool found = next_candidate(peak);
     // A weak candidate may be only what the paths found so far have left by not being polished.
-    if (!polished_ && !(found && peak.energy > kSureCandidate * shape().samples())) {
-      refit_all();
+    const double sure =
+        options_.moving ? kSureOfSlack * slack_ : kSureCandidate * shape().samples();
+    const bool doubtful = !polished_ && !(found && peak.energy > sure);
+    if (!found && options_.rough && !has_few_fading_paths()) return;
+    slack_ =
+        found ? (model_.paths.size() <= kMostThoroughPaths ? kThoroughSlack : kSlackOfCandidate) *
+                    peak.energy
+              : 0;
+    if (doubtful) {
+      options_.moving ? polish() : refit_all();
       if (found) continue;
     }
     if (!found) break;
@@ -103,72 +121,8 @@ void JointEstimator::grow() {
       break;
     }
   }
-  if (!polished_) refit_all();
-}
-
-bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
-  const int rows = shape().rows;
-  const int first = options_.first_delay, last = std::min(options_.last_delay, first + rows - 1);
-  match_.copy_residual(search_.frame());
-  const std::vector<int>& columns = search_.transform();
-  const double typical = search_.column_energy(columns[columns.size() / 2]);
-  for (int i = 0; i < std::min<int>(kColumnsSearched, columns.size()); ++i) {
-    peak = search_.search(columns[i], first, last);
-    // A strong column that no expected delay explains holds a path outside the zero pad. It is
-    // better reported than imitated.
-    const double excess = search_.column_energy(columns[i]) - typical;
-    if (!options_.moving && excess > kStrongColumn * shape().samples() &&
-        peak.energy < kExplainedShare * excess) {
-      const int spare = rows - (last - first + 1);
-      const ColumnSearch::Peak outside =
-          search_.search(columns[i], first - spare / 2, last + (spare + 1) / 2);
-      if (outside.energy > 2 * peak.energy) peak = outside;
-    }
-    if (peak.energy > kOffGridLoss * threshold() && !is_sideband(peak) &&
-        !is_sidelobe(peak, search_.column_energy(columns[i]))) {
-      return true;
-    }
-  }
-  return false;
-}
-
-// Another arrival's training fills a column, and its sidelobes there look like many weak paths.
-bool JointEstimator::is_sidelobe(const ColumnSearch::Peak& peak, double column_energy) const {
-  if (!options_.moving) return false;
-  double strongest = 0;
-  for (const PathModel& path : model_.paths) {
-    strongest = std::max(strongest, path.moments(model_.terms).power * shape().samples());
-  }
-  return peak.energy < kSidelobeShare * strongest &&
-         peak.energy < kSidelobePeak * column_energy / shape().rows;
-}
-
-// A path at the peak, with the gain and fraction of a Doppler bin that its blocks agree on.
-PathModel JointEstimator::seed(const ColumnSearch::Peak& peak) {
-  ChannelModel alone{{PathModel()}, {}};
-  PathModel& path = alone.paths[0];
-  path[kDelay] = peak.delay;
-  path[kDoppler] = peak.doppler;
-  if (peak.delay <= options_.last_delay) path.latest_delay = options_.last_delay;
-  match_.probe(fit_.trajectories(alone));
-
-  SplitRows& blocks = match_.correlations;
-  for (int n = 0; n < shape().blocks && options_.moving; ++n) {
-    blocks.set(0, n, blocks.get(0, n) * std::polar<float>(1, -model_.common_phase(n, shape())));
-  }
-  cdouble best = 0;
-  for (int tenths = -6; tenths <= 6; ++tenths) {
-    const double doppler = peak.doppler + (shape().blocks > 1 ? tenths / 10.0 : 0);
-    const cdouble step = phasor(-doppler / shape().blocks);
-    cdouble rotation = phasor(doppler / 2), sum = 0;
-    for (int n = 0; n < shape().blocks; ++n, rotation *= step)
-      sum += rotation * cdouble(blocks.get(0, n));
-    if (std::norm(sum) <= std::norm(best)) continue;
-    best = sum;
-    path[kDoppler] = doppler;
-  }
-  path.set_complex(kGainRe, best / double(shape().samples()));
-  return path;
+  slack_ = 0;
+  if (!polished_ && !options_.rough) options_.moving ? polish() : refit_all();
 }
 
 void JointEstimator::add(const PathModel& path) {
@@ -196,25 +150,43 @@ void JointEstimator::rejoin(const ChannelModel& group) {
   polished_ = false;
 }
 
+// The rise in cost without path p, as far as the covariance can tell.
+double JointEstimator::evidence_for(int p) {
+  const int at = p * model_.per_path(), count = 2 * model_.terms;
+  if (!options_.moving || has_few_fading_paths()) {
+    // Term by term is a low guess, which has more paths tried.
+    double evidence = 0;
+    for (int term = 0; term < model_.terms; ++term) {
+      const int i = at + term_place(term);
+      evidence +=
+          std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
+    }
+    return evidence;
+  }
+  const auto place = [&](int i) { return at + term_place(i / 2) + i % 2; };
+  double values[2 * kMostTerms], weighed[2 * kMostTerms];
+  envelope_spread_.matrix().resize(count, count);
+  for (int i = 0; i < count; ++i) {
+    values[i] = weighed[i] = model_[place(i)];
+    for (int j = i; j < count; ++j)
+      envelope_spread_.matrix()(i, j) = covariance_(place(i), place(j));
+  }
+  envelope_spread_.factor();
+  envelope_spread_.solve(weighed);
+  return dot(values, weighed, count) / 2;
+}
+
 // Drops paths that the others can do without. Returns whether it dropped any.
 bool JointEstimator::prune() {
   bool pruned = false;
   for (int p = int(model_.paths.size()) - 1; p >= 0; --p) {
     if (pruned || p + 1 == int(model_.paths.size())) covariance();
-    double evidence = 0;
-    for (int term = 0; term < model_.terms; ++term) {
-      const int i = p * model_.per_path() + term_place(term);
-      evidence +=
-          std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
-    }
-    if (evidence > 2 * threshold() / noise()) continue;
+    if (evidence_for(p) > 2 * threshold() / noise()) continue;
 
     const ChannelModel before = model_;
     const double allowed = fit_.energy() + threshold();
     model_.paths.erase(model_.paths.begin() + p);
-    match_.release_all();
-    fit_gains(model_);
-    refit_all();
+    refit_from_gains(options_.moving && !has_few_fading_paths() ? allowed : INFINITY);
     if (fit_.energy() < allowed) {
       pruned = true;
     } else {
@@ -224,37 +196,70 @@ bool JointEstimator::prune() {
   return pruned;
 }
 
-void JointEstimator::refit(ChannelModel& model, double tolerance) {
-  fit_.evaluate(model);
+// Improves the model last evaluated.
+void JointEstimator::refit(ChannelModel& model, double tolerance, double wanted_energy) {
   if (model.paths.empty()) return;
   // The residual that stands in for the noise falls as the fit improves.
   for (double assumed = INFINITY; noise() < 0.5 * assumed;) {
     assumed = noise();
     if (options_.moving) phase_step_variance_ = fit_.phase_step_variance(model, assumed);
-    fit_.refine(model, prior_for(model), assumed, tolerance,
-                options_.moving && model.terms == 1 ? 8 : 25);
+    const double slack = options_.moving ? slack_ / assumed : 0;
+    const int steps = options_.moving && !has_few_fading_paths() ? kMostMovingSteps : kMostSteps;
+    fit_.refine(model, prior_for(model), assumed,
+                {std::max(tolerance, slack), steps, 0, wanted_energy});
   }
 }
 
 void JointEstimator::refit_all() {
   match_.release_all();
-  refit(model_, options_.moving ? kLooseTolerance : kTolerance);
-  polished_ = true;
+  fit_.evaluate(model_);
+  polish();
+}
+
+// For paths whose gains may be far out.
+void JointEstimator::refit_from_gains(double wanted_energy) {
+  match_.release_all();
+  fit_gains(model_);
+  polish(wanted_energy);
+}
+
+void JointEstimator::polish(double wanted_energy) {
+  refit(model_, tolerance(), wanted_energy);
+  polished_ = !options_.moving || slack_ <= tolerance() * noise();
+}
+
+bool JointEstimator::has_few_fading_paths() const {
+  return model_.terms > 1 && model_.paths.size() <= kMostThoroughPaths;
+}
+
+bool JointEstimator::has_many_fading_paths() const {
+  return model_.terms > 1 && !has_few_fading_paths();
+}
+
+double JointEstimator::tolerance() const {
+  if (has_many_fading_paths()) return kFadingTolerance * match_.observed();
+  return options_.moving ? std::max(kLooseTolerance, kTolerancePerParameter * model_.size())
+                         : kTolerance;
 }
 
 void JointEstimator::restore(const ChannelModel& model) {
   model_ = model;
   match_.release_all();
   fit_.evaluate(model_);
-  polished_ = true;
+  polished_ = !options_.moving;
 }
 
-// Least squares on the gains alone.
+// Evaluates the model, and fits its gains alone.
 void JointEstimator::fit_gains(ChannelModel& model) {
+  fit_.evaluate(model);
   if (model.paths.empty()) return;
   for (PathModel& path : model.paths) path.pinned.set(kDoppler).set(kDelay).set(kRate).set(kDrift);
-  fit_.evaluate(model);
-  fit_.refine(model, prior_for(model), noise(), 1, 2);
+  prior_for(model);
+  // While the gains are wrong, so are the derivatives in phase.
+  std::copy(model.phase_steps.begin(), model.phase_steps.end(),
+            prior_.mean.begin() + model.path_parameters());
+  prior_.expect_phase_steps(model, 0);
+  fit_.refine(model, prior_, noise(), {1, options_.moving ? 1 : 2});
   for (PathModel& path : model.paths) path.pinned.reset();
 }
 

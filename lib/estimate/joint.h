@@ -9,6 +9,7 @@ namespace otfsod {
 // Fits paths to a training frame by orthogonal matching pursuit with off-grid refinement, as in
 // Newtonized OMP (Mamandipoor, Ramasamy and Madhow, IEEE Trans. Signal Process. 64(19), 2016).
 //
+//   take_hints      adds the paths that the caller already knows roughly (joint_candidates.cc);
 //   grow            finds the residual's best whole-numbered path (ColumnSearch), adds it, and
 //                   refines it with the others (PathFit), until a further path would explain no
 //                   more than noise does;
@@ -26,14 +27,16 @@ class JointEstimator {
     double noise_var = -1;       // negative: measure it
     bool moving = false;         // fit drift, Doppler rate, fading and phase noise too
     int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
+    bool rough = false;  // another fit will start from this one's paths, and polish them
   };
 
   JointEstimator(const FrameShape& shape, int reach)
       : match_(shape, reach), fit_(shape), search_(shape) {}
 
-  // Starts from the paths of `guess`, whose gains are ignored.
+  // Starts from the paths of `guess`, whose gains are ignored. A moving fit then tries `hints`,
+  // which need only be roughly right, before it searches.
   void estimate(const cfloat* received, const cfloat* period, const Options& options,
-                const ChannelModel& guess = {});
+                const ChannelModel& guess = {}, const std::vector<PathModel>& hints = {});
 
   std::vector<Path> paths() const;
   double noise_var() const;
@@ -52,11 +55,15 @@ class JointEstimator {
   static constexpr double kTolerance = 0.05, kLooseTolerance = 2;
 
   bool load(const cfloat* received, const cfloat* period);
+  size_t most_paths() const;
   void grow();
   bool next_candidate(ColumnSearch::Peak& peak);
   bool is_sidelobe(const ColumnSearch::Peak& peak, double column_energy) const;
   PathModel seed(const ColumnSearch::Peak& peak);
+  double tune(PathModel& path, int probed);
+  void take_hints(const std::vector<PathModel>& hints);
   void add(const PathModel& path);
+  double evidence_for(int p);
   bool prune();
   ChannelModel take_neighbours(const PathModel& path);
   void rejoin(const ChannelModel& group);
@@ -72,11 +79,16 @@ class JointEstimator {
   void centre_clusters();
   void tie_clusters(const ChannelModel& model);
 
-  void refit(ChannelModel& model, double tolerance);
+  void refit(ChannelModel& model, double tolerance, double wanted_energy = INFINITY);
   void refit_all();
+  void refit_from_gains(double wanted_energy = INFINITY);
+  void polish(double wanted_energy = INFINITY);
   void restore(const ChannelModel& model);
   void fit_gains(ChannelModel& model);
   const Prior& prior_for(const ChannelModel& model);
+  bool has_few_fading_paths() const;
+  bool has_many_fading_paths() const;
+  double tolerance() const;
   double noise() const;
   double threshold() const;
 
@@ -87,8 +99,11 @@ class JointEstimator {
   ChannelModel model_;
   Prior prior_;
   Matrix covariance_;
+  Cholesky envelope_spread_;
   Buffer<cfloat> period_;
   double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
+  ChannelModel hinted_;
+  double slack_ = 0;       // energy that a moving fit may leave unexplained by stopping early
   bool polished_ = false;  // all paths have been refined together since the last change
 };
 

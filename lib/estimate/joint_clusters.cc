@@ -7,9 +7,6 @@
 namespace otfsod {
 namespace {
 
-// A new path this near another, in bins and in samples, may be only the other's fading.
-constexpr double kFadingReach = 3;
-
 // Each further number in the model must explain this many noise variances; chance gives 0.5.
 constexpr double kParameterPrice = 2;
 
@@ -24,7 +21,8 @@ constexpr double kSidebandShare = 0.1;
 constexpr std::pair<Parameter, double> kTies[] = {
     {kDoppler, 0.003}, {kRate, 0.003}, {kDrift, 0.003}};
 
-// A fading path's own motion is only that of the moment. Its cluster's lasts.
+}  // namespace
+
 ChannelModel centred(const ChannelModel& model, int terms) {
   ChannelModel result = model;
   result.terms = terms;
@@ -48,12 +46,9 @@ ChannelModel centred(const ChannelModel& model, int terms) {
   return result;
 }
 
-}  // namespace
-
 void JointEstimator::centre_clusters() {
   model_ = centred(model_, model_.terms);
-  fit_gains(model_);
-  refit_all();
+  refit_from_gains();
 }
 
 // Phase noise too fast for the steps to follow leaves sidebands, which look like paths.
@@ -90,14 +85,9 @@ void JointEstimator::add_moving(PathModel path) {
     if (model_.terms > 1) path[kDoppler] = model_.paths[leader][kDoppler];
   }
   model_.paths.push_back(path);
-  if (model_.terms > 1) fit_gains(model_);
-  refit_all();
+  model_.terms > 1 ? refit_from_gains() : refit_all();
 
-  const auto near = [&](const PathModel& other) {
-    return std::hypot(other[kDoppler] - path[kDoppler], other[kDelay] - path[kDelay]) <
-           kFadingReach;
-  };
-  if (std::any_of(before.paths.begin(), before.paths.end(), near)) {
+  if (has_neighbour(path, before)) {
     enrich(before, fit_.energy() + kParameterPrice * noise() * model_.per_path());
   }
 }

@@ -138,6 +138,7 @@ std::vector<Choice> rank_changes(Dictionary& dictionary, const std::vector<int>&
 void JointEstimator::add_at_best_doppler(ChannelModel& group, const PathModel& path) {
   const ChannelModel neighbours = group;
   group.paths.push_back(path);
+  fit_.evaluate(group);
   refit(group, kLooseTolerance);
   if (!options_.delay_ambiguity) return;
 

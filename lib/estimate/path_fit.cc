@@ -12,6 +12,10 @@ constexpr double kLeastDamping = 1e-6, kFirstDamping = 1e-4;
 // A step longer than this, in bins, samples or radians, would leave the main lobe.
 constexpr double kLongestStep = 0.5;
 
+// Between the close paths of a moving channel, steps in delay are kept under this, and the first
+// damping that helps is this. Gains, which are linear, get a share of it. Tuned on `eva`.
+constexpr double kLongestDelayStep = 0.25, kFirstMovingDamping = 1e-3, kLinearDampingShare = 0.01;
+
 // Beyond this, in square radians, the steps could not be followed anyway.
 constexpr double kMostPhaseStepVariance = 0.2;
 
@@ -20,6 +24,12 @@ constexpr int kSpansForSize = 4;
 
 // Roughness is counted from this many times what noise gives, so that noise alone seldom shows any.
 constexpr double kRoughnessOfNoise = 1.5;
+
+// Whether parameter i is part of a gain or an envelope.
+bool is_linear(const ChannelModel& model, int i) {
+  const int parameter = i < model.path_parameters() ? i % model.per_path() : kDoppler;
+  return parameter < kDoppler || parameter >= kFading;
+}
 
 }  // namespace
 
@@ -106,13 +116,15 @@ double PathFit::prior_cost(const ChannelModel& model, const Prior& prior) {
 double PathFit::plan_step(const ChannelModel& model, const Prior& prior, double noise,
                           double damping) {
   const int size = model.size();
-  const double cost = prior_cost(model, prior), extra = std::max(damping, kLeastDamping) / noise;
+  const double cost = prior_cost(model, prior);
   Matrix& system = plan_.system.matrix();
   add_upper(1 / noise, equations_.curvature, prior.information, system);
   right_side_.resize(size);
   for (int i = 0; i < size; ++i) {
     right_side_[i] = equations_.descent[i] / noise - pull_[i];
-    system(i, i) += extra * equations_.curvature(i, i);
+    const double share =
+        damping > 0 && model.moves() && is_linear(model, i) ? kLinearDampingShare : 1;
+    system(i, i) += std::max(share * damping, kLeastDamping) / noise * equations_.curvature(i, i);
     if (!model.pinned(i)) continue;
     for (int j = 0; j < size; ++j) system(std::min(i, j), std::max(i, j)) = i == j;
     right_side_[i] = 0;
@@ -136,20 +148,30 @@ double PathFit::energy_saved_by_step() const {
 
 void PathFit::take_step(ChannelModel& model) const {
   for (int i = 0; i < model.size(); ++i) {
-    const int parameter = i < model.path_parameters() ? i % model.per_path() : kDoppler;
-    const bool linear = parameter < kDoppler || parameter >= kFading;
-    model[i] += linear ? plan_.step[i] : std::clamp(plan_.step[i], -kLongestStep, kLongestStep);
+    model[i] += is_linear(model, i) ? plan_.step[i]
+                                    : std::clamp(plan_.step[i], -kLongestStep, kLongestStep);
   }
   for (PathModel& path : model.paths) path[kDelay] = std::min(path[kDelay], path.latest_delay);
 }
 
-void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
-                     int max_steps, double planned) {
+double PathFit::refine(ChannelModel& model, const Prior& prior, double noise, const Effort& effort,
+                       double planned) {
+  const bool moving = model.moves();
   double damping = 0, cost = energy_ / noise + prior_cost(model, prior);
-  for (int attempt = 0; attempt < max_steps; ++attempt) {
+  for (int attempt = 0; attempt < effort.max_steps; ++attempt) {
     if (attempt > 0 || std::isnan(planned)) planned = plan_step(model, prior, noise, damping);
+    // Close paths would swap places, and their gains be planned for steps that are then cut short.
+    while (moving && longest_step(model) > kLongestDelayStep && damping < 1) {
+      damping = std::max(damping * 10, kFirstMovingDamping);
+      planned = plan_step(model, prior, noise, damping);
+    }
     const double hoped = energy_ / noise + planned;
-    if (cost - hoped < tolerance) return;
+    if (cost - hoped < effort.trusted && damping == 0) {
+      take_step(model);
+      return energy_saved_by_step();
+    }
+    if (cost - hoped < effort.tolerance) break;
+    if (energy_ - 2 * (cost - hoped) * noise > effort.wanted_energy) break;
     candidate_ = model;
     take_step(candidate_);
     const double energy = std::isnan(hoped) ? INFINITY : match_->evaluate(trajectories(candidate_));
@@ -158,12 +180,22 @@ void PathFit::refine(ChannelModel& model, const Prior& prior, double noise, doub
       std::swap(model, candidate_);
       linearise(model);
       energy_ = energy;
-      if (std::exchange(cost, new_cost) - new_cost < tolerance / 4) return;
-      damping /= 10;
+      if (std::exchange(cost, new_cost) - new_cost < effort.tolerance / 4) break;
+      damping /= moving ? 3 : 10;
     } else {
-      damping = std::max(damping * 20, kFirstDamping);
+      damping = moving ? std::max(damping * 10, kFirstMovingDamping)
+                       : std::max(damping * 20, kFirstDamping);
     }
   }
+  return 0;
+}
+
+double PathFit::longest_step(const ChannelModel& model) const {
+  double longest = 0;
+  for (int i = kDelay; i < model.path_parameters(); i += model.per_path()) {
+    longest = std::max(longest, std::abs(plan_.step[i]));
+  }
+  return longest;
 }
 
 bool PathFit::planned_covariance(Matrix& result) {

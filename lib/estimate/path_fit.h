@@ -31,10 +31,18 @@ class PathFit {
   // Gives what evaluating the same model again would, with the known signal times `scale`.
   void scale_known(const ChannelModel& model, float scale);
 
-  // Improves the model last evaluated, until a step would gain less than `tolerance`. `planned`
-  // may give what plan_step() has just returned.
-  void refine(ChannelModel& model, const Prior& prior, double noise, double tolerance,
-              int max_steps, double planned = NAN);
+  // When to stop refining. Gains are in the cost.
+  struct Effort {
+    double tolerance;  // a step that would gain less is not made
+    int max_steps;
+    double trusted = 0;               // one that would gain less is made unseen, and is the last
+    double wanted_energy = INFINITY;  // give up if a step does not even promise this
+  };
+
+  // Improves the model last evaluated. `planned` may give what plan_step() has just returned.
+  // Returns what an unseen step has saved of energy().
+  double refine(ChannelModel& model, const Prior& prior, double noise, const Effort& effort,
+                double planned = NAN);
 
   // Plans one Gauss-Newton step, and returns how far it would take the cost from energy() / noise.
   double plan_step(const ChannelModel& model, const Prior& prior, double noise, double damping = 0);
@@ -78,6 +86,7 @@ class PathFit {
 
   const FrameShape& shape() const { return equations_.shape; }
   void linearise(const ChannelModel& model);
+  double longest_step(const ChannelModel& model) const;  // in delay, of the plan
   double prior_cost(const ChannelModel& model, const Prior& prior);
 
   Match* match_ = nullptr;

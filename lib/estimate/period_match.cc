@@ -227,11 +227,5 @@ void PeriodMatch::probe(const std::vector<Trajectory>& trajectories) {
   HWY_DYNAMIC_DISPATCH(correlate_residual)(*this, trajectories);
 }
 
-void PeriodMatch::copy_residual(cfloat* samples) const {
-  for (int n = 0; n < shape.blocks; ++n, samples += shape.rows) {
-    join(residual.row(n), residual.row(n) + residual.width, shape.rows, samples);
-  }
-}
-
 }  // namespace otfsod
 #endif

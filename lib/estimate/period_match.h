@@ -21,8 +21,6 @@ struct PeriodMatch final : Match {
   // Fills `correlations` against the residual as it is.
   void probe(const std::vector<Trajectory>& trajectories);
 
-  void copy_residual(cfloat* samples) const;
-
   int margin;  // before the period in `known`
   bool partial = false;
   SplitRows known, received, base, residual, trial, regressors;

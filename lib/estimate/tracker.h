@@ -15,7 +15,8 @@ namespace otfsod {
 //              balances the residual against the prediction (PathFit). It may be repeated as the
 //              symbols improve, always from the same prediction.
 // The process noise is not known, so each correction tries a ladder of levels and takes the one
-// with the least negative log evidence. The phase noise and the fading's spread are measured too.
+// with the least negative log evidence; a large model that is calm does so less often. The phase
+// noise and the fading's spread are measured too.
 class Tracker {
  public:
   Tracker(const FrameShape& shape, int reach);
@@ -47,6 +48,10 @@ class Tracker {
   const ChannelModel& model() const { return model_; }
 
  private:
+  // The radio's filters match the model only this well, as a share of the signal's power.
+  static constexpr double kLeastNoise = 1e-4;
+  static constexpr double kLeastProcessNoise = 1e-7;
+
   // The prediction, with one level of process noise added.
   struct Forecast {
     Prior prior;

@@ -14,10 +14,21 @@ Branch::Branch(const FrameShape& shape)
     : estimator_(shape, kFitReach), tracker_(shape, kFitReach), period_(shape.rows) {}
 
 void Branch::estimate_coarsely(const cfloat* received, const cfloat* period,
-                               const JointEstimator::Options& options) {
+                               const JointEstimator::Options& options,
+                               const std::vector<Hint>& hints) {
   std::copy_n(period, period_.size(), period_.begin());
   options_ = options;
-  estimator_.estimate(received, period, options_);
+  options_.rough = true;
+  std::vector<PathModel> hinted;
+  for (const auto& [delay, doppler, drift] : hints) {
+    if (!(delay >= 0 && delay <= options.last_delay && std::abs(doppler) < options.max_doppler))
+      continue;
+    PathModel& path = hinted.emplace_back();
+    path[kDelay] = delay;
+    path[kDoppler] = doppler;
+    path[kDrift] = drift;
+  }
+  estimator_.estimate(received, period, options_, {}, hinted);
   frames_ = 0;
 }
 
@@ -32,6 +43,7 @@ void Branch::train(const cfloat* received, const Path& reference) {
     earliest = std::min(earliest, path[kDelay]);
     latest = std::max(latest, path[kDelay]);
   }
+  options_.rough = false;
   options_.first_delay = std::max<double>(std::floor(earliest), -shape().rows);
   options_.last_delay = std::min<double>(std::ceil(latest), shape().rows);
   estimator_.estimate(received, period_.data(), options_, guess);

@@ -1,18 +1,22 @@
 #pragma once
 
 #include "estimate/tracker.h"
+#include "waveform/zak.h"
 
 namespace otfsod {
 
 // One arrival's paths at the symbol rate: estimated from its training frame, then tracked.
 class Branch {
  public:
+  // A delay in the middle of the frame, a Doppler and a drift.
+  using Hint = std::array<double, 3>;
+
   explicit Branch(const FrameShape& shape);
 
   // Looks for paths with delays of 0 to `last_delay`, in the blocks of the frame that
-  // `options` leaves in.
+  // `options` leaves in. `hints` are paths that the preamble search has seen, the strongest first.
   void estimate_coarsely(const cfloat* received, const cfloat* period,
-                         const JointEstimator::Options& options);
+                         const JointEstimator::Options& options, const std::vector<Hint>& hints);
 
   // Fits the coarse paths again, to the frame sampled so that `reference` is taken off each.
   void train(const cfloat* received, const Path& reference);

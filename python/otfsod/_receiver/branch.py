@@ -69,6 +69,8 @@ class Branch:
             delay_ambiguity(training),
             self.intact.start,
             grid.doppler_bins - self.intact.stop,
+            # The search cannot be trusted with the aliases of a frame of tones.
+            [] if delay_ambiguity(training) else self._hints(arrival),
         )
         if not (paths := self.paths()):
             return False
@@ -123,6 +125,17 @@ class Branch:
             count,
             rough,
         )
+
+    def _hints(self, arrival: Arrival) -> list[tuple[float, float, float]]:
+        """The delay in mid-frame, Doppler and drift of each path that the search found."""
+        sampling, length = self.sampling, self.grid.frame_samples
+        hints = []
+        for path, first in arrival.first_blocks.items():
+            drift = (path.blocks.step / sampling.step - 1) * length
+            delay = (path.start(first) - sampling.start) / sampling.step + drift / 2
+            doppler = (path.blocks.frequency - sampling.frequency) * sampling.step * length
+            hints.append((delay, doppler, drift))
+        return hints
 
     def _offset(self, paths: Sequence[Path]) -> Path:
         """What to take off every path: it centres them in the zero pad and the band, and leaves
