@@ -83,6 +83,7 @@ double match_parts(FrameMatch& match, const Trajectories& trajectories) {
 
   float *re = match.residual.row(0), *im = re + width;
   double energy = 0;
+  float middle_power = 1e-20f;
   for (int n = 0; n < blocks; ++n) {
     const int first = n * rows + match.part_starts[n];
     load_known(match, first - before);
@@ -107,10 +108,15 @@ double match_parts(FrameMatch& match, const Trajectories& trajectories) {
       match.correlations.set(i, n, regressor);
       match.correlations.set(i + 1, n, slope);
     }
+    // Soft symbols are far from even where the noise is not.
+    match.block_powers[n] =
+        trajectories.empty() ? 0 : energy_of(match.regressors.row(0), 2 * width);
     if (n / averaged == middle) {
+      middle_power += match.block_powers[n] / averaged;
       add_inner_products(match.regressors, 1.0f / averaged, match.overlaps);
     }
   }
+  for (float& power : match.block_powers) power /= middle_power;
   return energy;
 }
 

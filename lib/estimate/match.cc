@@ -49,7 +49,8 @@ void add_inner_products(const SplitRows& rows, float scale, std::vector<cfloat>&
   HWY_DYNAMIC_DISPATCH(add_gram)(rows, scale, gram.data());
 }
 
-Match::Match(const FrameShape& shape, int reach) : shape(shape), reach(reach) {
+Match::Match(const FrameShape& shape, int reach)
+    : block_powers(shape.blocks, 1), shape(shape), reach(reach) {
   taps.set_zero(kFractions + 1, 2 * reach);
   for (int i = 0; i <= kFractions; ++i) {
     float* row = taps.row(i);

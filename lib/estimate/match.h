@@ -45,7 +45,7 @@ struct Match {
   Match(const FrameShape& shape, int reach);
   virtual ~Match() = default;
 
-  // Subtracts the paths, and returns the energy that is left. Fills the three results below.
+  // Subtracts the paths, and returns the energy that is left. Fills the results below.
   virtual double evaluate(const std::vector<Trajectory>& trajectories) = 0;
   // Says that those paths are better than the ones before.
   virtual void accept_trial() {}
@@ -57,8 +57,9 @@ struct Match {
   }
   int observed() const { return observed_count; }
 
-  SplitRows correlations;        // of each regressor and slope with the residual, by block
-  std::vector<cfloat> overlaps;  // of the regressors and slopes with each other, in one block
+  SplitRows correlations;           // of each regressor and slope with the residual, by block
+  std::vector<cfloat> overlaps;     // of the regressors and slopes with each other, in one block
+  std::vector<float> block_powers;  // of the known signal, against that block's
   std::vector<float> first_block_shares;  // of each regressor's energy that is not left out
 
   // Sizes the results, and fills `phasors`.

@@ -48,7 +48,7 @@ void weigh(NormalEquations& e, const ChannelModel& model, const Match& match, in
     put(mul(hn::Mul(angle, u), times_j(gain)), e.weights, at + kRate, n);
     put(mul(u, gain), e.weights, at + kDrift, n);
   }
-  e.seen[0] = std::sqrt(match.first_block_shares[p]);
+  e.seen[0] = std::sqrt(match.first_block_shares[p] * match.block_powers[0]);
   for (int a = 0; a < per_path; ++a) {
     Vec sum = splat(0.0f);
     for (int n = 0; n < width; n += kLanes) {
@@ -268,16 +268,19 @@ void NormalEquations::linearise(const ChannelModel& model, const Match& match) {
   curvature.resize(model.size(), model.size());
   weights.resize(model.path_parameters(), shape.blocks);
   spread_overlaps.set_zero(2, model.path_parameters());
-  for (int n = 1; n < shape.blocks; ++n) seen[n] = !match.is_left_out(n);
+  for (int n = 1; n < shape.blocks; ++n)
+    seen[n] = match.is_left_out(n) ? 0 : std::sqrt(match.block_powers[n]);
   HWY_DYNAMIC_DISPATCH(linearise_model)(*this, model, match);
 }
 
 // The residual gains (1 - scale) times the model.
 double NormalEquations::scale_known(float scale, Match& match) const {
   const float rest = 1 - scale;
-  for (size_t i = 0; i < size_t(model_overlaps.rows) * 2 * model_overlaps.width; ++i) {
-    float& correlation = match.correlations.values[i];
-    correlation = scale * (correlation + rest * model_overlaps.values[i]);
+  for (int i = 0; i < model_overlaps.rows; ++i) {
+    for (int n = 0; n < shape.blocks; ++n) {
+      const cfloat added = rest * seen[n] * model_overlaps.get(i, n);
+      match.correlations.set(i, n, scale * (match.correlations.get(i, n) + added));
+    }
   }
   for (cfloat& overlap : match.overlaps) overlap *= scale * scale;
   double rise = 0;

@@ -37,7 +37,8 @@ struct NormalEquations {
   SplitRows weights;            // what multiplies a regressor or slope in each derivative
   SplitRows model_overlaps;     // of each regressor and slope with the whole model
   SplitRows totals;
-  Buffer<float> seen, by_block;
+  Buffer<float> seen;  // the known signal's amplitude, or 0 if it is left out
+  Buffer<float> by_block;
 
   SplitRows weights_by_block, spread_overlaps;  // these have a column for each parameter
   Buffer<float> step_shares;                    // kPhaseSteps for each block

@@ -214,12 +214,16 @@ void PilotMatch::receive(const DataFrame& frame) {
   turned.resize(1, rows.size());
   row_powers.assign(rows.size(), 0);
   for (int n = 0; n < shape.blocks; ++n) {
+    block_powers[n] = 0;
     for (size_t i = 0; i < rows.size(); ++i) {
       const cfloat pilot = frame.known[n * shape.rows + rows[i]];
       pilots.set(n, i, pilot);
       row_powers[i] += std::norm(pilot) / shape.blocks;
+      block_powers[n] += std::norm(pilot);
     }
   }
+  const float mean = known_power() * shape.rows + kLeastPilotPower;
+  for (float& power : block_powers) power /= mean;
 }
 
 double PilotMatch::evaluate(const std::vector<Trajectory>& trajectories) {
