@@ -162,7 +162,8 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
     if (evaluate(pilot_match_, frame)) follow_pilots();
     return is_corrected_;
   }
-  const bool plenty = residual_variance_ < kNoisyFrame;
+  // With soft symbols, fewer samples cost more in further rounds than they save.
+  const bool plenty = evidence == Evidence::kDecided && residual_variance_ < kNoisyFrame;
   FrameMatch& match = plenty ? sampled_match_ : whole_match_;
   if (!evaluate(match, frame)) return false;
   if (evidence == Evidence::kSoft) {
