@@ -50,7 +50,8 @@ void bind_branch(py::module_& module) {
                 frame_of(b, frame), period.data(),
                 {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks, tail_blocks}, hints);
           },
-          Unlocked())
+          py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+          py::arg("hints") = py::list(), Unlocked())
       .def(
           "train",
           [](Branch& b, Samples frame, double delay, double doppler, double drift) {

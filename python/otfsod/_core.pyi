@@ -207,7 +207,7 @@ class Branch:
         delay_ambiguity: float,
         head_blocks: int,
         tail_blocks: int,
-        hints: Sequence[tuple[float, float, float]],
+        hints: Sequence[tuple[float, float, float]] = (),
         /,
     ) -> None: ...
     def train(self, frame: ArrayLike, delay: float, doppler: float, drift: float, /) -> None: ...
