@@ -19,6 +19,9 @@ using Trajectories = std::vector<Trajectory>;
 // Data differ from block to block, so their overlaps are a mean over this many in the middle.
 constexpr int kBlocksAveraged = 8;
 
+// A regressor's power also changes with its fraction of a delay, so this many are measured.
+constexpr int kPathsMeasured = 4;
+
 // Of 0 and the paths' delays, which move steadily.
 struct Extent {
   void include(const Match& match, const Trajectories& trajectories) {
@@ -109,8 +112,10 @@ double match_parts(FrameMatch& match, const Trajectories& trajectories) {
       match.correlations.set(i + 1, n, slope);
     }
     // Soft symbols are far from even where the noise is not.
-    match.block_powers[n] =
-        trajectories.empty() ? 0 : energy_of(match.regressors.row(0), 2 * width);
+    match.block_powers[n] = 0;
+    for (int i = 0; i < std::min(match.regressors.rows, 2 * kPathsMeasured); i += 2) {
+      match.block_powers[n] += energy_of(match.regressors.row(i), 2 * width);
+    }
     if (n / averaged == middle) {
       middle_power += match.block_powers[n] / averaged;
       add_inner_products(match.regressors, 1.0f / averaged, match.overlaps);
