@@ -16,9 +16,8 @@ constexpr double kWorthDetectingAgain = 0.03;
 // Phase noise this great can turn a frame further than a Gauss-Newton step can see.
 constexpr double kWildPhaseStepVariance = 0.015;
 
-// Errors in the channel, as shares of its power, that one linear step mends: the first always, and
-// up to the second if the noise is as great. Such a step leaves about 3 % of the error.
-constexpr double kLinearError = 0.01, kMostLinearError = 0.03;
+// An error in the channel, as a share of its power. At 0.03, phase noise is foretold 0.3 dB worse.
+constexpr double kLinearError = 0.01;
 
 // This many samples fix a few dozen parameters to well under 1 % of the noise power.
 constexpr int kEnoughSamples = 8192;
@@ -177,8 +176,7 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
       (earlier_phase_step_variance_ + fit_.phase_step_variance(model_, noise)) / 2;
   const double planned = choose_process_noise(noise, evidence);
   // A step this small is as good as linear, and needs no second look.
-  const double linear =
-      std::clamp(residual_variance_, kLinearError, kMostLinearError) * fit_.observed() / noise;
+  const double linear = kLinearError * fit_.observed() / noise;
   const double tolerance = 0.1 * kWorthDetectingAgain * fit_.observed();
   const double saved = fit_.refine(model_, forecast_.prior, noise, {tolerance, 3, linear}, planned);
   residual_variance_ = std::max(0.0, fit_.energy() - saved) / fit_.observed();
