@@ -39,7 +39,7 @@ documentation: >-
     The size of a frame: N blocks of M symbols. Give this variable's ID to the other OTFS blocks.
 
 
-    Zero Pad: the empty symbols that end each block. The longest echo must fit in them.
+    Zero Pad: the empty symbols that end each block. The frame blocks need echoes to fit in them.
 
 
     Spacing: the subcarrier spacing. The symbol rate, ID.symbol_rate, is M times this, and a frame

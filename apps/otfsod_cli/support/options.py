@@ -17,7 +17,7 @@ Command = Callable[..., Any]
 _GRID_HELP = {
     "delay_bins": "M, the symbols in a block.",
     "doppler_bins": "N, the blocks in a frame.",
-    "zero_pad": "Empty symbols that end each block; the longest echo must fit.",
+    "zero_pad": "Empty symbols that end each block; echoes within them cost the least.",
     "subcarrier_spacing": "In Hz. The symbol rate is M times this.",
 }
 
