@@ -24,6 +24,10 @@ constexpr double kFewestPilots = 16, kPilotSigmas = 3.5;
 constexpr double kLeastProbedShare = 0.3, kGreatestProbeError = 0.9;
 constexpr double kLeastSize = 0.2;  // of the gain that the probes show, against the solver's
 
+// The share of the last round's means that is kept. Without it, dense constellations on several
+// paths come to within a few tenths of a decibel of decoding, and then lock into errors.
+constexpr double kDamping = 0.35;
+
 constexpr double kWorthShrinking = 0.97;
 
 // A slope near 1 says that the decoder has added nothing, and would only amplify rounding.
@@ -42,6 +46,7 @@ SoftSymbols::SoftSymbols(const FrameShape& shape)
 
 void SoftSymbols::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
   if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  if (bits != bits_) priors_.clear();
   bits_ = bits;
   std::fill(row_bits_.begin(), row_bits_.end(), bits);
   known_rows_ = qpsk_rows;
@@ -204,13 +209,17 @@ NoisyRow SoftSymbols::row(int m) const {
 
 void SoftSymbols::write_llrs(float* llrs) const {
   for (int m = 0; m < shape_.data_rows(); ++m) {
-    otfsod::write_llrs(row(m), llrs + size_t(m) * shape_.blocks * bits_);
+    const size_t first = size_t(m) * shape_.blocks * bits_;
+    otfsod::write_llrs(row(m), has_prior_ && !priors_.empty() ? &priors_[first] : nullptr, llrs + first);
   }
 }
 
 void SoftSymbols::feed_back(const float* prior_llrs) {
   const size_t blocks = shape_.blocks, count = shape_.data_rows() * blocks;
   PosteriorSums sums;
+  const double damping = has_prior_ ? kDamping : 0, old_variance = variance_;
+  priors_.assign(prior_llrs, prior_llrs + (bits_ > 2 ? count * bits_ : 0));
+  if (damping > 0) earlier_means_ = means_;
   for (int m = 0; m < shape_.data_rows(); ++m) {
     add_posterior(row(m), prior_llrs + m * blocks * bits_, &means_[m * blocks],
                   &uncertain_[m * blocks], sums);
@@ -219,6 +228,10 @@ void SoftSymbols::feed_back(const float* prior_llrs) {
   const double slope = std::clamp(sums.slope / std::max(sums.uncertain, 1.0), 0.0, kGreatestSlope);
   extrapolate(symbols_.data(), uncertain_.data(), count, slope / (1 - slope), means_.data());
   variance_ = std::clamp(sums.variance / count / (1 - slope), 0.0, 1.0);
+  if (damping > 0) {
+    extrapolate(earlier_means_.data(), uncertain_.data(), count, -damping, means_.data());
+    variance_ += damping * damping * (old_variance - variance_);
+  }
   has_prior_ = true;
   probe_error_ = 0;
 }

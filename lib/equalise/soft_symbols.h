@@ -62,8 +62,8 @@ class SoftSymbols {
   bool has_prior_ = false;
   float probe_error_ = 0;  // the share of each known symbol that its mean lacks
   double variance_ = 1, noise_ = 1;
-  Buffer<cfloat> symbols_, means_, uncertain_, probe_;
-  Buffer<float> excesses_, sorted_, precisions_;
+  Buffer<cfloat> symbols_, means_, earlier_means_, uncertain_, probe_;
+  Buffer<float> excesses_, sorted_, precisions_, priors_;
 };
 
 }  // namespace otfsod

@@ -50,6 +50,13 @@ struct Axis {
     }
   }
 
+  HWY_INLINE void add_prior(int b, Vec prior) {
+#pragma GCC unroll 8
+    for (int j = 0; j < kLevels; ++j) {
+      if (bit(j, b)) likelihoods[j] = hn::Sub(likelihoods[j], prior);
+    }
+  }
+
   HWY_INLINE Vec llr(int b) const {
     Vec sums[2] = {precision, precision};
     bool begun[2] = {};
@@ -67,14 +74,34 @@ struct Axis {
 };
 
 template <int kBits>
-void axis_llrs(const NoisyRow& row, float* llrs) {
+HWY_INLINE void deal_priors(const NoisyRow& row, const float* priors, int first, int count,
+                            float (&planes)[kBits][kParts]) {
+  const float* in = priors + first / 2 * row.stride;
+  if (row.stride == 2) std::memcpy(planes[0], in, count * sizeof(float));
+  for (int i = 0; i < count && row.stride > 2; i += 2, in += row.stride) {
+    for (int b = 0; b < kBits; ++b) std::memcpy(planes[b] + i, in + 2 * b, 2 * sizeof(float));
+  }
+}
+
+template <int kBits>
+void axis_llrs(const NoisyRow& row, const float* priors, float* llrs) {
   for (int first = 0; first < 2 * row.count; first += kParts) {
     const int count = std::min(kParts, 2 * row.count - first);
     HWY_ALIGN float planes[kBits][kParts];
+    const bool helped = priors && kBits > 1;
+    if (helped) {
+      std::memset(planes, 0, sizeof planes);
+      deal_priors<kBits>(row, priors, first, count, planes);
+    }
     for (int i = 0; i < count; i += kLanes) {
-      const Axis<kBits> axis(row, first + i);
+      Axis<kBits> axis(row, first + i);
+      Vec own[kBits];
+      for (int b = 0; b < kBits; ++b) {
+        own[b] = helped ? load(planes[b] + i) : splat(0.0f);
+        if (helped) axis.add_prior(b, own[b]);
+      }
 #pragma GCC unroll 3
-      for (int b = 0; b < kBits; ++b) store(axis.llr(b), planes[b] + i);
+      for (int b = 0; b < kBits; ++b) store(hn::Sub(axis.llr(b), own[b]), planes[b] + i);
     }
     float* out = llrs + first / 2 * row.stride;
     if (row.stride == 2) {
@@ -87,9 +114,9 @@ void axis_llrs(const NoisyRow& row, float* llrs) {
   }
 }
 
-void row_llrs(const NoisyRow& row, float* llrs) {
+void row_llrs(const NoisyRow& row, const float* priors, float* llrs) {
   if (row.bits < row.stride) std::fill_n(llrs, row.count * row.stride, 0.0f);
-  (row.bits == 2 ? axis_llrs<1> : row.bits == 4 ? axis_llrs<2> : axis_llrs<3>)(row, llrs);
+  (row.bits == 2 ? axis_llrs<1> : row.bits == 4 ? axis_llrs<2> : axis_llrs<3>)(row, priors, llrs);
 }
 
 template <int kBits>
@@ -100,21 +127,14 @@ void axis_posterior(const NoisyRow& row, const float* priors, float* means, floa
   for (int first = 0; first < 2 * row.count; first += kParts) {
     const int count = std::min(kParts, 2 * row.count - first);
     HWY_ALIGN float planes[kBits][kParts] = {};
-    if (priors && row.stride == 2) std::memcpy(planes[0], priors + first, count * sizeof(float));
-    for (int i = 0; i < count && priors && row.stride > 2; i += 2) {
-      const float* in = priors + (first + i) / 2 * row.stride;
-      for (int b = 0; b < kBits; ++b) std::memcpy(planes[b] + i, in + 2 * b, 2 * sizeof(float));
-    }
+    if (priors) deal_priors<kBits>(row, priors, first, count, planes);
     for (int i = 0; i < count; i += kLanes) {
       Levels axis(row, first + i);
       Vec least_prior = splat(kCertainLlr), best = splat(-INFINITY);
       for (int b = 0; b < kBits; ++b) {
         const Vec prior = load(planes[b] + i);
         least_prior = hn::Min(least_prior, hn::Abs(prior));
-#pragma GCC unroll 8
-        for (int j = 0; j < Levels::kLevels; ++j) {
-          if (Levels::bit(j, b)) axis.likelihoods[j] = hn::Sub(axis.likelihoods[j], prior);
-        }
+        axis.add_prior(b, prior);
       }
       for (const Vec& likelihood : axis.likelihoods) best = hn::Max(best, likelihood);
       Vec weights = splat(0.0f), mean = weights, square = weights;
@@ -175,7 +195,7 @@ HWY_EXPORT(row_llrs);
 HWY_EXPORT(row_posterior);
 HWY_EXPORT(distance);
 
-void write_llrs(const NoisyRow& row, float* llrs) { HWY_DYNAMIC_DISPATCH(row_llrs)(row, llrs); }
+void write_llrs(const NoisyRow& row, const float* priors, float* llrs) { HWY_DYNAMIC_DISPATCH(row_llrs)(row, priors, llrs); }
 
 void add_posterior(const NoisyRow& row, const float* priors, cfloat* means, cfloat* uncertain,
                    PosteriorSums& sums) {

@@ -24,7 +24,8 @@ struct NoisyRow {
   const float* precisions;  // if given, multiplies that for each real and each imaginary part
 };
 
-void write_llrs(const NoisyRow& row, float* llrs);
+// Extrinsic LLRs: with `priors`, laid out alike, each bit is helped by the others of its axis.
+void write_llrs(const NoisyRow& row, const float* priors, float* llrs);
 
 // An LLR from which a bit is known.
 constexpr float kCertainLlr = 500;

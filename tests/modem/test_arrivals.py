@@ -179,3 +179,11 @@ def test_any_link_gives_only_what_was_sent_whatever_the_chunks():
         assert set(whole) <= set(sent), seed
         arrived += bool(whole)
     assert arrived > 10
+
+
+def test_one_satellite_leaves_no_false_path_beside_another():
+    """Their delays differ by nearly whole blocks, so each lies where the other's echoes could."""
+    rng = np.random.default_rng(8)
+    _, samples = bursts(code="ldpc-1/2", data_frames=1)
+    heard = through_air(samples, rng, [(0, 9.2e3, 0.7), (995.1, -19.5e3, 0.7)], 12)
+    assert len(reports_of(receive(heard))[0].paths) == 2

@@ -113,3 +113,13 @@ def test_a_burst_that_vanishes_ends_within_a_few_frames():
     sent, following = bursts(data_frames=1)
     heard = through_air(np.concatenate([long[: 3 * FRAME + 999], following]), rng)
     assert payloads_of(Receiver().process(heard)) == sent
+
+
+def test_regular_holes_in_the_training_frame_make_no_false_paths():
+    rng = np.random.default_rng(3)
+    sent, samples = bursts(code="ldpc-1/2", data_frames=2)
+    heard = through_air(samples, rng, paths(rng, 1), 20)
+    heard[np.arange(heard.size) % 768 < 32] = 0
+    events = receive(heard, front_end=False)
+    assert payloads_of(events) == sent
+    assert len(reports_of(events)[0].paths) == 1

@@ -6,8 +6,9 @@ import pytest
 import otfsod
 from otfsod import Grid
 from otfsod._framing.decoder import FrameDecoder
+from otfsod._receiver import frame_loop
 from reference.air_format import WIDTHS, qam
-from reference.trials import bursts, emulated, payloads_of, receive
+from reference.trials import bursts, emulated, loss, payloads_of, receive
 
 
 @pytest.fixture
@@ -33,7 +34,8 @@ def hear(snr_db, **air):
     ("constellation", "code", "snr_db"),
     [("qpsk", "ldpc-1/2", 2.8), ("16qam", "ldpc-3/4", 14), ("64qam", "ldpc-3/4", 20.5)],
 )
-def test_llrs_foretell_their_error_rate_in_every_round(rounds, constellation, code, snr_db):
+def test_llrs_foretell_their_error_rate_in_every_round(rounds, monkeypatch, constellation, code, snr_db):
+    monkeypatch.setattr(frame_loop, "_BOLDNESS", 1)
     sent, got = hear(snr_db, constellation=constellation, code=code)
     assert got == sent
     assert sum(map(len, rounds.values())) > len(rounds)
@@ -59,3 +61,11 @@ def test_an_easy_frame_costs_one_round(rounds):
 def test_a_hopeless_frame_costs_few(rounds):
     assert hear(8, constellation="64qam", code="ldpc-3/4")[1] == []
     assert 3 <= sum(map(len, rounds.values())) <= 3 * 8
+
+
+def test_a_fade_that_the_pilots_miss_is_caught_by_hard_decisions():
+    """This grid has only two pilot rows."""
+    grid = Grid(128, 64, 16)
+    channel = otfsod.scenario("ntn-tdl-c", grid, 1)
+    air = {"code": "ldpc-1/2", "size": 300}
+    assert loss(lambda n: channel.paths(0.047 * n), 15, 80, None, grid, **air) == 0

@@ -130,9 +130,6 @@ class Branches:
     def undo_restore_level(self) -> None:
         self.correction = self._unrestored
 
-    def level_steps_in(self, index: int) -> bool:
-        return self._corrector.has_step(self.history, self.earliest.sampling, index)
-
     def doubt_correction(self) -> None:
         """The frame was damaged, as by a step in DC, so the next is measured afresh."""
         self._correction_in_doubt = True

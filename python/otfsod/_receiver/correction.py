@@ -1,7 +1,6 @@
 """Measuring a burst's level, DC offset and IQ imbalance."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otfsod import _core
 from otfsod._checks import Samples
@@ -45,25 +44,9 @@ class Corrector:
 
     def steady_power(self, history: Readable, sampling: Sampling, index: int) -> float:
         """Of a data frame, or 0 if it varies along the frame."""
-        powers = self._powers(self._read(history, sampling, index))
-        return float(powers.mean()) if _is_steady(powers) else 0.0
-
-    def has_step(self, history: Readable, sampling: Sampling, index: int) -> bool:
-        """Whether a frame's power goes at once from one steady level to another."""
-        samples = self._read(history, sampling, index)
-        part = samples.size // _PARTS
-        first, last = _core.energy(samples[:part]), _core.energy(samples[-part:])
-        if first < LEVEL_STEP * last and last < LEVEL_STEP * first:
-            return False
-        powers = self._powers(samples)
-        edge = int(np.argmax((powers > (powers[0] + powers[-1]) / 2) == (last > first)))
-        before, after = powers[: max(edge - 1, 1)], powers[min(edge + 1, _PARTS - 1) :]
-        abrupt = not 1 / LEVEL_STEP < before[-1] / (after[0] + 1e-300) < LEVEL_STEP
-        return abrupt and _is_steady(before) and _is_steady(after)
-
-    def _powers(self, samples: Samples) -> NDArray[np.float64]:
-        parts = samples[: samples.size // _PARTS * _PARTS].reshape(_PARTS, -1)
-        return np.array([_core.energy(part) for part in parts]) / parts.shape[1]
+        parts = np.array_split(self._read(history, sampling, index), _PARTS)
+        powers = [_core.energy(part) / max(part.size, 1) for part in parts]
+        return sum(powers) / _PARTS if max(powers) < _STEADY * min(powers) else 0.0
 
     def _read(self, history: Readable, sampling: Sampling, index: int) -> Samples:
         first = round(sampling.position(index * self._grid.frame_samples + self._grid.zero_pad))
@@ -71,7 +54,3 @@ class Corrector:
 
     def _measure(self, history: Readable, sampling: Sampling, index: int) -> _core.Correction:
         return _core.Correction(self._read(history, sampling, index))
-
-
-def _is_steady(powers: NDArray[np.float64]) -> bool:
-    return bool(powers.max() < _STEADY * powers.min())

@@ -12,10 +12,17 @@ SURE, _FAILED = 0.35, 1.2
 
 # Rounds for such a code, and for one that iterates, with its iterations in each.
 MOST_PLAIN_ROUNDS = 7
-_MOST_ROUNDS, _ITERATIONS = 14, 6
+_MOST_ROUNDS, _ITERATIONS = 14, 8
 
 # A frame is given up when this many rounds have not cut the failing checks by this share.
 _PATIENCE, _PROGRESS = 3, 0.04
+
+# Or at once, if a second round leaves this share failing.
+_NO_BETTER_THAN_CHANCE = 0.48
+
+# QAM frames that need a second round decode 0.2 dB lower if their LLRs are this much too large.
+# Found on 64-QAM at rate 3/4, through five equal paths.
+_BOLDNESS = 1.3
 
 
 @dataclass
@@ -54,11 +61,13 @@ def iterate(
         over = _has_stalled(failing) if decoder.iterative else rounds == 1 and share < SURE
         if over or rounds == most_rounds or (better := equaliser.refine(mode, feedback)) is None:
             break
-        llrs = better
+        llrs = better * _BOLDNESS if decoder.iterative and mode.bits > 2 else better
     return outcome
 
 
 def _has_stalled(failing: list[float]) -> bool:
+    if len(failing) > 1 and min(failing) > _NO_BETTER_THAN_CHANCE:
+        return True
     if len(failing) <= _PATIENCE:
         return False
     return min(failing[-_PATIENCE:]) > (1 - _PROGRESS) * min(failing[:-_PATIENCE])

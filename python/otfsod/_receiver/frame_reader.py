@@ -95,9 +95,6 @@ class FrameReader:
         moved = outcome.equaliser.finish(outcome.feedback, outcome.sound)
         self._rest = min(2 * self._rest + 1, _LONGEST_REST) if easy and not moved else 0
         self._rests_until = self._index + self._rest
-        if moved and branches.level_steps_in(self._index):
-            # The tracker would take that for fading, and carry it on.
-            branches.discard_frame()
         return error_power
 
     def _polish(self, outcome: Outcome) -> Outcome:

@@ -16,6 +16,9 @@ from otfsod._receiver.tail import Tail
 # on five equal paths at each mode's threshold.
 _TOLERANCE = 0.02
 
+# After so many rounds, a frame is on the edge and worth this.
+_ROUGH_ROUNDS, _FINE_TOLERANCE = 2, 0.005
+
 # With SNR to spare a frame's first round is hasty, until this many have failed.
 _MOST_HASTY_FAILURES = 3
 
@@ -131,8 +134,9 @@ class LmmseEqualiser:
         hasty = self.is_hasty(mode) and not self._refinements
         self._kernel.set_tolerable_noise(min(noise * (_HASTY_PULSE if hasty else 1), 1))
         self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
+        tolerance = _TOLERANCE if self._refinements < _ROUGH_ROUNDS else _FINE_TOLERANCE
         enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty
-        self._kernel.equalise(mode.bits, self._format.qpsk_rows, _TOLERANCE * noise, enough)
+        self._kernel.equalise(mode.bits, self._format.qpsk_rows, tolerance * noise, enough)
         self._least_noise = min(
             self._kernel.noise, self._least_noise if self._refinements else math.inf
         )

@@ -12,6 +12,9 @@ from otfsod._receiver.search import TrainingPath, read_without
 # Every this many samples are looked at for holes, and this share of zeros is worth mending.
 _STRIDE, _LEAST_HOLES = 7, 1e-3
 
+# The search takes what holes add for paths too, but those have less than this share.
+_TRUE_SHARE = 0.01
+
 
 @dataclass(frozen=True)
 class TrainingStream:
@@ -28,8 +31,10 @@ class TrainingStream:
         if np.count_nonzero(some) >= (1 - _LEAST_HOLES) * some.size:
             return read_without(self.others, self.stream, start, out)
         holes, negated = samples == 0, np.zeros_like(out)
+        strongest = max(path.power for path in self.own)
         for path in self.own:
-            path.cancel(negated, start)
+            if path.power > _TRUE_SHARE * strongest:
+                path.cancel(negated, start)
         out[:] = read_without(self.others, self.stream, start, out)
         out[holes] = -negated[holes]
         return out
