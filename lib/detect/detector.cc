@@ -139,7 +139,8 @@ void Detector::write_llrs(float* out) const {
   for (int m = 0; m < shape().data_rows(); ++m, out += size_t(blocks) * bits_) {
     const cfloat* symbols = &state_.all_symbols[size_t(m) * state_.rake.width];
     otfsod::write_llrs(
-        {symbols, blocks, state_.row_bits[m], bits_, 1 / state_.symbol_var[m], nullptr}, nullptr, out);
+        {symbols, blocks, state_.row_bits[m], bits_, 1 / state_.symbol_var[m], nullptr}, nullptr,
+        out);
   }
 }
 

@@ -210,7 +210,8 @@ NoisyRow SoftSymbols::row(int m) const {
 void SoftSymbols::write_llrs(float* llrs) const {
   for (int m = 0; m < shape_.data_rows(); ++m) {
     const size_t first = size_t(m) * shape_.blocks * bits_;
-    otfsod::write_llrs(row(m), has_prior_ && !priors_.empty() ? &priors_[first] : nullptr, llrs + first);
+    otfsod::write_llrs(row(m), has_prior_ && !priors_.empty() ? &priors_[first] : nullptr,
+                       llrs + first);
   }
 }
 

@@ -195,7 +195,9 @@ HWY_EXPORT(row_llrs);
 HWY_EXPORT(row_posterior);
 HWY_EXPORT(distance);
 
-void write_llrs(const NoisyRow& row, const float* priors, float* llrs) { HWY_DYNAMIC_DISPATCH(row_llrs)(row, priors, llrs); }
+void write_llrs(const NoisyRow& row, const float* priors, float* llrs) {
+  HWY_DYNAMIC_DISPATCH(row_llrs)(row, priors, llrs);
+}
 
 void add_posterior(const NoisyRow& row, const float* priors, cfloat* means, cfloat* uncertain,
                    PosteriorSums& sums) {

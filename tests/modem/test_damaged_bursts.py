@@ -48,6 +48,15 @@ def test_a_damaged_training_frame_costs_nothing(fault, count, constellation, cod
     assert payloads_of(receive(heard)) == sent
 
 
+def test_the_edges_of_weak_paths_do_not_misplace_a_frame_that_is_half_gone():
+    sent, samples = bursts(data_frames=1)
+    muted = samples * (np.arange(samples.size) >= FRAME / 2)
+    for seed in range(20):
+        rng = np.random.default_rng(100 + seed)
+        heard = through_air(muted, rng, paths(rng, 1 + seed % 5), 20)
+        assert payloads_of(receive(heard)) == sent, seed
+
+
 @pytest.mark.parametrize(("constellation", "code", "snr_db"), MODES)
 @pytest.mark.parametrize("frames", [(1, 2), (2, 3, 4, 5)], ids=str)
 @pytest.mark.parametrize("fault", ["zeros", "noise"])

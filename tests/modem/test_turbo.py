@@ -34,7 +34,9 @@ def hear(snr_db, **air):
     ("constellation", "code", "snr_db"),
     [("qpsk", "ldpc-1/2", 2.8), ("16qam", "ldpc-3/4", 14), ("64qam", "ldpc-3/4", 20.5)],
 )
-def test_llrs_foretell_their_error_rate_in_every_round(rounds, monkeypatch, constellation, code, snr_db):
+def test_llrs_foretell_their_error_rate_in_every_round(
+    rounds, monkeypatch, constellation, code, snr_db
+):
     monkeypatch.setattr(frame_loop, "_BOLDNESS", 1)
     sent, got = hear(snr_db, constellation=constellation, code=code)
     assert got == sent

@@ -90,10 +90,16 @@ class Arrival:
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
             if shifts and near and latest - earliest <= widest:
-                self.earliest, self.latest, self.shifts = earliest, latest, shifts
+                self.earliest, self.latest = earliest, latest
+                # Where part of the frame is gone, a weaker path's edges are the less sure.
+                if not self._is_partly_gone():
+                    self.shifts = shifts
                 self.first_blocks[path] = first
                 return True
         return False
+
+    def _is_partly_gone(self) -> bool:
+        return len(self.shifts) > 1 + _UNCERTAIN_BLOCKS and self.is_clear()
 
     def alternatives(self) -> Iterator["Arrival"]:
         """The arrival at each start that it may have, the likeliest first."""

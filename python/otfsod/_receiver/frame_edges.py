@@ -25,6 +25,8 @@ _PRESENT, _LEAST_EVIDENCE, _AS_LIKELY = 30.0, 14.0, 9.0
 # A path is strong if this share of the blocks that show it count the most.
 _STRONG_SHARE = 0.8
 
+# A block under this share of a strong path's power may hold only the edge of another.
+_FAINT_SHARE = 0.1
 
 # A path this weak is summed coherently, if most of its energy is in one tone.
 _WEAK, _STEADY_SHARE = 15.0, 0.6
@@ -76,8 +78,10 @@ def find_runs(
     likely = starts[scores >= scores.max() - _AS_LIKELY]
     earliest, latest = int(likely[0]), int(likely[-1])
     # Where part of a strong frame is gone, the noise in its place must not settle the start.
-    present = first + np.flatnonzero(evidence[inside] > _PRESENT / 2)
-    if np.count_nonzero(evidence[inside] == _PRESENT) >= max(present.size * _STRONG_SHARE, 1):
+    shown = evidence[inside] > _PRESENT / 2
+    if np.count_nonzero(evidence[inside] == _PRESENT) >= max(shown.sum() * _STRONG_SHARE, 1):
+        faint = _FAINT_SHARE * np.median(powers[inside][shown])
+        present = first + np.flatnonzero(shown & (powers[inside] > faint))
         earliest = max(min(earliest, int(present[-1]) + 1 - length), int(starts[0]))
         latest = min(max(latest, int(present[0])), int(starts[-1]))
     kept = np.zeros(gains.size, np.float32)
