@@ -1,6 +1,11 @@
-"""The cores that the receiver needs for real time on hard channels, with every impairment."""
+"""The cores that the receiver needs for real time on hard channels, with every impairment.
 
+Usage: receiver_load.py [CODE ...]
+"""
+
+import sys
 import time
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +21,21 @@ CASES = [
     ("ntn-tdl-a", "qpsk", 20),
     ("eva", "qpsk", 20),
 ]
+# Too weak for the convolutional code.
+LDPC_CASES: list[tuple[str, float, dict[str, Any]]] = [
+    ("four satellites within 7 ms", 8, {"path_count": 4, "max_delay_s": 7e-3}),
+    ("five equal paths", 3.8, {}),
+]
 
 
-def cores(scenario: str, constellation: str, snr_db: float, seed: int) -> float:
-    transmitter, receiver = otfsod.Transmitter(constellation=constellation), otfsod.Receiver()
+def cores(
+    scenario: str, constellation: str, snr_db: float, code: str, seed: int, **options: Any
+) -> float:
+    transmitter = otfsod.Transmitter(constellation=constellation, code=code)
+    receiver = otfsod.Receiver()
     payload = np.random.default_rng(seed).bytes(transmitter.max_payload)
     channel = otfsod.Channel(
-        otfsod.scenario(scenario, GRID, seed),
+        otfsod.scenario(scenario, GRID, seed, **options),
         GRID,
         snr_db=snr_db,
         signal_power=transmitter.signal_power,
@@ -37,7 +50,15 @@ def cores(scenario: str, constellation: str, snr_db: float, seed: int) -> float:
     return (time.process_time() - start) * receiver.sample_rate / heard.size
 
 
+def mean_cores(*case: Any, **options: Any) -> str:
+    return f"{np.mean([cores(*case, seed, **options) for seed in range(CHANNELS)]):.1f}"
+
+
 if __name__ == "__main__":
+    codes = sys.argv[1:] or ["ldpc-1/2", "1/2"]
     for case in CASES:
-        mean = np.mean([cores(*case, seed) for seed in range(CHANNELS)])
-        print("| `{}` | {} | {} dB | {:.1f} |".format(*case, mean), flush=True)
+        cells = " | ".join(mean_cores(*case, code) for code in codes)
+        print("| `{}` | {} | {} dB | {} |".format(*case, cells), flush=True)
+    for name, snr_db, options in LDPC_CASES if "ldpc-1/2" in codes else []:
+        cell = mean_cores("drifting", "qpsk", snr_db, "ldpc-1/2", equal_magnitudes=True, **options)
+        print(f"| {name} | qpsk | {snr_db} dB | {cell} |", flush=True)

@@ -199,3 +199,10 @@ def test_unusable_settings_are_named_and_leave_no_file(line, message):
     result = invoke(f"{line} --workers 1")
     assert result.exit_code == 2 and message in result.output
     assert not list(pathlib.Path().iterdir())
+
+
+def test_satellites_that_arrive_apart_are_swept(run):
+    link = "--code ldpc-1/2 --data-frames 2 --no-references --workers 1 --json -o out.csv"
+    sky = "--scenario pass --satellites 4 --start-s 280 --alignment none"
+    points = run(f"sweep per --over snr-db=-3,4 --trials 1 {sky} {link}").json["points"]
+    assert [point["mean"] for point in points] == [1, 0]

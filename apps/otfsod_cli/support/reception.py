@@ -136,6 +136,7 @@ class Reception(ExitStack):
                 gaps = self.source.gaps
                 yield self._flush()
             self.samples += len(chunk)
+            self.receiver._hurry(self.source.behind)
             # A link that works does not pay for this.
             if self._losses.share >= MUCH or self.samples - self._last_packet > self._lull:
                 self._excerpt.add(chunk)

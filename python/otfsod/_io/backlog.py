@@ -65,6 +65,7 @@ class Backlog(Source):
         while self._chunks and self._chunks[0][1] == gaps and count < CHUNK_SAMPLES:
             run.append(self._pop())
             count += len(run[-1])
+        self.behind = self._cost > _LIMIT_SAMPLES // 4
         return run
 
     def __iter__(self) -> Iterator[Samples]:

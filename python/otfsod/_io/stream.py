@@ -31,6 +31,8 @@ class Source(ExitStack, ABC):
     #: The breaks in the stream before the latest chunk, and the samples lost in them.
     gaps = 0
     dropped = 0
+    #: Whether samples are piling up, and will be dropped unless the reader hurries.
+    behind = False
 
     @abstractmethod
     def __iter__(self) -> Iterator[Samples]: ...

@@ -55,6 +55,10 @@ class Lag:
         self.skipping = False
         self._lag_s = 0.0
 
+    @property
+    def behind(self) -> bool:
+        return self._lag_s > _MAX_LAG_S / 4
+
     def add(self, air_s: float, work_s: float) -> None:
         """A chunk that lasts `air_s` took `work_s` to decode, or to skip."""
         self._lag_s = max(self._lag_s + work_s - air_s, 0)

@@ -59,6 +59,7 @@ class Stream:
     searched: int = 0
     mode: Mode = _DEFAULT_MODE  # the first guess at a burst's
     ended: bool = False
+    hurried: bool = False
 
 
 class BurstDecoder:
@@ -211,6 +212,7 @@ class BurstDecoder:
                 return True
             if self.header and self.settled and start > self._all_known_at:
                 self.oldest_needed = start - _MARGIN_BLOCKS * self._block
+            self.reader.hurried = self._stream.hurried
             reading = self.reader.read(
                 index, self.tail, self._stream.keep_frame and self._symbols is None
             )

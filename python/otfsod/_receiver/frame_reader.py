@@ -18,6 +18,9 @@ _MOST_RAKE_FAILURES = 2
 # Easy frames that may go untracked. Each frame that finds the paths as foretold earns more.
 _LONGEST_REST = 5
 
+# Rounds for a frame while the receiver is behind. One with a little margin needs no more.
+_HURRIED_ROUNDS = 3
+
 # A header shows under any constellation, and best of all under this.
 _MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
 
@@ -35,9 +38,13 @@ class Reading:
 
 
 class FrameReader:
-    """Reads the data frames of one burst in turn. It can serve one burst after another."""
+    """Reads the data frames of one burst in turn. It can serve one burst after another.
+
+    While it is `hurried`, a frame gets few rounds and no second try.
+    """
 
     def __init__(self, branches: Branches, format: FrameFormat) -> None:
+        self.hurried = False
         self._branches, self._format = branches, format
         self._rake = RakeEqualiser(branches, format)
         self._lmmse = LmmseEqualiser(branches, format)
@@ -151,6 +158,8 @@ class FrameReader:
         self._had_pilots = True
 
     def _iterate(self, header: Header, llrs: Llrs, most_rounds: int = 0) -> Outcome:
+        if self.hurried:
+            most_rounds = min(most_rounds or _HURRIED_ROUNDS, _HURRIED_ROUNDS)
         return iterate(self._equaliser, self._format.decoder(header), self._mode, llrs, most_rounds)
 
     def _start_afresh(self, equaliser: Equaliser, header: Header) -> Llrs:
@@ -168,7 +177,8 @@ class FrameReader:
             self._rake_failures += 1
             llrs = self._equalise(turbo=True)
         outcome, branches = self._iterate(header, llrs), self._branches
-        if outcome.sound or not (branches.within_zero_pad and self._mode.has_margin(branches.snr)):
+        has_margin = branches.within_zero_pad and self._mode.has_margin(branches.snr)
+        if outcome.sound or self.hurried or not has_margin:
             return outcome
         # With SNR to spare it is the paths that are wrong, as in a fade. Soft symbols say little
         # then, but hard decisions can still pull the tracker in.

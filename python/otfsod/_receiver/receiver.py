@@ -113,6 +113,10 @@ class Receiver:
         self._search.restart(self._history.end)
         return events
 
+    def _hurry(self, behind: bool) -> None:
+        """For live sources: hard frames are given up early, before any samples must be dropped."""
+        self._stream.hurried = behind
+
     def _wait(self) -> list[Event]:
         """All that the samples so far allow, however long the threads need for it."""
         events = list(self._bursts.run())

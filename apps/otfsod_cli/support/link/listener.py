@@ -62,6 +62,7 @@ class Listener(ExitStack):
                 if broken or self._source.gaps != gaps:
                     gaps, broken = self._source.gaps, False
                     deliver(self._flush())
+                self.receiver._hurry(lag.behind)
                 deliver(self.receiver.process(self._resampler.process(chunk)))
             if air_s:
                 lag.add(air_s, time.monotonic() - started)

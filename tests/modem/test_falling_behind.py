@@ -1,0 +1,69 @@
+"""A live receiver that is behind spends less on hopeless frames before it drops samples."""
+
+import numpy as np
+
+from otfsod import Grid, Receiver
+from otfsod._io.backlog import Backlog
+from otfsod._link.pacing import Lag
+from otfsod._receiver import frame_reader
+from otfsod_cli.support.reception import Reception
+from reference.trials import bursts, payloads_of, through_air
+
+PATHS = [(0, 9e3, 0.6), (7.3, -21e3, 0.6), (15.6, 30e3, 0.53)]
+
+
+def count_rounds(monkeypatch):
+    rounds, iterate = [], frame_reader.iterate
+
+    def counted(*arguments):
+        outcome = iterate(*arguments)
+        rounds.append(outcome.rounds)
+        return outcome
+
+    monkeypatch.setattr(frame_reader, "iterate", counted)
+    return rounds
+
+
+class Live:
+    """An endpoint whose samples have all come before the first is read."""
+
+    def __init__(self, samples):
+        self.samples = samples
+
+    def open_source(self, rate):
+        backlog = Backlog()
+        for chunk in np.array_split(self.samples, 100):
+            backlog.put(chunk)
+        backlog.end()
+        return backlog
+
+
+def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
+    rounds = count_rounds(monkeypatch)
+    _, samples = bursts(code="ldpc-1/2", data_frames=3)
+    heard = through_air(samples, np.random.default_rng(0), PATHS, 1.2)
+    spent = []
+    for waiting in (0, 4_000_000):
+        stream = np.concatenate([heard, np.zeros(waiting, np.complex64)])
+        with Reception(Live(stream), Grid(), 500e3, False) as reception:
+            assert not [packet for results in reception for packet in payloads_of(results)]
+            assert reception.source.dropped == 0
+        spent.append(sum(rounds))
+        rounds.clear()
+    assert 0 < spent[1] < 0.7 * spent[0]
+
+
+def test_frames_with_margin_lose_nothing_by_it():
+    sent, samples = bursts(code="ldpc-1/2", data_frames=3)
+    receiver = Receiver()
+    receiver._hurry(True)
+    heard = through_air(samples, np.random.default_rng(1), PATHS, 4.3)
+    assert payloads_of(receiver.process(heard) + receiver.flush()) == sent
+
+
+def test_a_link_hurries_before_it_skips():
+    lag, states = Lag(), []
+    for _ in range(30):
+        lag.add(0.01, 0.02)
+        states.append((lag.behind, lag.skipping))
+    assert list(dict.fromkeys(states)) == [(False, False), (True, False), (True, True)]
