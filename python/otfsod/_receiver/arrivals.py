@@ -34,6 +34,9 @@ _UNCERTAIN_BLOCKS = 2
 # number of the noise's deviations. They are used alone if the rest differ by the third share.
 _LEVEL_TOLERANCE, _LEVEL_SIGMAS, _DAMAGE = 0.06, 4.0, 0.25
 
+# Blocks under this share of the others' amplitude hold nothing. A fade is not so deep for so long.
+_ABSENT = 0.1
+
 # A ramp is over before this share of the frame, which is quicker than a fade.
 _AFTER_RAMP = 0.8
 
@@ -51,6 +54,7 @@ class Arrival:
     latest: float = 0.0
     max_doppler_hz: float = math.inf  # from the strongest path's
     first_blocks: dict[TrainingPath, int] = field(default_factory=dict)  # in each path's run
+    shown_blocks: range | None = None  # of a frame that is partly gone, at this start
 
     @property
     def power(self) -> float:
@@ -103,14 +107,19 @@ class Arrival:
 
     def alternatives(self) -> Iterator["Arrival"]:
         """The arrival at each start that it may have, the likeliest first."""
-        # A radio that is slow to turn on takes the beginning, so the end comes first.
-        shifts = [self.shifts[0], self.shifts[-1]]
-        if len(self.shifts) <= 1 + _UNCERTAIN_BLOCKS:
-            shifts = sorted(self.shifts, key=abs)
-        for shift in shifts:
+        # A radio that is slow to turn on takes the beginning, so the end comes first. A path
+        # that has faded at both ends may start where it seems to.
+        count, gone = self.training.grid.doppler_bins, len(self.shifts)
+        starts: dict[int, range | None] = dict.fromkeys(sorted(self.shifts, key=abs))
+        if gone > 1 + _UNCERTAIN_BLOCKS:
+            likeliest = next(iter(starts))
+            starts = {self.shifts[0]: range(gone, count), self.shifts[-1]: range(count - gone)}
+            starts.setdefault(likeliest, None)
+        for shift, shown in starts.items():
             yield replace(
                 self,
                 sampling=self.sampling.later(shift * self.training.grid.delay_bins),
+                shown_blocks=shown if self.is_clear() else None,
                 first_blocks={path: first + shift for path, first in self.first_blocks.items()},
             )
 
@@ -137,6 +146,12 @@ class Arrival:
             if stepped or ramped:
                 # The block before may be partly spoilt.
                 return range(count - kept + 1, count) if order < 0 else range(kept - 1)
+        # Paths that beat have no steady level, but where they are absent still shows.
+        shown = self.shown_blocks
+        if shown and len(shown) >= least:
+            absent = np.delete(levels, shown)
+            if np.median(absent) < _ABSENT * np.median(levels[shown]):
+                return shown
         return range(count)
 
 
