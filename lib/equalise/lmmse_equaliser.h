@@ -5,6 +5,7 @@
 #include "equalise/sample_window.h"
 #include "equalise/soft_symbols.h"
 #include "receive/branch.h"
+#include "waveform/zak.h"
 
 namespace otfsod {
 

@@ -2,6 +2,7 @@
 
 #include "detect/detector.h"
 #include "receive/branch.h"
+#include "waveform/zak.h"
 
 namespace otfsod {
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "estimate/tracker.h"
-#include "waveform/zak.h"
 
 namespace otfsod {
 
