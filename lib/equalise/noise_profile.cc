@@ -28,6 +28,9 @@ constexpr double kRisenShare = 0.3;
 // The power of a run scatters up to this many times the mean.
 constexpr float kLevelScatter = 1.6f;
 
+// Later frames that show this share of their power are there in full.
+constexpr double kFollowedShare = 0.6;
+
 float median(std::vector<float>& values) {
   if (values.empty()) return 0;
   std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
@@ -71,6 +74,18 @@ void NoiseProfile::sum_paths(const ChannelOperator& channel, double next_frame) 
   }
 }
 
+// After a burst's last frame there may be the next burst, or silence. The power says which.
+void NoiseProfile::weigh_later_frames(double variance) {
+  double seen = 0, expected = 0;
+  for (int run = first_; run < end_; ++run) {
+    seen += later_[run] * (powers_[run] - sample_noise_ - variance * signal_[run]);
+    expected += later_[run] * later_[run];
+  }
+  if (seen >= kFollowedShare * expected) return;
+  const float share = expected > 0 ? std::max(seen / expected, 0.0) : 0;
+  for (float& power : later_) power *= share;
+}
+
 void NoiseProfile::add_excess(double variance) {
   const auto excess = [&](int run) -> float {
     return powers_[run] - sample_noise_ - later_[run] - variance * signal_[run];
@@ -98,6 +113,7 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
                              double next_frame) {
   measure_run_powers(residual, powers_);
   sum_paths(channel, next_frame);
+  weigh_later_frames(variance);
   const int runs = powers_.size();
 
   // A decoder can be too sure, and an error in the paths looks the same as one in the symbols.

@@ -13,7 +13,7 @@ class NoiseProfile {
   void calibrate(const Planes& residual, int first, int end, double symbol_noise);
 
   // `variance` is that of the symbols left in the residual, as far as is known; returns it as the
-  // residual shows it. `next_frame` is the symbol at which more frames begin, or infinity.
+  // residual shows it. `next_frame` is the symbol at which more frames may begin, or infinity.
   double measure(const Planes& residual, const ChannelOperator& channel,
                  const std::vector<float>& blanked, double variance, double next_frame);
 
@@ -29,6 +29,7 @@ class NoiseProfile {
 
  private:
   void sum_paths(const ChannelOperator& channel, double next_frame);
+  void weigh_later_frames(double variance);
   void add_excess(double variance);
 
   float symbol_noise_ = 1, sample_noise_ = 1;

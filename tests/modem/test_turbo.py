@@ -71,3 +71,9 @@ def test_a_fade_that_the_pilots_miss_is_caught_by_hard_decisions():
     channel = otfsod.scenario("ntn-tdl-c", grid, 1)
     air = {"code": "ldpc-1/2", "size": 300}
     assert loss(lambda n: channel.paths(0.047 * n), 15, 80, None, grid, **air) == 0
+
+
+def test_a_kept_frame_gives_the_links_evm_and_not_that_of_frames_left_early():
+    _, samples = bursts(code="ldpc-1/2", data_frames=4)
+    heard = emulated(samples, otfsod.scenario("off-grid", Grid()).paths(), 15)
+    assert receive(heard, keep_frame=True)[-1].evm_db == pytest.approx(-15, abs=1)

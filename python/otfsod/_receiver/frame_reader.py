@@ -51,12 +51,12 @@ class FrameReader:
         self._equaliser: Equaliser = self._rake
         self._mode = _MOST_ROBUST
         self._header: Header | None = None  # as last read, moved on to this frame
-        self._had_pilots = False
+        self._had_pilots = self._has_polished = False
         self._index = self._rake_failures = self._rest = self._rests_until = 0
 
     def begin(self, mode: Mode) -> None:
         """Once the branches are acquired. `mode` is a first guess, which the headers correct."""
-        self._mode, self._header = mode, None
+        self._mode, self._header, self._has_polished = mode, None, False
         self._rake_failures = self._rest = self._rests_until = 0
         self._rake.reset()
         self._lmmse.reset()
@@ -89,7 +89,10 @@ class FrameReader:
             outcome = self._polish(outcome)
         symbols = outcome.equaliser.symbols() if keep_symbols else None
         self._lmmse.tail = tail if branches.outlasts(self._header.frames_left) else None
-        return Reading(self._header, outcome.payload, outcome.sound, self._track(outcome), symbols)
+        error_power = self._track(outcome)
+        if self._has_polished and outcome.sound and not keep_symbols:
+            error_power = None  # It was left at the point where its CRCs held.
+        return Reading(self._header, outcome.payload, outcome.sound, error_power, symbols)
 
     def _track(self, outcome: Outcome) -> float | None:
         """Returns the squared EVM, unless the tracker rests."""
@@ -109,6 +112,7 @@ class FrameReader:
         if outcome.equaliser is self._rake:
             self._equalise(turbo=True)
         self._lmmse.refine(self._mode, outcome.feedback)
+        self._has_polished = True
         return replace(outcome, equaliser=self._lmmse)
 
     def _attempt_again(self) -> Outcome | None:
@@ -119,7 +123,6 @@ class FrameReader:
 
     def _attempt(self) -> Outcome | None:
         self._had_pilots = False
-        self._lmmse.more_frames = not self._header or self._header.frames_left > 0
         header = self._read_header(llrs := self._equalise())
         if header is None and not self._header and self._mode != _MOST_ROBUST:
             self._mode = _MOST_ROBUST
@@ -129,7 +132,7 @@ class FrameReader:
             header = self._read_header(llrs := self._equalise())
         if header is None:
             return None
-        self._header, self._lmmse.more_frames = header, header.frames_left > 0
+        self._header = header
         if (mode := Mode(header.constellation, header.code)) != self._mode:
             self._mode = mode
             llrs = self._equalise()

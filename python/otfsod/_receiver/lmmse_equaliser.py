@@ -39,8 +39,7 @@ _DIVERGED = 2.0
 class LmmseEqualiser:
     """Keeps the kernel's window on the stream; lib/equalise/lmmse_equaliser.h has the method.
 
-    Set `more_frames` to say whether the burst goes on after this frame, and `tail` to have the
-    frame added to it.
+    Set `tail` to have the frame added to it.
     """
 
     def __init__(self, branches: Branches, format: FrameFormat) -> None:
@@ -51,7 +50,6 @@ class LmmseEqualiser:
         )
         self._kernel.set_pilots(format.pilots)
         self._raw: Samples = np.zeros(0, np.complex64)
-        self.more_frames = True
         self.tail: Tail | None = None
         self.reset()
 
@@ -133,7 +131,7 @@ class LmmseEqualiser:
         branches, noise = self._branches, mode.threshold_noise
         hasty = self.is_hasty(mode) and not self._refinements
         self._kernel.set_tolerable_noise(min(noise * (_HASTY_PULSE if hasty else 1), 1))
-        self._kernel.overlapped = self.more_frames and not branches.within_zero_pad
+        self._kernel.overlapped = not branches.within_zero_pad
         tolerance = _TOLERANCE if self._refinements < _ROUGH_ROUNDS else _FINE_TOLERANCE
         enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty
         self._kernel.equalise(mode.bits, self._format.qpsk_rows, tolerance * noise, enough)
