@@ -40,6 +40,8 @@ class Live:
 
 def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
     rounds = count_rounds(monkeypatch)
+    # Other threads would meet the backlog at no fixed length.
+    monkeypatch.setattr("otfsod_cli.support.reception._threads", lambda: 1)
     _, samples = bursts(code="ldpc-1/2", data_frames=3)
     heard = through_air(samples, np.random.default_rng(0), PATHS, 1.2)
     spent = []
