@@ -129,7 +129,8 @@ def _constellation(axes: Axes, symbols: np.ndarray) -> None:
 def draw(report: BurstReport, number: int, spectra: Spectra, grid: Grid, name: str) -> None:
     assert report.delay_doppler is not None and report.symbols is not None
     figure = Figure(figsize=(13, 7.3), dpi=100, layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[4, 3])
+    rows = figure.add_gridspec(2, 1, height_ratios=[4, 3])
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     _spectrum(bottom.subplots(), spectra, report.interference)
     left, middle, right = top.subplots(1, 3, width_ratios=[1.1, 1.25, 0.95])
     _aliased_grid(left, report.delay_doppler, grid)

@@ -25,9 +25,9 @@ _ABSURD = 1e15
 class Spectra:
     """Power per hertz against full scale. `cleaned` is None without a front end."""
 
-    frequencies_hz: NDArray[np.float64]
-    heard: NDArray[np.float64]
-    cleaned: NDArray[np.float64] | None
+    frequencies_hz: NDArray[np.floating]
+    heard: NDArray[np.floating]
+    cleaned: NDArray[np.floating] | None
 
 
 class _Periodograms:

@@ -46,7 +46,7 @@ class Sky:
         excess = self._station.look(positions)[0]
         if aim is not None:
             excess -= np.linalg.norm(positions - aim, axis=-1)
-        return (excess - np.nanmin(excess)) / LIGHT_SPEED
+        return np.asarray((excess - np.nanmin(excess)) / LIGHT_SPEED, np.float64)
 
     def first_time(self, in_view: bool, start: float) -> float | None:
         """When, from `start` on, there first is a satellite in view, or first is none."""
@@ -175,6 +175,7 @@ def satellite_pass(
         )
     start = rise + real_number("start_s", start_s, 0, _SEARCH_S)
     count = len(orbits(np.array([rise])))
+    residuals: Reals
     if offset is None:
         aim, residuals = None, np.full(count, first_delay(grid))
     else:
