@@ -7,8 +7,9 @@ import otfsod
 from otfsod import Grid
 from otfsod._framing.decoder import FrameDecoder
 from otfsod._receiver import frame_loop
+from otfsod._receiver.lmmse_equaliser import LmmseEqualiser
 from reference.air_format import WIDTHS, qam
-from reference.trials import bursts, emulated, loss, payloads_of, receive
+from reference.trials import bursts, emulated, loss, payloads_of, receive, through_air
 
 
 @pytest.fixture
@@ -77,3 +78,12 @@ def test_a_kept_frame_gives_the_links_evm_and_not_that_of_frames_left_early():
     _, samples = bursts(code="ldpc-1/2", data_frames=4)
     heard = emulated(samples, otfsod.scenario("off-grid", Grid()).paths(), 15)
     assert receive(heard, keep_frame=True)[-1].evm_db == pytest.approx(-15, abs=1)
+
+
+def test_a_burst_under_the_tail_of_the_last_finds_its_margin_in_its_frames(monkeypatch):
+    tracked, track = [], LmmseEqualiser.track_pilots
+    monkeypatch.setattr(LmmseEqualiser, "track_pilots", lambda *a: tracked.append(track(*a)))
+    sent, samples = bursts(count=2, code="ldpc-1/2")
+    echoes = [(0, 9e3, 0.58), (14_000.3, -21e3, 0.58), (25_000.6, 30e3, 0.58)]
+    assert payloads_of(receive(through_air(samples, np.random.default_rng(0), echoes, 8))) == sent
+    assert len(tracked) < 5

@@ -180,6 +180,9 @@ class FrameReader:
             self._rake_failures += 1
             llrs = self._equalise(turbo=True)
         outcome, branches = self._iterate(header, llrs), self._branches
+        if not (outcome.sound or self.hurried or self._had_pilots or branches.within_zero_pad):
+            # Haste left out the pilots, and the phase may have moved.
+            return self._iterate(header, self._start_afresh(self._lmmse, header))
         has_margin = branches.within_zero_pad and self._mode.has_margin(branches.snr)
         if outcome.sound or self.hurried or not has_margin:
             return outcome

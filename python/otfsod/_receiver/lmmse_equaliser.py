@@ -60,6 +60,7 @@ class LmmseEqualiser:
         self._refinements = 0
         self._least_noise = math.inf
         self._hasty_failures = 0
+        self._had_room = self._shown_margin = False
 
     def load(self, index: int, mode: Mode) -> None:
         if index == self._index:
@@ -117,7 +118,8 @@ class LmmseEqualiser:
 
     def is_hasty(self, mode: Mode) -> bool:
         """Whether a frame is likely to decode from the prediction alone, and in one rough round."""
-        return mode.has_margin(self._branches.snr) and self._hasty_failures < _MOST_HASTY_FAILURES
+        has_margin = self._shown_margin or mode.has_margin(self._branches.snr)
+        return has_margin and self._hasty_failures < _MOST_HASTY_FAILURES
 
     def finds_uneven_noise(self, symbols: Samples | None) -> bool:
         """In the frame, less its symbols if they are known, by enough to be worth weighing."""
@@ -135,6 +137,7 @@ class LmmseEqualiser:
         tolerance = _TOLERANCE if self._refinements < _ROUGH_ROUNDS else _FINE_TOLERANCE
         enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty
         self._kernel.equalise(mode.bits, self._format.qpsk_rows, tolerance * noise, enough)
+        self._had_room = mode.is_ldpc and self._kernel.noise < _ENOUGH * noise
         self._least_noise = min(
             self._kernel.noise, self._least_noise if self._refinements else math.inf
         )
@@ -166,6 +169,8 @@ class LmmseEqualiser:
     def finish(self, feedback: Feedback, sound: bool) -> bool:
         kernel, overlapping = self._kernel, not self._branches.within_zero_pad
         self._hasty_failures += self._refinements > 0
+        # The burst before lies under this one's training, which then understates the SNR.
+        self._shown_margin |= overlapping and sound and self._had_room and not self._refinements
         moved = True
         if sound:
             kernel.assume(feedback.symbols)
