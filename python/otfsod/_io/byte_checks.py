@@ -1,11 +1,14 @@
 """Two faults of 8-bit samples that no header shows: the wrong sign, and I and Q out of step."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from otfsod._checks import Samples
+from otfsod._grid import Grid
 from otfsod._io.formats import NO_BYTES, Bytes, SampleFormat
+from otfsod._waveform.zak import dzt
 
 # A value within 1 of zero is left out: under the other sign it is a rail, where clipping piles up.
 _NEAR_ZERO = np.r_[2:32, -31:-1]
@@ -14,8 +17,18 @@ _SIGN_STRIDE = 7
 
 # In bytes: a quarter of the default frame.
 _WINDOW = 1 << 15
+_BINS = _WINDOW // 2
 # Flat but for an eighth at each end. The leakage from a sharp edge would look like a pulse.
-_TAPER = np.insert(np.hanning(_WINDOW // 8), _WINDOW // 16, np.ones(_WINDOW * 3 // 8))
+_TAPER = np.insert(np.hanning(_BINS // 4), _BINS // 8, np.ones(_BINS * 3 // 4)).astype(np.complex64)
+# The window's samples as a square, for `_fft`.
+_SIDE = math.isqrt(_BINS)
+_SQUARE = Grid(_SIDE, _SIDE, 0)
+_TWIDDLES = _SIDE * np.exp(-2j * np.pi / _BINS * np.outer(*[np.arange(_SIDE)] * 2))
+_TWIDDLES = _TWIDDLES.astype(np.complex64)
+# Only short skews are read, so this many bins can be merged: it takes 2 % off the longest.
+_MERGED = 8
+# Means as products, which NumPy does several times faster.
+_MEAN, _MERGE = (np.full(count, 1 / count, np.complex64) for count in (_BINS, _MERGED))
 # From one window to the next, to save time at high rates. A default frame lasts 4.3 ms.
 _INTERVAL_S = 3.2e-3
 _USUAL_RATE = 15.36e6
@@ -53,9 +66,14 @@ def signed_odds(stored: Bytes) -> float | None:
     return float(np.median([*odds, 1]))
 
 
-def _is_pulsed(values: NDArray) -> bool:
+def _fft(samples: Samples) -> Samples:
+    """np.fft.fft of a window, as two Zak transforms: those run in FFTW, and twice as fast."""
+    return dzt((dzt(samples, _SQUARE) * _TWIDDLES).ravel(), _SQUARE).T.ravel()
+
+
+def _is_pulsed(samples: Samples) -> bool:
     """The cosine training frame is a real pulse, and an echo of it can pass for a skew."""
-    powers = np.sum(values**2, axis=0)
+    powers = np.abs(samples) ** 2
     return bool(np.mean(powers**2) > _PULSED_KURTOSIS * np.mean(powers) ** 2)
 
 
@@ -66,17 +84,20 @@ def _skew_scores(window: Bytes, sample_format: SampleFormat) -> tuple[float, flo
     so a training frame's has a square of one sign throughout. A skew puts a phase slope on that
     square, and so moves the peak of its transform. Noise and data frames have no peak.
     """
-    values = window.view(sample_format.component).reshape(-1, 2).T.astype(float, order="C")
-    values -= values.mean(axis=1, keepdims=True)
-    i, q = np.fft.rfft(values * _TAPER)
-    cross = i * q.conj()
+    samples = window.view(sample_format.component).astype(np.float32).view(np.complex64)
+    samples -= samples @ _MEAN
+    spectrum = _fft(samples * _TAPER)
+    # Their sum is twice the spectrum of I, and their difference 2j times that of Q.
+    upper, lower = spectrum[1 : _BINS // 2 + 1], spectrum[: _BINS // 2 - 1 : -1].conj()
+    cross = (upper + lower) * (upper - lower).conj() * np.complex64(0.25j)
     magnitudes = np.abs(cross) + 1
     weights = np.minimum(magnitudes, np.partition(magnitudes, -_CAPPED_BINS)[-_CAPPED_BINS])
-    skews = np.fft.irfft(cross * cross * (weights / magnitudes**2))
+    squares = cross * cross * (weights / magnitudes**2)
+    skews = np.fft.irfft(squares.reshape(-1, _MERGED) @ _MERGE, _BINS // _MERGED)
     chance = np.sqrt(np.mean(skews[_CHANCE] ** 2)) + 1
     # Echoes spread the peak, but equally to both sides of the true skew.
     none, one = max(abs(skews[0]), abs(skews[-2])) / chance, abs(skews[2]) / chance
-    return (0, 0) if one > _SUSPECT and _is_pulsed(values) else (none, one)
+    return (0, 0) if one > _SUSPECT and _is_pulsed(samples) else (none, one)
 
 
 def in_step(
