@@ -320,7 +320,7 @@ documentation: >-
 
 
     Signal Power: the input's, which sets the noise level. It is 1 after the OTFS Frame
-    Transmitter, and 0.0625 after the OTFS Transmitter.
+    Transmitter at one sample per symbol, and 0.0625 after the OTFS Transmitter.
 
 
     Impairments: levels in dB are against the signal's power, and None turns one off. Linewidth sets

@@ -1,13 +1,11 @@
 """The faults of a pair of radios, and what else is on the air."""
 
-import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 from otfsod._checks import real_number, whole_number
 
 _MAX_CLOCK_ERROR_PPM = 1000
-_HEADROOM = 4.0
 _MAX_INTERFERERS = 64
 _MAX_TIME_S = 1e6
 _LEVELS = ("dc_offset_db", "interferer_db", "pulse_db", "neighbour_db", "tx_leak_db", "dc_step_db")
@@ -115,31 +113,4 @@ def stored_fields(impairments: Impairments) -> dict[str, Any]:
         field.name: getattr(impairments, field.name)
         for index, field in enumerate(fields(impairments))
         if index < _ALWAYS_STORED or getattr(impairments, field.name) != field.default
-    }
-
-
-def fault_settings(
-    impairments: Impairments,
-    sample_rate: float,
-    signal_power: float,
-    noise_var: float,
-    interference_power: float,
-) -> dict[str, Any]:
-    """The impairments per sample, as the kernel takes them."""
-    real_number(
-        "carrier_offset_hz", impairments.carrier_offset_hz, -sample_rate / 2, sample_rate / 2
-    )
-    angle = math.radians(impairments.iq_phase_deg)
-    q_branch = 10 ** (impairments.iq_gain_db / 20) * complex(math.cos(angle), math.sin(angle))
-    dc_db = impairments.dc_offset_db
-    dc_power = 0.0 if dc_db is None else signal_power * 10 ** (dc_db / 10)
-    return {
-        "frequency": impairments.carrier_offset_hz / sample_rate,
-        "frequency_rate": impairments.doppler_rate_hz_per_s / sample_rate**2,
-        "phase_step": math.sqrt(impairments.phase_noise_linewidth_hz / (2 * math.pi * sample_rate)),
-        "noise_deviation": math.sqrt(noise_var),
-        "image": (1 - q_branch.conjugate()) / (1 + q_branch),
-        "dc": math.sqrt(dc_power / 2) * (1 + 1j),
-        "bits": int(impairments.adc_bits or 0),
-        "full_scale": _HEADROOM * math.sqrt(signal_power + noise_var + interference_power),
     }

@@ -17,8 +17,8 @@ _BLOCK = _ROW * _ROW
 Source = Iterator[Samples]
 
 
-def _phasors(turns: np.ndarray) -> Samples:
-    return np.exp(2j * np.pi * (turns % 1)).astype(np.complex64)
+def _phasors(cycles: np.ndarray) -> Samples:
+    return np.exp(2j * np.pi * (cycles % 1)).astype(np.complex64)
 
 
 def _white(rng: Generator, count: int) -> Samples:
