@@ -99,6 +99,24 @@ def test_impairments_reach_the_receiver_and_not_the_references():
     assert curves["true channel"] == [0, 0]
 
 
+@pytest.mark.parametrize(
+    ("axes", "wanted"),
+    [
+        ("--over max-delay-s=1e-6,1e-4", []),
+        ("--over snr-db=20 --compare max-delay-s=1e-6,1e-4", ["true channel, max-delay-s 1e-06"]),
+    ],
+)
+def test_the_true_channel_is_left_out_only_where_echoes_pass_the_zero_pad(axes, wanted):
+    link = "--scenario off-grid --data-frames 1 --packet-bytes 100 --trials 1"
+    assert [name for name in means(f"per {axes} {link} {SMALL}") if "true" in name] == wanted
+
+
+def test_values_that_differ_in_a_late_digit_each_get_a_curve():
+    axes = "--over snr-db=10 --compare seed=20250101,20250102"
+    curves = means(f"nmse {axes} --no-references --trials 1 {SMALL}")
+    assert list(curves) == ["seed 20250101", "seed 20250102"]
+
+
 def test_a_point_ends_on_its_error_count(uninterrupted):
     noisy, clean = (row for row in rows(uninterrupted) if row["curve"] == "soft")
     assert 9000 <= int(noisy["errors"]) < 10_000 and int(noisy["trials"]) < 80
@@ -148,6 +166,22 @@ def test_a_stored_file_of_version_1_is_taken_up_and_extended():
 
 
 @pytest.mark.parametrize(
+    ("separator", "decimal_mark", "encoding"),
+    [(",", ".", "utf-8-sig"), (";", ",", "cp1252"), ("\t", ".", "utf-16")],
+)
+def test_a_file_that_a_spreadsheet_saved_is_taken_up(separator, decimal_mark, encoding):
+    stored = rows(STORED)
+    with open("out.csv", "w", newline="", encoding=encoding) as stream:
+        writer = csv.DictWriter(stream, stored[0], delimiter=separator)
+        writer.writeheader()
+        for row in stored:
+            writer.writerow({name: text.replace(".", decimal_mark) for name, text in row.items()})
+        writer.writerow({})
+    means(f"nmse --over snr-db=10 --trials 1 {SMALL}")
+    assert rows("out.csv") == stored
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ('seed"": 0', 'seed"": 7', "other settings (seed 7)"),
@@ -155,6 +189,8 @@ def test_a_stored_file_of_version_1_is_taken_up_and_extended():
         ("format_version", "name", "not a sweep's file"),
         (",5,", ",five,", "line 2"),
         (",5,", ",-5,", "line 2"),
+        ("\n1,nmse,bound", "\nTotal,nmse,bound", "line 3, is damaged: its format_version"),
+        (",variance,", ",spread,", "line 2, is damaged: it has no variance"),
     ],
 )
 def test_a_file_that_cannot_be_resumed_is_left_alone(old, new, message):

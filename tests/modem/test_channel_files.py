@@ -66,6 +66,8 @@ def test_files_read_the_same_however_they_were_saved(form, saved):
         "  1.5e-6,   -2500.5, -3  # an echo",
         "1,5e-6\t-2500,5\t-3",
         "sep=;\n1,5E-06;-2500,5;-3;;\n;;;;",
+        "Measured delays\ndelay_s,doppler_hz,gain_db\n1.5e-6,-2500.5,-3",
+        "name,delay_s,doppler_hz,gain_db\nlong delays,1.5e-6,-2500.5,-3",
         'My paths\n"Gain (dB)","Doppler [Hz]",Delay s,Remarks\n-3,-2500.5,1.5e-6,"far, weak"',
     ],
 )

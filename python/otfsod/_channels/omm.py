@@ -11,8 +11,8 @@ from xml.etree.ElementTree import ParseError
 from sgp4 import omm
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from otfsod._channels.text_file import NUMBER, FileName, cells, numbered
 from otfsod._checks import real_number
+from otfsod._text_file import NUMBER, FileName, cells, numbered
 
 # Where in the file, and the fields there.
 _Records = Iterator[tuple[str, Mapping[str, Any]]]

@@ -1,14 +1,15 @@
 """A user's own paths, from a table in a text file."""
 
 import dataclasses
+import itertools
 import re
 
 from numpy.random import Generator
 
 from otfsod._channels.base import FixedPaths, Scenario
-from otfsod._channels.text_file import NUMBER, FileName, cells, line_error, numbered, read_text
 from otfsod._grid import Grid
 from otfsod._path import PhysicalPath
+from otfsod._text_file import NUMBER, FileName, cells, line_error, numbered, read_text
 
 _VERSION = 1
 _MAX_PATHS = 4096
@@ -16,6 +17,7 @@ _COLUMNS = [field.name for field in dataclasses.fields(PhysicalPath)]
 _REQUIRED = _COLUMNS[:2]
 # It would otherwise pass for a comment, and its path would be lost.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])(?=\s*($|[,;\t]))")
+_REQUIRED_NAMES = (r"delay\W*_?s\b", r"doppler\W*_?hz")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -26,9 +28,7 @@ def read_paths(file: FileName) -> list[PhysicalPath]:
     semicolons, tabs or spaces part them, and `#` begins a comment.
     """
     lines = _table_lines(file)
-    header = next((i for i, (_, line) in enumerate(lines) if _is_header(line)), None)
-    if header is not None and any(NUMBER.match(line.strip()) for _, line in lines[:header]):
-        header = None
+    header = _header_index([line for _, line in lines])
     # Above a header there may be a title.
     lines = lines[header:]
     if len(lines) == (0 if header is None else 1):
@@ -73,8 +73,11 @@ def _table_lines(file: FileName) -> list[tuple[int, str]]:
     return lines
 
 
-def _is_header(line: str) -> bool:
-    return bool(re.search(r"delay\W*_?s\b|doppler\W*_?hz", line, re.IGNORECASE))
+def _header_index(lines: list[str]) -> int | None:
+    """The line above the numbers that names the most columns: a title may mention delays too."""
+    above = itertools.takewhile(lambda line: not NUMBER.match(line.strip()), lines)
+    named = [sum(bool(re.search(name, line.lower())) for name in _REQUIRED_NAMES) for line in above]
+    return named.index(max(named)) if any(named) else None
 
 
 def _columns(

@@ -11,10 +11,10 @@ from otfsod._channels.alignment import aim_offset
 from otfsod._channels.base import Scenario
 from otfsod._channels.orbits import DAY_S, LIGHT_SPEED, Orbits, Reals, Station, circular_orbits
 from otfsod._channels.random_paths import first_delay, real_delays
-from otfsod._channels.text_file import FileName
 from otfsod._checks import real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
+from otfsod._text_file import FileName
 
 _MAX_SATELLITES = 16
 _SEARCH_S = 3 * DAY_S

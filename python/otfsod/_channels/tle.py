@@ -11,7 +11,7 @@ from sgp4.propagation import gstime
 
 from otfsod._channels.omm import is_omm, read_omm
 from otfsod._channels.orbits import DAY_S, Orbits, Reals, earth_fixed
-from otfsod._channels.text_file import FileName, line_error, numbered, read_text
+from otfsod._text_file import FileName, line_error, numbered, read_text
 
 _LINE_LENGTH = 69
 # The library reads by column and takes whatever it finds there, so the layout is checked here.

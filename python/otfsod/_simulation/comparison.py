@@ -38,17 +38,26 @@ def compare(
     curves = {_label(choice) or _method(base): base.varied(**choice) for choice in choices}
     if references:
         for estimator, name in _REFERENCES[base.metric].items():
-            if estimator not in estimators and not (estimator == TRUE and _past_zero_pad(base)):
+            if estimator not in estimators:
                 reference = base.varied(estimator=estimator, impairments=Impairments())
-                curves |= _reference_curves(name, reference, choices)
+                curves |= {
+                    label: curve
+                    for label, curve in _reference_curves(name, reference, choices).items()
+                    if not (estimator == TRUE and _past_zero_pad(curve, over))
+                }
     return Sweep(over[0], over[1], curves)
 
 
-def _past_zero_pad(base: Settings) -> bool:
-    """Then only the whole receiver can detect, and the true channel has no curve."""
-    model = scenario(base.scenario, base.grid, **base.scenario_options)
-    unaligned = base.scenario_options.get("alignment", "terminal") != "terminal"
-    return unaligned or any(path.delay > base.grid.zero_pad for path in model.paths())
+def _past_zero_pad(curve: Settings, over: Axis) -> bool:
+    """At any point. Then only the whole receiver can detect, and the true channel has no curve."""
+    points = [curve.varied(**{over[0]: value}) for value in over[1]]
+    channels = {(p.scenario, p.grid, *p.scenario_options.items()): p for p in points}
+    for point in channels.values():
+        paths = scenario(point.scenario, point.grid, **point.scenario_options).paths()
+        unaligned = point.scenario_options.get("alignment", "terminal") != "terminal"
+        if unaligned or any(path.delay > point.grid.zero_pad for path in paths):
+            return True
+    return False
 
 
 def _combinations(axes: Sequence[Axis]) -> list[dict[str, Any]]:
@@ -89,9 +98,15 @@ def _reference_curves(
 
 def _label(choice: dict[str, Any]) -> str:
     return ", ".join(
-        value if isinstance(value, str) else f"{name.replace('_', '-')} {value:g}"
+        value if isinstance(value, str) else f"{name.replace('_', '-')} {_exactly(value)}"
         for name, value in choice.items()
     )
+
+
+def _exactly(number: float) -> str:
+    """Curves are told apart by their labels, so no digit may be rounded away."""
+    short = f"{number:g}"
+    return short if float(short) == number else str(number).removesuffix(".0")
 
 
 def _method(settings: Settings) -> str:

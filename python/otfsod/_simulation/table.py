@@ -5,10 +5,12 @@ import json
 import math
 import os
 import pathlib
+import re
 from typing import Any
 
 from otfsod._simulation.sweep import Sweep
 from otfsod._simulation.tally import Tally
+from otfsod._text_file import cells, numbered, read_text
 
 FORMAT_VERSION = 1
 
@@ -52,11 +54,7 @@ def resume(sweep: Sweep, file: pathlib.Path) -> None:
         return
     if not file.is_file():
         raise ValueError(f"{file} is not a regular file, so a sweep cannot be saved there")
-    try:
-        stored = _read(file)
-    except csv.Error as error:
-        raise ValueError(f"{file} is not a sweep's file: {error}") from None
-    for key, tally in stored.items():
+    for key, tally in _read(file).items():
         if key in sweep.tallies:
             sweep.tallies[key] = tally
         elif tally.trials:
@@ -67,27 +65,40 @@ def resume(sweep: Sweep, file: pathlib.Path) -> None:
 
 
 def _read(file: pathlib.Path) -> dict[str, Tally]:
-    """Each point's tally, by its settings."""
+    """Each point's tally, by its settings. A spreadsheet may have saved the file since."""
+    lines = [
+        (number, line)
+        for number, line in numbered(read_text(file))
+        if not re.fullmatch(r"(sep=)?[\s,;]*", line)
+    ]
+    if not lines:
+        return {}
+    (_, header), *points = lines
+    separator = max(",;\t", key=header.count)
+    names = [name.lower() for name in cells(header, separator)]
+    if "format_version" not in names:
+        raise ValueError(f"{file} is not a sweep's file; choose another output")
     tallies = {}
-    with file.open(newline="", encoding="utf-8-sig", errors="replace") as stream:
-        reader = csv.DictReader(stream)
-        if reader.fieldnames is not None and "format_version" not in reader.fieldnames:
-            raise ValueError(f"{file} is not a sweep's file; choose another output, or remove it")
-        for row in reader:
-            if row["format_version"] != str(FORMAT_VERSION):
-                raise ValueError(
-                    f"{file} has format version {row['format_version']}, "
-                    f"but this otfsod reads version {FORMAT_VERSION}"
-                )
-            try:
-                tallies[json.dumps(dict(json.loads(row["settings"])))] = _tally(row)
-            except (KeyError, TypeError, ValueError) as error:
-                raise ValueError(f"{file}, line {reader.line_num}, is damaged: {error}") from None
+    for number, line in points:
+        row = dict(zip(names, cells(line, separator), strict=False))
+        version = row.get("format_version", "")
+        if version.isdecimal() and int(version) != FORMAT_VERSION:
+            raise ValueError(
+                f"{file} has format version {version}, "
+                f"but this otfsod reads version {FORMAT_VERSION}"
+            )
+        try:
+            if not version.isdecimal():
+                raise ValueError(f"its format_version is {version[:40]!r}")
+            tallies[json.dumps(dict(json.loads(row["settings"])))] = _tally(row)
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it has no {error.args[0]}" if isinstance(error, KeyError) else error
+            raise ValueError(f"{file}, line {number}, is damaged: {cause}") from None
     return tallies
 
 
 def _tally(row: dict[str, str]) -> Tally:
-    values = {name: type(zero)(row[name]) for name, zero in vars(Tally()).items()}
+    values = {name: type(zero)(row[name].replace(",", ".")) for name, zero in vars(Tally()).items()}
     if not all(0 <= value < math.inf for value in values.values()):
         raise ValueError("a count or a mean is negative or not finite")
     if values["failures"] > values["trials"]:
