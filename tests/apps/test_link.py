@@ -13,8 +13,11 @@ import time
 
 import pytest
 
+from otfsod import Grid
 from otfsod._link import kiss
+from otfsod_cli.support.endpoint import Endpoint
 from otfsod_cli.support.link.kiss_server import KissServer
+from otfsod_cli.support.link.listener import Listener
 from otfsod_cli.support.link.namespaces import OTFSOD, Namespace, NamespacesForbidden
 from otfsod_cli.support.link.status import status_line
 from otfsod_cli.support.link.testbed import RunningEnd
@@ -246,6 +249,7 @@ def test_ipv6_crosses_and_an_oversized_packet_costs_only_itself(namespace):
         ("tcp://:1 tcp://:2", "nothing to carry"),
         ("x.cf32 tcp://:2 --kiss 8001", "TX_IQ is x.cf32"),
         ("tcp://:1 uhd:type=b200 --kiss 8001", "needs --rx-frequency"),
+        ("tcp://:1 uhd:type=b200 --kiss 8001 --rx-frequency 0", "--rx-frequency is 0"),
         ("tcp://:1 tcp://:2 --kiss 8001 --tx-gain 3", "--tx-gain is for a radio"),
         ("tcp://:1 tcp://:2 --kiss 8001 --address 10.73.0.1/24", "--address needs --tun"),
         ("tcp://:1 tcp://:2 --tun a --address 10.73.0.1", "like 10.73.0.1/24"),
@@ -259,6 +263,14 @@ def test_ipv6_crosses_and_an_oversized_packet_costs_only_itself(namespace):
 def test_bad_options_are_named(run, line, words):
     outcome = run(f"link {line}")
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_the_receiver_takes_half_of_the_cores_that_the_process_may_use(monkeypatch, free_port):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3})
+    monkeypatch.setattr("otfsod_cli.support.link.listener.Receiver", lambda _, **options: options)
+    with Listener(Endpoint(f"tcp://:{free_port()}"), Grid(), 0) as listener:
+        assert listener.receiver["threads"] == 2
 
 
 def test_a_kiss_port_in_use_is_named(run):

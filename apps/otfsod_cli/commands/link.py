@@ -27,7 +27,13 @@ from otfsod_cli.support.link.live_socket import LiveSocketSink
 from otfsod_cli.support.link.outputs import Output, RadioOutput, SocketOutput
 from otfsod_cli.support.link.status import STATUS_INTERVAL_S, Display, Meter
 from otfsod_cli.support.link.tun import Tun
-from otfsod_cli.support.options import Command, grid_options, sample_options
+from otfsod_cli.support.options import (
+    Command,
+    grid_options,
+    lead_in_option,
+    max_offset_option,
+    sample_options,
+)
 
 _RADIO_OPTIONS = {
     "frequency": (float, "carrier in Hz"),
@@ -49,6 +55,8 @@ def _endpoint(way: str, address: str, options: dict[str, Any]) -> Endpoint:
     if is_radio(address):
         if radio["frequency"] is None:
             raise ValueError(f"{address} is a radio, so it needs --{way}-frequency")
+        real_number(f"--{way}-frequency", radio["frequency"], 1)
+        real_number(f"--{way}-gain", radio["gain"] or 0)
     elif not is_socket(address):
         raise ValueError(
             f"{way.upper()}_IQ is {address}, but a link needs a socket (tcp://:5555) or a radio"
@@ -101,15 +109,8 @@ def _demo(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     help="Drop a packet that has waited this long for the air.  [default: 0.1, or two bursts]",
 )
 @_radio_options
-@click.option(
-    "--lead-in-s", default=0.0, help="Signal before each burst, for a radio that turns on slowly."
-)
-@click.option(
-    "--max-offset-hz",
-    default=500e3,
-    show_default=True,
-    help="The largest carrier offset to search, in Hz, Doppler included.",
-)
+@lead_in_option
+@max_offset_option
 @sample_options
 @grid_options
 @click.option(

@@ -23,6 +23,7 @@ from otfsod_cli.support.options import (
     counted,
     grid_options,
     json_option,
+    lead_in_option,
     print_json,
     require_free_stdout,
 )
@@ -54,9 +55,7 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
 @click.option(
     "--data-frames", default=10, show_default=True, help="The most that follow one training frame."
 )
-@click.option(
-    "--lead-in-s", default=0.0, help="Signal before each burst, for a radio that turns on slowly."
-)
+@lead_in_option
 @endpoint_options
 @grid_options
 @json_option

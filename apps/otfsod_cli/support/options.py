@@ -14,6 +14,8 @@ from otfsod._io.formats import FORMATS
 
 Command = Callable[..., Any]
 
+CLEAR_LINE = "\r\x1b[K"
+
 _GRID_HELP = {
     "delay_bins": "M, the symbols in a block.",
     "doppler_bins": "N, the blocks in a frame.",
@@ -23,6 +25,15 @@ _GRID_HELP = {
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object on standard output."
+)
+lead_in_option = click.option(
+    "--lead-in-s", default=0.0, help="Signal before each burst, for a radio that turns on slowly."
+)
+max_offset_option = click.option(
+    "--max-offset-hz",
+    default=500e3,
+    show_default=True,
+    help="The largest carrier offset to search, in Hz, Doppler included.",
 )
 
 

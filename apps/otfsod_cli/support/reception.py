@@ -1,6 +1,5 @@
 """A source run through the receiver, as `rx` and `inspect` both need it."""
 
-import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from otfsod._checks import Samples
+from otfsod._cores import usable_cores
 from otfsod._diagnosis.excerpt import Excerpt
 from otfsod._diagnosis.losses import MUCH, Losses
 from otfsod._framing.packets import Packet
@@ -17,7 +17,7 @@ from otfsod._io.resampler import modem_rate, modem_resampler
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
-from otfsod_cli.support.options import Command, grid_options
+from otfsod_cli.support.options import Command, grid_options, max_offset_option
 
 Results = list[Packet | BurstReport]
 
@@ -44,17 +44,11 @@ def reception_options(command: Command) -> Command:
         show_default=True,
         help="How far apart a burst's arrivals may be. Less gives packets sooner.",
     )(command)
-    return click.option(
-        "--max-offset-hz",
-        default=500e3,
-        show_default=True,
-        help="The largest carrier offset to search, in Hz, Doppler included.",
-    )(command)
+    return max_offset_option(command)
 
 
 def _threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MAX_THREADS)
+    return min(usable_cores(), _MAX_THREADS)
 
 
 class Reception(ExitStack):

@@ -10,11 +10,10 @@ import click
 from otfsod._diagnosis.interference import Tally, listed
 from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
-from otfsod_cli.support.options import counted
+from otfsod_cli.support.options import CLEAR_LINE, counted
 from otfsod_cli.support.reception import Reception
 
 _PROGRESS_EVERY_S = 0.5
-_CLEAR_LINE = "\r\x1b[K"
 
 
 class Summary:
@@ -34,7 +33,7 @@ class Summary:
     def __exit__(self, *_: object) -> None:
         self._run_time = time.monotonic() - self._started
         if self._on_terminal:
-            click.echo(_CLEAR_LINE, err=True, nl=False)
+            click.echo(CLEAR_LINE, err=True, nl=False)
 
     def add(self, report: BurstReport) -> None:
         self._bursts += 1
@@ -49,7 +48,7 @@ class Summary:
             self._shown = time.monotonic()
             received = sum(file.ranges.total() for file in self._assembler.files)
             click.echo(
-                f"{_CLEAR_LINE}{self._reception.air_time:.1f} s of samples, "
+                f"{CLEAR_LINE}{self._reception.air_time:.1f} s of samples, "
                 f"{counted(self._bursts, 'burst')}, {counted(received, 'byte')}",
                 err=True,
                 nl=False,

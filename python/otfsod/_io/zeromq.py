@@ -36,7 +36,7 @@ _TAG_HEADER = b"\xf0\x5f\x01"
 _SUBSCRIBE = b"\x01"
 
 
-def _parse(address: str) -> tuple[str, bool]:
+def parse_address(address: str) -> tuple[str, bool]:
     """The endpoint, and whether the pattern is PUB and SUB."""
     match = _ADDRESS.fullmatch(address)
     if not match:
@@ -49,7 +49,7 @@ def _parse(address: str) -> tuple[str, bool]:
     return f"tcp://{host}:{port}", bool(match["broadcast"])
 
 
-def _new_socket(stack: ExitStack, kind: int, queued: int = _QUEUED_MESSAGES) -> zmq.Socket:
+def new_socket(stack: ExitStack, kind: int, queued: int = _QUEUED_MESSAGES) -> zmq.Socket:
     # Each has its own context, because only ending that waits for the last messages to leave.
     socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(kind))
     socket.linger = 0
@@ -57,7 +57,7 @@ def _new_socket(stack: ExitStack, kind: int, queued: int = _QUEUED_MESSAGES) -> 
     return socket
 
 
-def _attach(stack: ExitStack, bind_or_connect: Any, endpoint: str) -> None:
+def attach(stack: ExitStack, bind_or_connect: Any, endpoint: str) -> None:
     try:
         bind_or_connect(endpoint)
     except zmq.ZMQError as error:
@@ -72,10 +72,10 @@ class _SocketSource(StoredSource):
         super().__init__(endpoint, FORMATS["cf32"], given)
         self._endpoint = endpoint
         self._started = self._ended = False
-        self._socket = _new_socket(self, kind)
+        self._socket = new_socket(self, kind)
         if kind == zmq.SUB:
             self._socket.subscribe(b"")
-        _attach(self, self._socket.connect, endpoint)
+        attach(self, self._socket.connect, endpoint)
 
     def _receive(self) -> bytes:
         # A PUB sink's key, if it has one, is a part of its own before the samples.
@@ -126,7 +126,7 @@ class _Subscriber(Backlog):
 
 
 def open_source(address: str, given: SampleFormat | None) -> Source:
-    endpoint, broadcast = _parse(address)
+    endpoint, broadcast = parse_address(address)
     source = _SocketSource(endpoint, zmq.SUB if broadcast else zmq.PULL, given)
     return _Subscriber(source) if broadcast else source
 
@@ -140,19 +140,19 @@ class SocketSink(Sink):
 
     def __init__(self, address: str, sample_rate: float, sample_format: SampleFormat) -> None:
         super().__init__()
-        self._endpoint, self._broadcast = _parse(address)
+        self._endpoint, self._broadcast = parse_address(address)
         self._format = sample_format
         self.sample_rate = sample_rate
         self._due = 0.0
         self._key: bytes | None = None
-        self._socket = _new_socket(self, zmq.XPUB if self._broadcast else zmq.PUSH)
+        self._socket = new_socket(self, zmq.XPUB if self._broadcast else zmq.PUSH)
         self._events = self.enter_context(
             self._socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         )
         self.callback(self._socket.disable_monitor)
         self._joined = False
         self._socket.sndtimeo = _IDLE_MS
-        _attach(self, self._socket.bind, self._endpoint)
+        attach(self, self._socket.bind, self._endpoint)
         self.push(self._end_stream)
 
     def _follow_subscriptions(self) -> None:
@@ -210,9 +210,9 @@ class Publisher(ExitStack):
 
     def __init__(self, address: str) -> None:
         super().__init__()
-        endpoint, _ = _parse(address)
-        self._socket = _new_socket(self, zmq.XPUB, queued=1000)
-        _attach(self, self._socket.bind, endpoint)
+        endpoint, _ = parse_address(address)
+        self._socket = new_socket(self, zmq.XPUB, queued=1000)
+        attach(self, self._socket.bind, endpoint)
         self._socket.linger = _LEAVE_MS
         self._socket.poll(_JOIN_MS)
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from otfsod._checks import whole_number
+from otfsod._cores import usable_cores
 
 _MAX_WORKERS = 1024
 _CONNECT_TIMEOUT_S = 10
@@ -33,16 +34,10 @@ def open_workers(
         if count is not None:
             raise ValueError("give a number of local workers or a scheduler, not both")
         return _cluster(scheduler)
-    count = whole_number("workers", _cores() if count is None else count, 1, _MAX_WORKERS)
+    count = whole_number("workers", usable_cores() if count is None else count, 1, _MAX_WORKERS)
     if count == 1:
         return contextlib.nullcontext(Workers(_ThisProcess(), lambda: 1))
     return _processes(count)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class _ThisProcess(Executor):

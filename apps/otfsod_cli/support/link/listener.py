@@ -1,11 +1,11 @@
 """The receiving half of a link: a source through the receiver, never far behind real time."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from otfsod._cores import usable_cores
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
 from otfsod._io import is_radio
@@ -24,7 +24,7 @@ class Listener(ExitStack):
     def __init__(self, iq: Endpoint, grid: Grid, max_offset_hz: float) -> None:
         super().__init__()
         # The other cores are for the transmitter, the driver and the programs that use the link.
-        threads = min(max((os.cpu_count() or 1) // 2, 1), _MAX_THREADS)
+        threads = min(max(usable_cores() // 2, 1), _MAX_THREADS)
         self.receiver = Receiver(grid, max_offset_hz=max_offset_hz, threads=threads)
         #: Seconds of samples that came, and of those that the receiver was too slow for.
         self.heard_s = self.skipped_s = 0.0

@@ -7,7 +7,7 @@ import zmq
 from otfsod._checks import Samples
 from otfsod._io.formats import FORMATS
 from otfsod._io.stream import Sink
-from otfsod._io.zeromq import _attach, _new_socket, _parse
+from otfsod._io.zeromq import attach, new_socket, parse_address
 
 
 class LiveSocketSink(Sink):
@@ -15,11 +15,11 @@ class LiveSocketSink(Sink):
 
     def __init__(self, address: str, sample_rate: float, sample_format: str | None = None) -> None:
         super().__init__()
-        endpoint, broadcast = _parse(address)
+        endpoint, broadcast = parse_address(address)
         self.sample_rate = sample_rate
         self._format = FORMATS[sample_format or "cf32"]
-        self._socket = _new_socket(self, zmq.PUB if broadcast else zmq.PUSH)
-        _attach(self, self._socket.bind, endpoint)
+        self._socket = new_socket(self, zmq.PUB if broadcast else zmq.PUSH)
+        attach(self, self._socket.bind, endpoint)
 
     def write(self, samples: Samples) -> None:
         # An empty message would end the stream.

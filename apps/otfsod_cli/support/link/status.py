@@ -15,7 +15,7 @@ from otfsod_cli.support.link.end import End
 from otfsod_cli.support.link.kiss_server import KissServer
 from otfsod_cli.support.link.listener import Listener
 from otfsod_cli.support.link.tun import Tun
-from otfsod_cli.support.options import print_json
+from otfsod_cli.support.options import CLEAR_LINE, print_json
 
 STATUS_VERSION = 1
 STATUS_INTERVAL_S = 1.0
@@ -124,7 +124,7 @@ class Display:
         for counter, text in warnings.items():
             if status[counter] and counter not in self._warned:
                 self._warned.add(counter)
-                click.echo("\r\x1b[K" * self._on_terminal + text, err=True)
+                click.echo(CLEAR_LINE * self._on_terminal + text, err=True)
         state = status["tx"]["up"], status["rx"]["up"]
         is_due = status["time_s"] - self._logged_at >= _WINDOW * STATUS_INTERVAL_S
         if self._as_json:
@@ -134,7 +134,7 @@ class Display:
             # A line that wrapped could not be rewritten.
             if len(line) >= width:
                 line = line.replace("ldpc-", "").replace(" lost", "")[: width - 1]
-            click.echo(f"\r\x1b[K{line}", nl=False, err=True)
+            click.echo(CLEAR_LINE + line, nl=False, err=True)
         elif is_due or state != self._logged_state:
             self._logged_at, self._logged_state = status["time_s"], state
             click.echo(status_line(status), err=True)
@@ -143,10 +143,10 @@ class Display:
         if self._as_json:
             print_json(status)
         tx, rx = status["tx"], status["rx"]
+        if self._on_terminal:
+            click.echo(err=True)
         click.echo(
-            "\n"
-            * self._on_terminal
-            + f"Sent {tx['bytes']} bytes and received {rx['bytes']}. Packets lost on the air: "
+            f"Sent {tx['bytes']} bytes and received {rx['bytes']}. Packets lost on the air: "
             f"{tx['lost']} out, {rx['lost']} in. Dropped from the queue: {status['dropped']}.",
             err=True,
         )
