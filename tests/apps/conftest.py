@@ -1,24 +1,13 @@
-import json
 import random
 import socket
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
 from otfsod_cli.main import cli
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        return json.loads(self.out)
+from outcome import Outcome
 
 
 @pytest.fixture

@@ -7,11 +7,10 @@ import pytest
 from gnuradio import gr, otfsod
 from gnuradio.grc.core.platform import Platform
 
+from blocks.examples import DEFINITIONS
 from otfsod._channels.scenarios import SCENARIOS
 from otfsod._framing.field import CODES
-from otfsod_cli.commands.companion import installed_data
 
-FOLDER = installed_data() / "grc" / "blocks"
 BLOCKS = [f"otfsod_{name}" for name in otfsod.__all__ if name != "run"]
 VARIABLES = ["variable_otfsod_grid", "variable_otfsod_training"]
 
@@ -20,7 +19,7 @@ VARIABLES = ["variable_otfsod_grid", "variable_otfsod_training"]
 def platform():
     version = (gr.major_version(), gr.api_version(), gr.minor_version())
     made = Platform(version=gr.version(), version_parts=version, prefs=gr.prefs())
-    made.build_library([*made.config.block_paths, os.fspath(FOLDER)])
+    made.build_library([*made.config.block_paths, os.fspath(DEFINITIONS)])
     return made
 
 

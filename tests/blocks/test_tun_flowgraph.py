@@ -1,14 +1,11 @@
 """The example with GNU Radio's own TUN block, between two network namespaces."""
 
-import os
-import shutil
-import subprocess
 import sys
 import time
 
 import pytest
 
-from otfsod_cli.commands.companion import installed_data
+from blocks.examples import Compiled
 from otfsod_cli.support.link.namespaces import Namespace, NamespacesForbidden
 
 ADDRESSES = ("tcp://127.0.0.1:5001", "tcp://127.0.0.1:5002")
@@ -23,11 +20,7 @@ def test_two_copies_carry_a_ping(tmp_path):
     with near, Namespace(beside=near) as far:
         # The block aborts if its interface goes before it does.
         far.callback(near.close)
-        data = installed_data()
-        example = data / "examples" / "otfsod" / "tun_link.grc"
-        environment = os.environ | {"GRC_BLOCKS_PATH": str(data / "grc" / "blocks")}
-        grcc = [sys.executable, shutil.which("grcc"), "-o", tmp_path, example]
-        subprocess.run(grcc, env=environment, check=True)
+        Compiled(tmp_path, ["tun_link"])
         for name, (tx, rx) in (("near0", ADDRESSES), ("far0", ADDRESSES[::-1])):
             options = ("--interface", name, "--tx-address", tx, "--rx-address", rx)
             near.start(sys.executable, tmp_path / "tun_link.py", *options)

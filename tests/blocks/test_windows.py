@@ -1,43 +1,17 @@
 """What the Qt examples and the path map show."""
 
-import json
-import os
-import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from gnuradio.otfsod._path_plot import delay_axis
 
-from otfsod_cli.commands.companion import installed_data
-
-HERE = Path(__file__).parent
+from blocks.examples import Compiled
 
 
 @pytest.fixture(scope="module")
 def shown(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("windows")
-    environment = {
-        **os.environ,
-        "GRC_BLOCKS_PATH": str(installed_data() / "grc" / "blocks"),
-        "PYTHONPATH": os.pathsep.join([str(folder), str(HERE.parent), *sys.path]),
-        "QT_QPA_PLATFORM": "offscreen",
-        # So that no window has a stored size.
-        "XDG_CONFIG_HOME": str(folder),
-    }
-
-    def python(*arguments):
-        words = [sys.executable, *map(str, arguments)]
-        done = subprocess.run(
-            words, cwd=folder, env=environment, capture_output=True, text=True, timeout=240
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    python(shutil.which("grcc"), "-o", folder, *installed_data().glob("examples/otfsod/qt_*.grc"))
-    return lambda name: json.loads(re.search(r'{".*}', python(HERE / "window_driver.py", name))[0])
+    examples = Compiled(tmp_path_factory.mktemp("windows"), ["qt_loopback", "qt_pass"])
+    return lambda name: examples.drive(Path(__file__).with_name("window_driver.py"), name)
 
 
 def test_the_loopback_opens_large_enough_for_its_plots(shown):

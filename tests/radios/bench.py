@@ -6,9 +6,10 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+
+from outcome import Outcome
 
 ISOLATED = ["unshare", "--map-root-user", "--net"]
 DEADLINE_S = 120
@@ -16,16 +17,6 @@ DEADLINE_S = 120
 
 def radio(model, *habits):
     return ",".join([f"soapy:driver=pretend,model={model},air=.", *habits])
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        return json.loads(self.out)
 
 
 def finish(process):
