@@ -9,9 +9,9 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from otfsod._grid import Grid
+from otfsod._io.full_scale import resample_to_send
 from otfsod._io.resampler import modem_rate, modem_resampler
 from otfsod._io.stream import NO_SAMPLES
-from otfsod._waveform.full_scale import resample_to_send
 
 from ._arguments import GRID
 from ._radio.block import RadioBlock

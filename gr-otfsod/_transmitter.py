@@ -11,9 +11,9 @@ from gnuradio import gr
 
 from otfsod._checks import Samples, real_number, whole_number
 from otfsod._grid import Grid
+from otfsod._io.full_scale import resample_to_send
 from otfsod._io.resampler import Resampler, modem_resampler
 from otfsod._transmitter import Transmitter
-from otfsod._waveform.full_scale import resample_to_send
 
 from ._arguments import GRID
 from ._runtime.block import Block

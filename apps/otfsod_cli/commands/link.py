@@ -13,12 +13,12 @@ from otfsod._framing.field import CODES
 from otfsod._framing.header import MODULATIONS
 from otfsod._grid import Grid
 from otfsod._io import is_radio, is_socket
+from otfsod._io.full_scale import resample_to_send
 from otfsod._io.resampler import modem_rate, modem_resampler, require_rate_for
 from otfsod._link.ladder import ladder
 from otfsod._link.messages import COUNT_MODULUS, Kind
 from otfsod._link.modulator import Modulator
 from otfsod._link.station import Burst, Station
-from otfsod._waveform.full_scale import resample_to_send
 from otfsod_cli.support.endpoint import Endpoint
 from otfsod_cli.support.link.end import End, Port
 from otfsod_cli.support.link.kiss_server import KissServer

@@ -13,10 +13,10 @@ from otfsod._framing.header import MODULATIONS
 from otfsod._grid import Grid
 from otfsod._io import is_socket
 from otfsod._io.files import is_regular, open_input
+from otfsod._io.full_scale import resample_to_send
 from otfsod._io.resampler import modem_resampler, require_rate_for
 from otfsod._transfer.pieces import cut
 from otfsod._transmitter import Transmitter
-from otfsod._waveform.full_scale import resample_to_send
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
 from otfsod_cli.support.options import (
