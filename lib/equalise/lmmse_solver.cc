@@ -93,6 +93,9 @@ HWY_EXPORT(advance);
 // 64-QAM on five equal paths takes about half as many.
 constexpr int kMostSteps = 40;
 
+// The ratio of weights, from one run to the next, that is a step in the noise.
+constexpr float kStep = 1.5f;
+
 constexpr double kTiny = 1e-20;
 
 }  // namespace
@@ -127,7 +130,11 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
   Diagonal result{kTiny, kTiny, 0};
   for (int run = 0; run < runs; ++run) {
     const float value = std::max(diagonal_[run], 0.0f);
-    preconditioner_[run] = 1 / (1 + variance * value);
+    // A run of symbols straddles the window's runs. Where the noise steps, scaling the quiet side's
+    // symbols as for the loud side would blow them up.
+    const float most =
+        std::max({value, diagonal_[std::max(run - 1, 0)], diagonal_[std::min(run + 1, runs - 1)]});
+    preconditioner_[run] = 1 / (1 + variance * (most > kStep * value ? most : value));
     result.mean += value / runs;
     result.gain += value * preconditioner_[run] / runs;
   }

@@ -85,10 +85,11 @@ def test_a_step_costs_only_its_frame(fault, frame, constellation, code, snr_db):
     assert set(clear_of(sent, [frame], constellation, code)) <= set(got)
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("code", ["1/2", "ldpc-1/2"])
-def test_noise_in_part_of_each_frame_is_weighed(code):
+def test_noise_in_part_of_each_frame_is_weighed(code, seed):
     """Spread evenly, as LLRs that ignore it would have it, this noise is 2 dB over the signal."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     sent, samples = bursts(code=code, data_frames=3)
     heard = through_air(samples, rng, paths(rng, 1), 20)
     busy = (np.arange(heard.size) - LEAD) % FRAME < FRAME / 7
