@@ -4,6 +4,7 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from otfsod._checks import Samples
@@ -24,6 +25,7 @@ class radio_source(RadioBlock):
 
     The radio's filter and gain mode are chosen for the grid, and so is its rate unless
     `radio_rate` is given. A radio with a clock tags `rx_time` at the start and after each gap.
+    `otfsod_behind` tags where samples begin and cease to pile up.
     """
 
     def __init__(
@@ -70,7 +72,7 @@ class _Listener(Outlet):
         return super().stop()
 
     def _listen(self) -> Generator[list[Piece], None, None]:
-        given, gaps, needs_time = 0, 0, True
+        given, gaps, needs_time, behind = 0, 0, True, False
         with RadioSource(self._radio) as source:
             for chunk in source:
                 if source.gaps != gaps:
@@ -83,6 +85,9 @@ class _Listener(Outlet):
                     if (rx_time := source.clock.time_of(place)) is not None:
                         tags.append(Tag(0, "rx_time", rx_time))
                     needs_time = False
+                if source.behind != behind and len(samples):
+                    behind = source.behind
+                    tags.append(Tag(0, "otfsod_behind", pmt.from_bool(behind)))
                 given += len(samples)
                 yield [(samples, tags)] if len(samples) else []
             self.queue.end()

@@ -26,7 +26,8 @@ class receiver(StreamBlock):
     `BurstReport.as_dict()` for each burst, with `rx_time` if the stream has that tag. A jump in
     `rx_time` ends the burst in progress, and is published at `gaps`. With `symbols`, a stream
     output has the equalised symbols of each burst's first data frame. Samples at another
-    `sample_rate` than the symbol rate times `samples_per_symbol` are resampled.
+    `sample_rate` than the symbol rate times `samples_per_symbol` are resampled. While a
+    `radio_source` tags its samples `otfsod_behind`, hard frames are given up early.
     """
 
     def __init__(
@@ -83,6 +84,8 @@ class _Demodulator(Stage):
                 self._decode(items[start : tag.offset])
                 self._set_clock(self._taken + tag.offset, tag.value)
                 start = tag.offset
+            elif tag.key == "otfsod_behind":
+                self._modem._hurry(pmt.is_true(tag.value))
             elif tag.key == "rx_rate" and (fault := self._clock.rate_fault(tag.value)):
                 log.warning("receiver: %s", fault)
         self._decode(items[start:])

@@ -3,14 +3,16 @@
 import importlib
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, otfsod
+from gnuradio import blocks, gr, otfsod
 
 from blocks.harness import Sender, chain, messages, payloads, store, tags_of, wait_until
 from otfsod import Grid
+from otfsod._io.backlog import Backlog
 from otfsod_cli.commands.companion import installed_data
 from radios import usrp
 from radios.bench import finish, radio
@@ -84,6 +86,39 @@ def test_an_overflow_reaches_the_receiver_and_costs_only_its_burst(bench):
     numbers, (gap,), count = bench.call(hear_through_an_overflow)
     assert (numbers, count) == ([0, 2, 3], 1)
     assert gap["jump_s"] == pytest.approx(2 * 4096 / 5e6, abs=1e-6)
+
+
+class Stall(gr.sync_block):
+    """Takes nothing until the source has had 3 million samples, and keeps the tags that say so."""
+
+    def __init__(self, arrived):
+        super().__init__("stall", [np.complex64], [])
+        self.arrived, self.states = arrived, []
+
+    def work(self, inputs, outputs):
+        wait_until(lambda: sum(self.arrived) > 3_000_000)
+        tags = self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern("otfsod_behind"))
+        self.states += [pmt.is_true(tag.value) for tag in tags]
+        return len(inputs[0])
+
+
+def fall_behind_and_catch_up():
+    send(radio("lime"))
+    (air,) = Path().rglob("*.cf32")
+    np.zeros(4_000_000, np.complex64).tofile(air)
+    arrived, put = [], Backlog.put
+    Backlog.put = lambda self, samples: (arrived.append(len(samples)), put(self, samples))
+    source, stall = otfsod.radio_source(radio("lime"), FREQUENCY, GRID), Stall(arrived)
+    flowgraph = chain(source, stall)
+    flowgraph.start()
+    wait_until(lambda: len(stall.states) > 1)
+    flowgraph.stop()
+    flowgraph.wait()
+    return stall.states[:2]
+
+
+def test_the_source_says_when_it_is_behind(bench):
+    assert bench.call(fall_behind_and_catch_up) == [True, False]
 
 
 def lose_both_radios():
