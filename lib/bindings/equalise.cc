@@ -1,4 +1,5 @@
 #include "bindings/binding.h"
+#include "equalise/frequency_equaliser.h"
 #include "equalise/lmmse_equaliser.h"
 #include "equalise/rake_equaliser.h"
 
@@ -32,6 +33,17 @@ Array<float> llrs_of(const Source& source, const FrameShape& shape) {
   return llrs;
 }
 
+// The mean square distance of a frame's data rows from those that were sent.
+template <class Kernel>
+double error_power(const Kernel& kernel, const cfloat* symbols, Samples sent) {
+  const int count = kernel.shape().data_rows() * kernel.shape().blocks;
+  return squared_distance(symbols, frame_of(kernel, sent), count) / count;
+}
+
+Array<cfloat> data_rows_of(const cfloat* symbols, const FrameShape& shape) {
+  return Array<cfloat>({shape.data_rows(), shape.blocks}, symbols);
+}
+
 void bind_branch(py::module_& module) {
   py::enum_<Tracker::Evidence>(module, "Evidence")
       .value("PILOTS", Tracker::Evidence::kPilots)
@@ -59,8 +71,17 @@ void bind_branch(py::module_& module) {
           },
           Unlocked())
       .def("predict", &Branch::predict, Unlocked())
+      .def(
+          "track",
+          [](Branch& b, Samples frame, Samples sent, Tracker::Evidence evidence) {
+            return b.update_from_symbols(frame_of(b, frame), frame_of(b, sent), evidence);
+          },
+          Unlocked())
       .def("discard_frame", &Branch::discard_frame, Unlocked())
       .def("paths", [](const Branch& b) { return tuples_from(b.paths()); })
+      .def_property_readonly("fades", &Branch::fades)
+      .def_property_readonly("error_found", &Branch::error_found)
+      .def_property_readonly("phase_error_found", &Branch::phase_error_found)
       .def_property_readonly("training_noise", &Branch::training_noise)
       .def_property_readonly("residual_noise", &Branch::residual_noise);
 }
@@ -71,24 +92,17 @@ void bind_rake(py::module_& module) {
       .def(py::init(
           [](int rows, int blocks, int zero_pad) { return new E({rows, blocks, zero_pad}); }))
       .def(
-          "load", [](E& e, Samples frame) { e.load(frame_of(e, frame)); }, Unlocked())
-      .def(
           "equalise",
-          [](E& e, Branch* branch, int bits, const std::vector<int>& qpsk_rows, double noise,
-             double enough) {
-            e.equalise(on_grid(branch, e.shape()), bits, qpsk_rows, noise, enough);
+          [](E& e, Samples frame, Branch* branch, int bits, const std::vector<int>& qpsk_rows,
+             double noise, double enough) {
+            e.equalise(frame_of(e, frame), on_grid(branch, e.shape()), bits, qpsk_rows, noise,
+                       enough);
           },
           Unlocked())
       .def(
           "equalise_given",
-          [](E& e, Branch* branch, Samples sent) {
-            e.equalise_given(on_grid(branch, e.shape()), frame_of(e, sent));
-          },
-          Unlocked())
-      .def(
-          "track",
-          [](E& e, Branch* branch, Samples sent, Tracker::Evidence evidence) {
-            return e.track(on_grid(branch, e.shape()), frame_of(e, sent), evidence);
+          [](E& e, Samples frame, Branch* branch, Samples sent) {
+            e.equalise_given(frame_of(e, frame), on_grid(branch, e.shape()), frame_of(e, sent));
           },
           Unlocked())
       .def("llrs", [](const E& e) { return llrs_of(e.detector(), e.shape()); })
@@ -101,6 +115,30 @@ void bind_rake(py::module_& module) {
         e.detector().copy_symbols(symbols.mutable_data());
         return symbols;
       });
+}
+
+void bind_frequency(py::module_& module) {
+  using E = FrequencyEqualiser;
+  py::class_<E>(module, "FrequencyEqualiser")
+      .def(py::init([](int rows, int blocks, int zero_pad, Samples pilots) {
+        const FrameShape shape{rows, blocks, zero_pad};
+        require_size(pilots, shape.samples(), "the pilots");
+        return new E(shape, pilots.data());
+      }))
+      .def(
+          "equalise",
+          [](E& e, Samples frame, Branch* branch, int bits, const std::vector<int>& qpsk_rows,
+             double enough) {
+            Branch& own = on_grid(branch, e.shape());
+            e.set_constellation(bits, qpsk_rows);
+            return e.equalise(frame_of(e, frame), own.trajectories(), own.noise(), enough);
+          },
+          Unlocked())
+      .def("llrs", [](const E& e) { return llrs_of(e, e.shape()); })
+      .def(
+          "error_power", [](const E& e, Samples sent) { return error_power(e, e.symbols(), sent); },
+          Unlocked())
+      .def("symbols", [](const E& e) { return data_rows_of(e.symbols(), e.shape()); });
 }
 
 void bind_lmmse(py::module_& module) {
@@ -153,7 +191,7 @@ void bind_lmmse(py::module_& module) {
       .def(
           "assume", [](E& e, Samples sent) { e.assume(frame_of(e, sent)); }, Unlocked())
       .def("assume_training", &E::assume_training, Unlocked())
-      .def("track", &E::track, Unlocked())
+      .def("track", &E::track, py::arg(), py::arg("negligible") = 0.0, Unlocked())
       .def("cancel", &E::cancel, Unlocked())
       .def("signal",
            [](E& e, float scale) {
@@ -169,15 +207,9 @@ void bind_lmmse(py::module_& module) {
       .def("noise_is_uneven", &E::noise_is_uneven, Unlocked())
       .def(
           "error_power",
-          [](const E& e, Samples sent) {
-            const int count = e.shape().data_rows() * e.shape().blocks;
-            return squared_distance(e.soft.symbols(), frame_of(e, sent), count) / count;
-          },
+          [](const E& e, Samples sent) { return error_power(e, e.soft.symbols(), sent); },
           Unlocked())
-      .def("symbols",
-           [](const E& e) {
-             return Array<cfloat>({e.shape().data_rows(), e.shape().blocks}, e.soft.symbols());
-           })
+      .def("symbols", [](const E& e) { return data_rows_of(e.soft.symbols(), e.shape()); })
       .def_property_readonly("whitens", [](const E& e) { return e.whitener().active(); })
       .def_property_readonly("steps", &E::steps)
       .def_property_readonly("noise", [](const E& e) { return e.soft.noise(); })
@@ -187,6 +219,7 @@ void bind_lmmse(py::module_& module) {
 void bind(py::module_& module) {
   bind_branch(module);
   bind_rake(module);
+  bind_frequency(module);
   bind_lmmse(module);
 }
 

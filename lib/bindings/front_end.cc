@@ -19,17 +19,17 @@ const Binding kBinding([](py::module_& module) {
         return std::make_unique<FrontEnd>(front_end::Layout{
             delay_bins, doppler_bins, samples_per_symbol, max_offset, cosine_tone, verdict_blocks});
       }))
-      .def("process",
-           [](FrontEnd& front_end, const Array<cfloat>& samples) -> py::object {
-             Array<cfloat> out(front_end.held() + samples.size());
-             cfloat* data = out.mutable_data();
-             int64_t count = samples.size();
-             {
-               py::gil_scoped_release release;
-               count = front_end.process(samples.data(), count, data);
-             }
-             return out[py::slice(0, count, 1)];
-           })
+      .def_property_readonly("held", &FrontEnd::held)
+      .def(
+          "process",
+          [](FrontEnd& front_end, const Array<cfloat>& samples,
+             py::array_t<cfloat, py::array::c_style>& out) {
+            if (out.size() < front_end.held() + samples.size()) {
+              throw std::invalid_argument("there is too little room for the output");
+            }
+            return front_end.process(samples.data(), samples.size(), out.mutable_data());
+          },
+          py::arg(), py::arg().noconvert(), py::call_guard<py::gil_scoped_release>())
       .def("flush",
            [](FrontEnd& front_end) {
              Array<cfloat> out(front_end.held());

@@ -60,7 +60,7 @@ void bind_correlator(py::module_& module) {
         }();
         return py::make_tuple(timing.start, timing.spacing, timing.frequency,
                               array_of(blocks.gains), array_of(blocks.slopes),
-                              array_of(blocks.noise));
+                              array_of(blocks.noise), blocks.plain_start);
       });
   module.def(
       "cancel_blocks",

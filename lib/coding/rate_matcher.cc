@@ -9,7 +9,7 @@
 #define HWY_TARGET_INCLUDE "coding/rate_matcher.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -22,40 +22,6 @@ HWY_INLINE Vec inverted(Vec llrs, const uint8_t* flags) {
   const auto wide = hn::PromoteTo(words, hn::LoadU(hn::Rebind<uint8_t, Floats>(), flags));
   return hn::Xor(llrs, hn::BitCast(kFloats, hn::ShiftLeft<31>(wide)));
 }
-
-// Between the slots of a run and bits i to i + kLanes of each of its levels.
-#if HWY_TARGET == HWY_SCALAR
-template <int kLevels>
-void load_levels(const float* slots, int i, Vec* levels) {
-  for (int l = 0; l < kLevels; ++l) levels[l] = load(slots + (i & ~1) * kLevels + 2 * l + i % 2);
-}
-
-template <int kLevels>
-void store_levels(const Vec* levels, int i, float* slots) {
-  for (int l = 0; l < kLevels; ++l) store(levels[l], slots + (i & ~1) * kLevels + 2 * l + i % 2);
-}
-#else
-constexpr hn::Repartition<uint64_t, Floats> kPairs;
-
-template <int kLevels>
-HWY_INLINE void load_levels(const float* slots, int i, Vec* levels) {
-  hn::Vec<decltype(kPairs)> pairs[3];
-  const auto* from = reinterpret_cast<const uint64_t*>(slots + i * kLevels);
-  if constexpr (kLevels == 1) pairs[0] = hn::LoadU(kPairs, from);
-  if constexpr (kLevels == 2) hn::LoadInterleaved2(kPairs, from, pairs[0], pairs[1]);
-  if constexpr (kLevels == 3) hn::LoadInterleaved3(kPairs, from, pairs[0], pairs[1], pairs[2]);
-  for (int l = 0; l < kLevels; ++l) levels[l] = hn::BitCast(kFloats, pairs[l]);
-}
-
-template <int kLevels>
-HWY_INLINE void store_levels(const Vec* levels, int i, float* slots) {
-  const auto pairs = [&](int l) HWY_ATTR { return hn::BitCast(kPairs, levels[l]); };
-  auto* to = reinterpret_cast<uint64_t*>(slots + i * kLevels);
-  if constexpr (kLevels == 1) hn::StoreU(pairs(0), kPairs, to);
-  if constexpr (kLevels == 2) hn::StoreInterleaved2(pairs(0), pairs(1), kPairs, to);
-  if constexpr (kLevels == 3) hn::StoreInterleaved3(pairs(0), pairs(1), pairs(2), kPairs, to);
-}
-#endif
 
 template <int kLevels>
 void combine_levels(const std::vector<Run>& runs, bool add, const float* row, float* codeword) {

@@ -20,6 +20,12 @@ struct Trajectory {
   std::vector<cfloat> gain;
   std::vector<float> delay;
 
+  double mean_power() const {
+    double sum = 0;
+    for (const cfloat value : gain) sum += std::norm(cdouble(value));
+    return sum / gain.size();
+  }
+
   void follow(const Path& path, const FrameShape& shape) {
     doppler = path.doppler + path.doppler_rate / 2;
     gain.resize(shape.blocks);

@@ -18,6 +18,11 @@ constexpr int kMaxLanes = 16;
 
 constexpr int padded(int count) { return (count + kMaxLanes - 1) / kMaxLanes * kMaxLanes; }
 
+// Whether common/column_energies-inl.h can take this many blocks.
+constexpr bool suits_transform_across(int blocks) {
+  return blocks >= 8 && !(blocks & (blocks - 1));
+}
+
 // exp(2 pi j cycles)
 inline cdouble phasor(double cycles) { return std::polar(1.0, 2 * kPi * cycles); }
 

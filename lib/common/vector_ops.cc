@@ -73,6 +73,29 @@ void rotate_samples(cfloat* samples, int count, cfloat rotation) {
   for (; i < count; ++i) samples[i] *= rotation;
 }
 
+// Calls take(i, the tone's values from i on) for each vector.
+template <class Take>
+HWY_INLINE void walk_tone(cdouble first, double frequency, int count, Take take) {
+  cfloat start[kLanes];
+  const cdouble turn = phasor(frequency);
+  cdouble step = 1;
+  for (int i = 0; i < kLanes; ++i, step *= turn) start[i] = cfloat(step);
+  const CVec lanes = load(start);
+  for (int i = 0; i < count; i += kLanes, first *= step) take(i, mul(splat(cfloat(first)), lanes));
+}
+
+void mix_samples(cfloat* samples, int count, double frequency) {
+  const int whole = count / kLanes * kLanes;
+  walk_tone(1, frequency, whole,
+            [&](int i, CVec tone) HWY_ATTR { store(mul(tone, load(samples + i)), samples + i); });
+  for (int i = whole; i < count; ++i) samples[i] *= cfloat(phasor(frequency * i));
+}
+
+void store_tone(cdouble first, double frequency, int count, float* re, float* im) {
+  walk_tone(first, frequency, count,
+            [&](int i, CVec tone) HWY_ATTR { store(tone, re + i, im + i); });
+}
+
 void scale_values(float* HWY_RESTRICT values, size_t count, float scale, const float* addends) {
   for (size_t i = 0; i < count; ++i) values[i] = scale * values[i] + (addends ? addends[i] : 0);
 }
@@ -112,6 +135,8 @@ HWY_EXPORT(sum_columns);
 HWY_EXPORT(split_samples);
 HWY_EXPORT(join_parts);
 HWY_EXPORT(rotate_samples);
+HWY_EXPORT(mix_samples);
+HWY_EXPORT(store_tone);
 HWY_EXPORT(scale_values);
 HWY_EXPORT(extrapolate_values);
 HWY_EXPORT(multiply_samples);
@@ -139,6 +164,14 @@ void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product) {
 
 void rotate(cfloat* samples, int count, cfloat rotation) {
   HWY_DYNAMIC_DISPATCH(rotate_samples)(samples, count, rotation);
+}
+
+void mix(cfloat* samples, int count, double frequency) {
+  HWY_DYNAMIC_DISPATCH(mix_samples)(samples, count, frequency);
+}
+
+void tabulate_tone(cdouble first, double frequency, int count, float* re, float* im) {
+  HWY_DYNAMIC_DISPATCH(store_tone)(first, frequency, count, re, im);
 }
 
 void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends) {

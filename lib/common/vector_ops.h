@@ -19,6 +19,13 @@ void multiply(const cfloat* a, const cfloat* b, int count, cfloat* product);
 
 void rotate(cfloat* samples, int count, cfloat rotation);
 
+// Multiplies sample i by exp(2 pi j frequency i).
+void mix(cfloat* samples, int count, double frequency);
+
+// The real and imaginary parts of first * exp(2 pi j frequency i), for i < count. The
+// arrays must be padded.
+void tabulate_tone(cdouble first, double frequency, int count, float* re, float* im);
+
 // samples = scale * samples + addends, or without them.
 void scale_and_add(cfloat* samples, size_t count, float scale, const cfloat* addends);
 

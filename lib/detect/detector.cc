@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include <stdexcept>
 #include <utility>
 
 namespace otfsod {
@@ -31,16 +30,15 @@ Detection::Detection(const FrameShape& shape)
 }
 
 void Detector::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
-  if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  set_row_bits(bits, qpsk_rows, state_.row_bits);
   bits_ = bits;
-  std::fill(state_.row_bits.begin(), state_.row_bits.end(), bits);
-  for (const int m : qpsk_rows) state_.row_bits.at(m) = 2;
 }
 
 int Detector::detect(const cfloat* received, const cfloat* period,
                      const std::vector<Trajectory>& trajectories, double noise_var, Method method,
                      int max_passes) {
   start(received, period, trajectories, noise_var, method == Method::kSoft);
+  if (method == Method::kMrc || needs_feedback()) state_.clear_means();
   const int passes = method == Method::kMrc ? run_mrc(max_passes) : run_soft(max_passes);
   order_symbols(state_);
   return passes;
@@ -49,6 +47,7 @@ int Detector::detect(const cfloat* received, const cfloat* period,
 void Detector::detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
                             const std::vector<Trajectory>& trajectories, double noise_var) {
   start(received, period, trajectories, noise_var, false);
+  state_.clear_means();
   sweep_cancel(state_, decoded);
   order_symbols(state_);
 }
@@ -68,7 +67,6 @@ void Detector::start(const cfloat* received, const cfloat* period,
 void Detector::forget() {
   const int rows = shape().data_rows();
   const size_t length = rows + state_.coupling.isi_power.size();
-  std::fill(state_.all_means.begin(), state_.all_means.end(), cfloat());
   state_.posterior_var.assign(length, 0);
   std::fill_n(state_.posterior_var.begin() + state_.coupling.reach, rows, 1.0f);
   state_.slope.assign(length, 0);

@@ -22,6 +22,7 @@ struct Detection {
 
   float* symbols(int m) { return reinterpret_cast<float*>(&all_symbols[size_t(m) * rake.width]); }
   float* means(int m) { return reinterpret_cast<float*>(&all_means[size_t(m) * rake.width]); }
+  void clear_means() { std::fill(all_means.begin(), all_means.end(), cfloat()); }
 
   Rake rake;
   Coupling coupling;
@@ -97,6 +98,7 @@ class Detector {
 double sweep_mrc(Detection& state);
 
 // One pass of soft cancellation over the rows that have not settled. Returns how many it changed.
+// The `first` pass starts from zero means, and clears each row as it comes to it.
 int sweep_soft(Detection& state, bool first);
 
 // An MMSE decision-feedback pass, from zero means.

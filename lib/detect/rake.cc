@@ -25,11 +25,8 @@ constexpr double kSlackForEnough = 12, kGreatestSlackShare = 4;
 // Single precision cannot solve for a cleaner signal than this.
 constexpr double kLeastNoise = 1e-6;
 
-double mean_power(const Trajectory& trajectory) {
-  double sum = 0;
-  for (const cfloat gain : trajectory.gain) sum += std::norm(cdouble(gain));
-  return sum / trajectory.gain.size();
-}
+// Over a change in delay of less than this, a tap is a straight line to within -70 dB.
+constexpr float kStraightDrift = 0.03f;
 
 }  // namespace
 
@@ -49,7 +46,7 @@ Rake::Rake(const FrameShape& shape)
 void Rake::start(const std::vector<Trajectory>& trajectories, double noise_var,
                  double threshold_noise, double enough) {
   double power = 0;
-  for (const Trajectory& trajectory : trajectories) power += mean_power(trajectory);
+  for (const Trajectory& trajectory : trajectories) power += trajectory.mean_power();
   slack = float(std::clamp(threshold_noise * power / (noise_var + 1e-60), 1.0, kMostSlack));
   slack = std::max<float>(slack, std::min(kSlackForEnough * enough, kGreatestSlackShare) * power /
                                      (noise_var + 1e-6 * power + 1e-60));
@@ -134,14 +131,14 @@ void Rake::gather_taps(const std::vector<Trajectory>& trajectories, double negli
   }
   for (Tap& tap : taps) {
     const float* v = values(tap);
-    tap.power = std::inner_product(v, v + 2 * width, v, 0.0f) / shape.blocks;
+    tap.power = std::transform_reduce(v, v + 2 * width, v, 0.0f) / shape.blocks;
   }
 }
 
 void Rake::add_trajectory(const Trajectory& trajectory, double negligible) {
   Finger& finger = fingers.back();
   const auto [low, high] = std::minmax_element(trajectory.delay.begin(), trajectory.delay.end());
-  const double power = mean_power(trajectory);
+  const double power = trajectory.mean_power();
   const int first = std::max(1.0 - shape.rows, std::floor(*low) + 1.0 - kPulseReach);
   const int last = std::min(shape.rows - 1.0, std::ceil(*high) - 1.0 + kPulseReach);
   for (int offset = first; offset <= last; ++offset) {
@@ -161,10 +158,18 @@ void Rake::add_trajectory(const Trajectory& trajectory, double negligible) {
     const double slip = (trajectory.doppler - finger.doppler) * shape.data_rows() / 2;
     const cfloat rotation(phasor((trajectory.doppler * offset + slip) / shape.samples()));
     float* v = &tap_values[size_t(tap->slot) * 2 * width];
-    float weight = 0;
+    weights_.resize(shape.blocks);
+    if (*high - *low < kStraightDrift) {
+      const float start = raised_cosine(offset - trajectory.delay.front());
+      const float rise = raised_cosine(offset - trajectory.delay.back()) - start;
+      const float slope = rise / std::max(shape.blocks - 1, 1);
+      for (int n = 0; n < shape.blocks; ++n) weights_[n] = start + slope * n;
+    } else {
+      for (int n = 0; n < shape.blocks; ++n)
+        weights_[n] = raised_cosine(offset - trajectory.delay[n]);
+    }
     for (int n = 0; n < shape.blocks; ++n) {
-      if (n == 0 || *low < *high) weight = raised_cosine(offset - trajectory.delay[n]);
-      const cfloat value = trajectory.gain[n] * rotation * weight;
+      const cfloat value = trajectory.gain[n] * rotation * weights_[n];
       v[n] += value.real();
       v[width + n] += value.imag();
     }

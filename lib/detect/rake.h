@@ -75,7 +75,7 @@ struct Rake {
   float scale_ = 1;
   Zak zak_;
   std::vector<int> order_;
-  std::vector<float> powers_;
+  std::vector<float> powers_, weights_;
 };
 
 }  // namespace otfsod

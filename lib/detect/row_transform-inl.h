@@ -6,32 +6,11 @@
 #define OTFSOD_ROW_TRANSFORM_INL_H
 #endif
 
-#include "common/simd-inl.h"
+#include "common/lanes-inl.h"
 #include "detect/row_transform.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
-
-// In each group of 2 kHalf lanes, a's upper half changes places with b's lower half.
-template <int kHalf, class V>
-HWY_INLINE void exchange_lanes(V& a, V& b) {
-  const hn::DFromV<V> tag;
-  const V first = a, second = b;
-  if constexpr (kHalf == 1) {
-    a = hn::OddEven(DupEven(second), first);
-    b = hn::OddEven(second, DupOdd(first));
-  } else if constexpr (kHalf == 2) {
-    const hn::Repartition<uint64_t, decltype(tag)> pairs;
-    a = hn::BitCast(tag, InterleaveLower(pairs, BitCast(pairs, first), BitCast(pairs, second)));
-    b = hn::BitCast(tag, InterleaveUpper(pairs, BitCast(pairs, first), BitCast(pairs, second)));
-  } else if constexpr (2 * kHalf == kLanes) {
-    a = ConcatLowerLower(tag, second, first);
-    b = ConcatUpperUpper(tag, second, first);
-  } else {
-    a = OddEvenBlocks(SwapAdjacentBlocks(second), first);
-    b = OddEvenBlocks(second, SwapAdjacentBlocks(first));
-  }
-}
 
 HWY_INLINE CVec twiddles(const RowTransform& transform, int half, int first = 0) {
   const float* re = transform.twiddles(half) + first;

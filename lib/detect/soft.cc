@@ -123,6 +123,9 @@ HWY_NOINLINE int sweep_rows(Detection& state, bool first) {
     const int place = coupling.reach + m;
     if (state.pending_isi[place] < revisit_threshold(state.posterior_var[place])) continue;
     state.pending_isi[place] = 0;
+    for (int i = 0; i < 2 * state.rake.width && first; i += kLanes) {
+      store(splat(0.0f), state.means(m) + i);
+    }
 
     const float interference = gather_isi(coupling, state.posterior_var, m);
     const float onsager = gather_isi(coupling, state.slope, m);

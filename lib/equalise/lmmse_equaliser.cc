@@ -157,25 +157,26 @@ void LmmseEqualiser::assume_training() {
 }
 
 // Each branch sees the samples less the other branches. A lone one needs nothing taken out.
-bool LmmseEqualiser::track(Tracker::Evidence evidence) {
-  if (!has_signal_) return false;
+void LmmseEqualiser::track(Tracker::Evidence evidence, double negligible) {
+  if (!has_signal_) return;
   const bool several = branches_.size() > 1;
   const Planes& samples = several ? residual() : window.samples;
-  bool moved = false;
+  double error = 0;
   for (size_t b = 0; b < branches_.size(); ++b) {
     sampler_.clear(samples.runs(), several ? kResidualReach : reach_ + kMoreReachForTracking);
     sampler_.add_finger(placements_[b], direct_path_);
     sampler_.apply_adjoint(samples, nullptr, sampled_);
     join(sampled_.re(), sampled_.re() + sampled_.stride(), shape_.samples(), frame_.data());
-    moved |= branches_[b]->update(frame_.data(), known_.data(), evidence, several);
+    branches_[b]->update(frame_.data(), known_.data(), evidence, several);
+    error += branches_[b]->error_found() / branches_.size();
   }
+  if (std::abs(error) < negligible) return;
   channel_is_current_ = residual_is_current_ = false;
   if (evidence == Tracker::Evidence::kSoft) {
     double scale = 0;
     for (const Branch* branch : branches_) scale += branch->soft_scale() / branches_.size();
     if (soft.shrink(scale)) set_signal(soft.means());
   }
-  return moved;
 }
 
 void LmmseEqualiser::cancel() {

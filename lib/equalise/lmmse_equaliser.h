@@ -39,7 +39,8 @@ class LmmseEqualiser {
   void assume(const cfloat* symbols);
   void assume_training();
 
-  bool track(Tracker::Evidence evidence);
+  // If the paths were out by under the `negligible` share, the rest of the frame does not follow.
+  void track(Tracker::Evidence evidence, double negligible);
   void cancel();
   // The frame as it reaches the window, times `scale`.
   void copy_signal(float scale, cfloat* samples);

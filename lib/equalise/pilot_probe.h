@@ -21,11 +21,17 @@ class PilotProbe {
   // Takes the common phase off the MN samples of a frame.
   void remove_phase(cfloat* samples);
 
+  // For samples that are yet to be weighed block by block: takes the common phase and gain off the
+  // weights, and returns the noise.
+  double calibrate(const cfloat* samples, cfloat* weights);
+
  private:
   struct Pilot {
-    int sample, span;
+    int sample, block, span;
     cfloat value;
   };
+
+  cfloat turn_back(int block) const;
 
   FrameShape shape_{};
   std::vector<Pilot> pilots_;

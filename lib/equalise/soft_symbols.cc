@@ -1,7 +1,6 @@
 #include "equalise/soft_symbols.h"
 
 #include <algorithm>
-#include <stdexcept>
 
 #include "common/vector_ops.h"
 
@@ -45,12 +44,10 @@ SoftSymbols::SoftSymbols(const FrameShape& shape)
       precisions_(2 * padded(shape.blocks), 1) {}
 
 void SoftSymbols::set_constellation(int bits, const std::vector<int>& qpsk_rows) {
-  if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  set_row_bits(bits, qpsk_rows, row_bits_);
   if (bits != bits_) priors_.clear();
   bits_ = bits;
-  std::fill(row_bits_.begin(), row_bits_.end(), bits);
   known_rows_ = qpsk_rows;
-  for (const int m : qpsk_rows) row_bits_.at(m) = 2;
 }
 
 void SoftSymbols::forget() {

@@ -9,16 +9,23 @@
 #define HWY_TARGET_INCLUDE "estimate/column_search.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "common/column_energies-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// A DFT across the blocks, for a vector of rows at a time, so that nothing is transposed: halving
-// in frequency while the length is even, and plain sums for what is left. turns[n] is
+// A DFT across the blocks, for a vector of rows at a time, so that nothing is transposed. Other
+// sizes than powers of two are halved in frequency while they are even, and then summed plainly.
+// turns[n] is
 // exp(-2 pi j n / N), and `scratch` has room for 3 N vectors.
 void measure_columns(const SplitRows& frame, const cfloat* turns, float* scratch, float* energies) {
   const int blocks = frame.rows, width = frame.width;
+  if (suits_transform_across(blocks)) {
+    const auto fetch = [&](int n, int m)
+                           HWY_ATTR { return load(frame.row(n) + m, frame.row(n) + width + m); };
+    measure_across_blocks(fetch, width, blocks, turns, scratch, energies);
+    return;
+  }
   int odd = blocks;
   while (odd % 2 == 0) odd /= 2;
   const auto get = [scratch](int n) HWY_ATTR {

@@ -1,5 +1,7 @@
 #include "estimate/match.h"
 
+#include "common/vector_ops.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "estimate/match.cc"
 #include <hwy/foreach_target.h>
@@ -23,18 +25,6 @@ void add_gram(const SplitRows& rows, float scale, cfloat* gram) {
   }
 }
 
-void tabulate_phasors(double cycles, int length, int width, float* out) {
-  cfloat first[kLanes];
-  const cdouble turn = phasor(cycles);
-  cdouble step = 1, rotation = 1;
-  for (int i = 0; i < kLanes; ++i, step *= turn) first[i] = cfloat(step);
-  const CVec lanes = load(first);
-  for (int m = 0; m < width; m += kLanes, rotation *= step) {
-    store(mul(splat(cfloat(rotation)), lanes), out + m, out + width + m);
-  }
-  for (int m = length; m < width; ++m) out[m] = out[width + m] = 0;
-}
-
 }  // namespace otfsod::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -42,7 +32,6 @@ HWY_AFTER_NAMESPACE();
 namespace otfsod {
 
 HWY_EXPORT(add_gram);
-HWY_EXPORT(tabulate_phasors);
 
 void add_inner_products(const SplitRows& rows, float scale, std::vector<cfloat>& gram) {
   gram.resize(size_t(rows.rows) * rows.rows);
@@ -69,8 +58,9 @@ void Match::prepare(const std::vector<Trajectory>& trajectories, int length) {
   correlations.set_zero(2 * count, shape.blocks);
   phasors.resize(count, length);
   for (int p = 0; p < count; ++p) {
-    HWY_DYNAMIC_DISPATCH(tabulate_phasors)
-    (trajectories[p].doppler / shape.samples(), length, phasors.width, phasors.row(p));
+    float *re = phasors.row(p), *im = re + phasors.width;
+    tabulate_tone(1, trajectories[p].doppler / shape.samples(), length, re, im);
+    for (int m = length; m < phasors.width; ++m) re[m] = im[m] = 0;
   }
 }
 

@@ -20,7 +20,7 @@ constexpr double kLongestDelayStep = 0.25, kFirstMovingDamping = 1e-3, kLinearDa
 constexpr double kMostPhaseStepVariance = 0.2;
 
 // The phase is taken to be steady over each of this many parts of a frame.
-constexpr int kSpansForSize = 4;
+constexpr int kSpansForSize = 4, kSpansForPhase = 8;
 
 // Roughness is counted from this many times what noise gives, so that noise alone seldom shows any.
 constexpr double kRoughnessOfNoise = 1.5;
@@ -72,6 +72,19 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
     weight += 1 / expected;
   }
   return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
+}
+
+double PathFit::energy_in_phase() const {
+  const int blocks = shape().blocks, spans = std::min(kSpansForPhase, blocks);
+  double saved = 0;
+  for (int k = 0; k < spans; ++k) {
+    cdouble sum = 0;
+    for (int n = k * blocks / spans; n < (k + 1) * blocks / spans; ++n) {
+      sum += equations_.block_error(n) + double(equations_.block_energy(n));
+    }
+    saved += 2 * (std::abs(sum) - sum.real());
+  }
+  return saved;
 }
 
 double PathFit::relative_size(const ChannelModel& model) const {

@@ -67,6 +67,9 @@ class PathFit {
   // it negative.
   double phase_step_variance(const ChannelModel& model, double noise) const;
 
+  // What a common phase, free to move along the frame, would take off the residual's energy.
+  double energy_in_phase() const;
+
   // The size of the frame last evaluated against the model's, whatever its phase does.
   double relative_size(const ChannelModel& model) const;
 

@@ -108,7 +108,7 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
     }
     return behind;
   };
-  const double first = forecast_.process_noise;
+  const double first = forecast_.process_noise, first_value = least;
   // The likelihood is flat at first, so only a clear fall ends the climb.
   double process_noise = std::max(first * kProcessNoiseRatio, kLeastFeltProcessNoise);
   for (double margin = 1; process_noise < kMostProcessNoise; process_noise *= kProcessNoiseRatio) {
@@ -117,10 +117,11 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
     if (behind >= 1) break;
     if (behind < -margin) margin = 1;
   }
+  level_evidence_ = first_value - least;
   // Pilots and soft symbols say too little to show that a channel has calmed.
   if (forecast_.process_noise == first && first > kLeastProcessNoise &&
       evidence == Evidence::kDecided) {
-    try_level(first / kProcessNoiseRatio, 0);
+    level_evidence_ = std::max(try_level(first / kProcessNoiseRatio, 0), 0.0);
   }
   const bool may_rest = forecast_.process_noise == first && model_.size() > kSmallModel;
   calm = {surprise, may_rest ? kRests : 0};
@@ -149,13 +150,14 @@ void Tracker::discard_frame() {
   if (frames_ == 0) return;
   for (int i = 0; i < model_.size(); ++i) model_[i] = forecast_.prior.mean[i];
   phase_step_variance_ = earlier_phase_step_variance_;
-  set_prior(earlier_process_noise_);
-  is_corrected_ = false;
+  forecast_.process_noise = earlier_process_noise_;
+  has_prior_ = is_corrected_ = false;
   for (Calm& calm : calm_) calm = {};
 }
 
 bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evidence,
                       bool is_residual) {
+  if (!has_prior_ && frames_ > 0) set_prior(forecast_.process_noise);
   const DataFrame frame{received, known, float(scale_), is_residual};
   if (evidence == Evidence::kPilots) {
     if (evaluate(pilot_match_, frame)) follow_pilots();
@@ -174,12 +176,15 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
   const double noise = std::max(fit_.residual_variance(), kLeastNoise);
   phase_step_variance_ =
       (earlier_phase_step_variance_ + fit_.phase_step_variance(model_, noise)) / 2;
+  const double power = std::max(signal_power(), kLeastNoise);
+  phase_error_found_ = fit_.energy_in_phase() / fit_.observed() / power;
   const double planned = choose_process_noise(noise, evidence);
   // A step this small is as good as linear, and needs no second look.
   const double linear = kLinearError * fit_.observed() / noise;
   const double tolerance = 0.1 * kWorthDetectingAgain * fit_.observed();
   const double saved = fit_.refine(model_, forecast_.prior, noise, {tolerance, 3, linear}, planned);
   residual_variance_ = std::max(0.0, fit_.energy() - saved) / fit_.observed();
+  error_found_ = (noise - residual_variance_) / power;
   return noise - residual_variance_ > kWorthDetectingAgain * noise;
 }
 

@@ -42,6 +42,11 @@ class Tracker {
   const std::vector<Trajectory>& trajectories();
   double residual_variance() const { return residual_variance_ / (scale_ * scale_); }
 
+  // The error that the last correction found in the paths, as a share of their power: in all, and
+  // the part that was a common phase.
+  double error_found() const { return error_found_; }
+  double phase_error_found() const { return phase_error_found_; }
+
   // What the last soft symbols had to be multiplied by.
   double soft_scale() const { return soft_scale_; }
 
@@ -71,6 +76,8 @@ class Tracker {
   void add_to_envelopes(const TermMatrix& unit, Matrix& covariance) const;
   void advance(const FadingStep& fading);
   void apply_transition(const Matrix& in, Matrix& out);
+  void allow_for_curvature(int p, Matrix& covariance) const;
+  void add_process_noise(double process_noise, Matrix& covariance) const;
   void set_prior(double process_noise);
   template <class DataMatch>
   bool evaluate(DataMatch& match, const DataFrame& frame);
@@ -82,6 +89,7 @@ class Tracker {
   PilotMatch pilot_match_;
   PathFit fit_;
   bool is_corrected_ = false;  // in this frame
+  bool has_prior_ = false;     // which a frame that goes untracked does not need
   double planned_noise_ = 0;
   ChannelModel model_;
   std::vector<Trajectory> trajectories_;
@@ -92,11 +100,15 @@ class Tracker {
   // Transposed, for each path: what its own parameters, and then the phase steps' sum, become.
   std::vector<Matrix> transitions_;
   Buffer<double> row_;
-  double scale_ = 1, soft_scale_ = 1, residual_variance_ = 0;
+  double scale_ = 1, soft_scale_ = 1, residual_variance_ = 0, error_found_ = 0,
+         phase_error_found_ = 0;
   int frames_ = 0;
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with
   double fade_power_ = 0;
+  // Log likelihoods: of this frame's level of process noise against the lower one tried, and their
+  // sum since the level has been high.
+  double level_evidence_ = 0, fading_evidence_ = 0;
   double earlier_process_noise_ = 0;
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };

@@ -23,6 +23,12 @@ constexpr double kProcessNoiseFloor[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8
 // frame.
 constexpr double kFadingProcessNoise = 5e-4, kFastSpread = 1.5;
 
+// And only once it has this log likelihood. Phase noise often shows less, and terms are never shed.
+constexpr double kEvidenceOfFading = 15;
+
+// The mean of x^4 / 4 is 0.75 for a Gaussian angle of unit variance. This allows for its long tail.
+constexpr double kCurvature = 3;
+
 constexpr int kFramesRemembered = 8;
 
 // A covariance that took the noise to be greater by this share is not worth working out again.
@@ -40,7 +46,7 @@ void Tracker::start(JointEstimator& estimator) {
   for (Calm& calm : calm_) calm = {};
   residual_variance_ = estimator.noise_var() * scale_ * scale_;
   frames_ = 0;
-  fade_power_ = 0;
+  fade_power_ = fading_evidence_ = level_evidence_ = 0;
   powers_.assign(model_.paths.size(), 0);
   leaders_.clear();
   for (PathModel& path : model_.paths) {
@@ -165,13 +171,19 @@ void Tracker::predict() {
       fit_.covariance(model_, forecast_.prior, noise, covariance_);
     }
   } else if (frames_ > 0) {
-    spread_.matrix() = forecast_.prior.information;
-    spread_.factor();
-    spread_.invert(covariance_);
+    add_process_noise(forecast_.process_noise, covariance_);
+    for (int i = 0; i < model_.size(); ++i) {
+      for (int j = 0; j < i; ++j) covariance_(i, j) = covariance_(j, i);
+    }
+    for (int i = model_.path_parameters(); i < model_.size(); ++i) {
+      covariance_(i, i) = std::max(phase_step_variance_, kLeastPhaseStepVariance);
+    }
   }
   is_corrected_ = false;
   const double spread = measure_spread();
-  const bool fades = forecast_.process_noise > kFadingProcessNoise;
+  const bool changes = forecast_.process_noise > kFadingProcessNoise;
+  fading_evidence_ = changes ? fading_evidence_ + std::exchange(level_evidence_, 0) : 0;
+  const bool fades = fading_evidence_ > kEvidenceOfFading;
   lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : fades]);
 
   const FadingStep fading(spread, model_.terms);
@@ -185,20 +197,34 @@ void Tracker::predict() {
   for (int i = 0; i < model_.size(); ++i) forecast_.prior.mean[i] = model_[i];
   other_forecast_.prior.mean = forecast_.prior.mean;
   earlier_phase_step_variance_ = phase_step_variance_;
-  set_prior(earlier_process_noise_ = forecast_.process_noise);
+  earlier_process_noise_ = forecast_.process_noise;
+  has_prior_ = false;
 }
 
-void Tracker::set_prior(double process_noise) {
+// A gain that is out by an angle x lies x^2 / 2 inside the tangent to which a linear prediction
+// keeps it. After some frames untracked, that would pass for fading.
+void Tracker::allow_for_curvature(int p, Matrix& covariance) const {
+  const int re = p * model_.per_path() + kGainRe, im = re + 1;
+  const double x = forecast_.prior.mean[re], y = forecast_.prior.mean[im], power = x * x + y * y;
+  if (model_.terms > 1 || !(power > 0)) return;
+  const double across =
+      y * y * covariance(re, re) - 2 * x * y * covariance(re, im) + x * x * covariance(im, im);
+  const double angle_variance = std::min(across / (power * power), 1.0);
+  for (const int part : {re, im}) {
+    covariance(part, part) += kCurvature * power * angle_variance * angle_variance;
+  }
+}
+
+// The prediction's covariance, in the upper triangle. The phase steps have a variance of 1.
+void Tracker::add_process_noise(double process_noise, Matrix& covariance) const {
   const int count = model_.path_parameters(), size = model_.size(), per_path = model_.per_path();
-  // The phase steps stand apart, with a variance of 1 until the end.
-  Matrix& covariance = spread_.matrix();
-  covariance.resize(size, size);
+  covariance.set_zero(size, size);
   for (int i = 0; i < size; ++i) {
     double* const row = covariance.row(i);
     if (i < count) std::copy(predicted_.row(i) + i, predicted_.row(i) + count, row + i);
-    std::fill(row + std::max(i, count), row + size, 0.0);
     row[i] += i < count ? kProcessNoiseFloor[std::min<int>(i % per_path, kFading)] : 1;
   }
+  for (size_t p = 0; p < model_.paths.size(); ++p) allow_for_curvature(p, covariance);
   add_to_envelopes(process_noise * departure_covariance(), covariance);
   for (size_t p = 0; p < leaders_.size(); ++p) {
     for (size_t other = p; other < leaders_.size(); ++other) {
@@ -209,6 +235,11 @@ void Tracker::set_prior(double process_noise) {
       }
     }
   }
+}
+
+void Tracker::set_prior(double process_noise) {
+  has_prior_ = true;
+  add_process_noise(process_noise, spread_.matrix());
   spread_.factor();
   spread_.invert(forecast_.prior.information);
   forecast_.prior.expect_phase_steps(model_, phase_step_variance_);

@@ -115,25 +115,24 @@ void Blanker::measure_past() {
   measured_at_ = released_;
 }
 
-// The power at this place in the blocks before or after. The past has been blanked, so a few
-// blocks of it are proof enough; other pulses may lie in the future, so most of it must agree.
-float Blanker::recurring_power(int64_t cell, int direction) const {
+// Whether this place passes `power` in the blocks before or after. The past has been blanked, so a
+// few blocks of it are proof enough; other pulses may lie in the future, so most of it must agree.
+bool Blanker::recurs(int64_t cell, int direction, float power) const {
   const int blocks = std::min(kMaxRecurrences, layout_.verdict_blocks);
-  std::array<float, kMaxRecurrences> powers;
-  for (int b = 0; b < blocks; ++b) {
+  int may_lack = int((direction < 0 ? 0.7 : 0.25) * blocks);
+  for (int b = 0; b < blocks && may_lack >= 0; ++b) {
     const int64_t there = cell + direction * (int64_t(b + 1) * layout_.delay_bins / kCellSymbols);
-    powers[b] = std::max({cell_power(there - 1), cell_power(there), cell_power(there + 1)});
+    may_lack -=
+        std::max({cell_power(there - 1), cell_power(there), cell_power(there + 1)}) <= power;
   }
-  return quantile(powers.data(), blocks, direction < 0 ? 0.7 : 0.25);
+  return may_lack >= 0;
 }
 
 void Blanker::discount_recurring(int direction, float level) {
   for (int c = 0; c < cells_; ++c) {
     if (suspect_[c] <= kEdge * level) continue;
-    const float recurring = recurring_power(released_ * cells_ + c, direction);
-    if (recurring > std::max(kRecurringPeak * level, kRecurringShare * suspect_[c])) {
-      suspect_[c] = level;
-    }
+    const float peak = std::max(kRecurringPeak * level, kRecurringShare * suspect_[c]);
+    if (recurs(released_ * cells_ + c, direction, peak)) suspect_[c] = level;
   }
 }
 

@@ -28,7 +28,7 @@ class Blanker {
 
  private:
   float cell_power(int64_t cell) const;
-  float recurring_power(int64_t cell, int direction) const;
+  bool recurs(int64_t cell, int direction, float power) const;
   int gather(int64_t first_step, int64_t end_step);
   void measure_past();
   void discount_recurring(int direction, float level);

@@ -10,6 +10,14 @@ namespace {
 constexpr float kAbsurd = 1e15f;
 constexpr int kEpochHops = 8;
 
+// Samples ahead at which memory is fetched, so that it comes while a step is worked on.
+constexpr int kAhead = 512;
+
+template <bool kToWrite>
+void prefetch(const cfloat* samples, int count) {
+  for (int i = 0; i < count; i += 64 / sizeof(cfloat)) __builtin_prefetch(samples + i, kToWrite, 2);
+}
+
 // Samples that are not finite, or whose squares could not be summed.
 void zero_absurd(cfloat* samples, int64_t count) {
   for (int64_t i = 0; i < count; ++i) {
@@ -37,6 +45,8 @@ int64_t FrontEnd::process(const cfloat* samples, int64_t count, cfloat* out) {
   taken_ += count;
   for (const cfloat* end = samples + count; samples < end;) {
     const int part = int(std::min<int64_t>(step_ - partial_, end - samples));
+    prefetch<false>(samples + kAhead, part);
+    prefetch<true>(out + kAhead, part);
     std::copy_n(samples, part, stages_->steps[stages_->filled] + partial_);
     samples += part;
     partial_ += part;

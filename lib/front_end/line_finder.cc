@@ -40,15 +40,18 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
   if (looks_ < kMinLooks || highest < threshold) return lines_;
 
   const int dc = spectrum_.size() / 2;
-  for (int bin = first + 2; bin < end - 2; ++bin) {
+  const auto next = [&](int bin) {
+    return bin + first_over(&means_[bin], end - 2 - bin, threshold);
+  };
+  for (int bin = next(first + 2); bin < end - 2; bin = next(bin + 1)) {
     const float level = means_[bin];
-    if (level < threshold || !is_peak(means_.data(), bin)) continue;
-    const float stands_out = contrast(means_.data(), spectrum_.size(), bin, subcarrier_);
-    const float least = looks_ < kLooksForFaint ? kRareContrast : kLeastContrast;
-    if (stands_out < std::max(threshold, least)) continue;
+    if (!is_peak(means_.data(), bin)) continue;
     const float now = powers[bin] / spectrum_.floor();
     // The mean remembers a training frame's lines for some time.
     if (now < level / 2) continue;
+    const float stands_out = contrast(means_.data(), spectrum_.size(), bin, subcarrier_);
+    const float least = looks_ < kLooksForFaint ? kRareContrast : kLeastContrast;
+    if (stands_out < std::max(threshold, least)) continue;
     const bool strong = std::max(level, now) > kStrongestLine;
     const double place = centre(means_.data(), bin, 1);
     if (strong && std::abs(place - dc) > 0.1) continue;

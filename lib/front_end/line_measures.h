@@ -21,12 +21,14 @@ inline float contrast(const float* powers, int size, int bin, double subcarrier_
   constexpr int kEachSide = 6, kKept = 2 * kEachSide - 2;
   std::array<float, 2 * kEachSide> rivals;
   for (int i = 0; i < kEachSide; ++i) {
-    const int distance = int(std::lround((i + 1) * subcarrier_bins));
+    const int distance = int((i + 1) * subcarrier_bins + 0.5);
     rivals[2 * i] = powers[(bin + distance) % size];
     rivals[2 * i + 1] = powers[(bin - distance + size) % size];
   }
   // Without the highest, since other paths bring the same carrier at other Dopplers.
-  std::sort(rivals.begin(), rivals.end());
+  for (auto end = rivals.end(); end > rivals.begin() + kKept; --end) {
+    std::iter_swap(std::max_element(rivals.begin(), end), end - 1);
+  }
   return kKept * powers[bin] / std::accumulate(rivals.begin(), rivals.begin() + kKept, 0.f);
 }
 

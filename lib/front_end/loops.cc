@@ -4,22 +4,31 @@
 #define HWY_TARGET_INCLUDE "front_end/loops.cc"
 #include <hwy/foreach_target.h>
 // Must follow foreach_target.h.
-#include "common/simd-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-void cell_powers_loop(const cfloat* samples, int cells, int cell, float* powers) {
+HWY_INLINE Vec cell_energy(const cfloat* samples, int cell) {
   const float* parts = reinterpret_cast<const float*>(samples);
-  const float scale = 1.f / cell;
-  for (int c = 0; c < cells; ++c, parts += 2 * cell) {
-    Vec sum = splat(0.f);
-    for (int i = 0; i < 2 * cell; i += kLanes) {
-      const Vec part = load(parts + i);
-      sum = hn::MulAdd(part, part, sum);
-    }
-    powers[c] = scale * total(sum);
+  Vec sum = splat(0.f);
+  for (int i = 0; i < 2 * cell; i += kLanes) {
+    const Vec part = load(parts + i);
+    sum = hn::MulAdd(part, part, sum);
   }
+  return sum;
+}
+
+void cell_powers_loop(const cfloat* samples, int cells, int cell, float* powers) {
+  const float scale = 1.f / cell;
+  int c = 0;
+  for (; c + kLanes <= cells; c += kLanes) {
+    Vec sums[kLanes];
+#pragma GCC unroll 16
+    for (int i = 0; i < kLanes; ++i) sums[i] = cell_energy(samples + (c + i) * cell, cell);
+    store(hn::Mul(splat(scale), totals(sums)), powers + c);
+  }
+  for (; c < cells; ++c) powers[c] = scale * total(cell_energy(samples + c * cell, cell));
 }
 
 void weigh_loop(const cfloat* samples, const float* weights, int count, cfloat* weighed) {
@@ -46,6 +55,15 @@ float update_means_loop(const float* values, int count, float scale, float limit
   return hn::GetLane(hn::MaxOfLanes(kFloats, largest));
 }
 
+int first_over_loop(const float* values, int count, float level) {
+  int i = 0;
+  while (i + kLanes <= count && hn::AllFalse(kFloats, hn::Gt(load(values + i), splat(level)))) {
+    i += kLanes;
+  }
+  while (i < count && !(values[i] > level)) ++i;
+  return i;
+}
+
 void subtract_loop(cfloat gain, const cfloat* wave, int count, cfloat* samples) {
   for (int i = 0; i < count; i += kLanes) {
     store(mul_add(splat(-gain), load(wave + i), load(samples + i)), samples + i);
@@ -70,6 +88,7 @@ HWY_EXPORT(cell_powers_loop);
 HWY_EXPORT(weigh_loop);
 HWY_EXPORT(norms_loop);
 HWY_EXPORT(update_means_loop);
+HWY_EXPORT(first_over_loop);
 HWY_EXPORT(subtract_loop);
 HWY_EXPORT(correlate_loop);
 
@@ -88,6 +107,10 @@ void front_end::norms(const cfloat* samples, int count, float* powers) {
 float front_end::update_means(const float* values, int count, float scale, float limit,
                               float weight, float* means) {
   return HWY_DYNAMIC_DISPATCH(update_means_loop)(values, count, scale, limit, weight, means);
+}
+
+int front_end::first_over(const float* values, int count, float level) {
+  return HWY_DYNAMIC_DISPATCH(first_over_loop)(values, count, level);
 }
 
 void front_end::subtract(cfloat gain, const cfloat* wave, int count, cfloat* samples) {

@@ -16,6 +16,9 @@ void norms(const cfloat* samples, int count, float* powers);
 float update_means(const float* values, int count, float scale, float limit, float weight,
                    float* means);
 
+// The place of the first value over `level`, or `count`, which may be any number.
+int first_over(const float* values, int count, float level);
+
 // samples -= gain * wave
 void subtract(cfloat gain, const cfloat* wave, int count, cfloat* samples);
 

@@ -10,6 +10,9 @@ namespace {
 
 // A carrier too weak to be seen as a rise then does 12 dB less harm than it would in a frame.
 constexpr int kRoutineHops = 8;
+// Once this many spectra have shown nothing new, which is enough for the faintest line, they are
+// taken more seldom: still more than once a frame.
+constexpr int kQuietLooks = 32, kQuietHops = 3 * kRoutineHops;
 
 // Over the highest power of the last 64 blocks. Fading often makes the first, which only costs
 // time, but hardly ever the second, which could hold back the end of a burst.
@@ -56,7 +59,8 @@ void Notcher::push(const float* powers) {
   if (pushed_ % kHopSteps) return;
 
   canceller_.report(origin_ + (pushed_ - kHopSteps) * layout_.step(), log_);
-  if (holding_ || pushed_ <= alert_until_ || pushed_ % (kRoutineHops * kHopSteps) == 0) look();
+  const int hops = quiet_looks_ < kQuietLooks ? kRoutineHops : kQuietHops;
+  if (holding_ || pushed_ <= alert_until_ || pushed_ % (hops * kHopSteps) == 0) look();
 }
 
 void Notcher::remeasure(int64_t step) {
@@ -91,6 +95,7 @@ void Notcher::watch_for_rise(int64_t step) {
   holding_ = true;
   hold_until_ = std::max(hold_until_, step + kHoldSteps);
   finder_.restart();
+  quiet_looks_ = 0;
   search_at_ = step + FineSearch::kSteps * 7 / 8;
 }
 
@@ -104,6 +109,7 @@ void Notcher::look() {
     exciser_.choose_nothing();
   }
   excised_hops_ = std::clamp(excised_hops_ + (found ? 1 : -1), 0, kMaxHangHops);
+  quiet_looks_ = found || searches_left_ ? 0 : std::min(quiet_looks_ + 1, kQuietLooks);
   holding_ = excised_hops_ || pushed_ < hold_until_;
   excise();
   released_ = std::max(released_, holding_ ? pushed_ - kHopSteps : pushed_);

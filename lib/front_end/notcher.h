@@ -11,8 +11,8 @@
 namespace otfsod::front_end {
 
 // Takes out what stands out in frequency, and decides when to look for it. On a clean band it
-// passes each step on at once, and looks back at one spectrum in eight. It holds steps back only
-// while it excises, and for a moment after a sudden rise, which may be a carrier's start.
+// passes each step on at once, and looks back at one spectrum in eight or fewer. It holds steps
+// back only while it excises, and for a moment after a sudden rise, which may be a carrier's start.
 class Notcher {
  public:
   // `origin` is the stream's sample at which step 0 begins.
@@ -61,7 +61,7 @@ class Notcher {
   int64_t pushed_ = 0, released_ = 0;
   bool holding_ = false;
   int64_t hold_until_ = 0, alert_until_ = 0;  // steps
-  int excised_hops_ = 0;
+  int excised_hops_ = 0, quiet_looks_ = 0;
 
   Ring<float> step_powers_;
   std::array<float, kRememberedHops> hop_peaks_{};  // of the mean power of kRiseSteps steps

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "common/fft.h"
 #include "receive/preamble.h"
 
@@ -16,6 +18,15 @@ struct BlockTiming {
 struct BlockGains {
   std::vector<cfloat> gains, slopes;  // of the period, and of its derivative in delay
   std::vector<float> noise;           // the standard deviation of each gain
+  std::optional<int> plain_start;     // the frame's first block, if that is beyond doubt
+
+  void clear(int blocks) {
+    plain_start.reset();
+    gains.assign(blocks, 0);
+    slopes.assign(blocks, 0);
+    noise.assign(blocks, INFINITY);
+  }
+  float correlation(int n) const { return std::norm(gains[n] / noise[n]); }  // normalised
 };
 
 // Subtracts `count` blocks of a path from those of `size` samples that they reach.
@@ -41,11 +52,23 @@ class BlockCorrelator {
  private:
   static constexpr int kMarginForRefining = 4 + kMaxLanes;
 
+  // The blocks from `first` to `end`, and so many samples of each.
+  struct Selection {
+    int first, end, samples;
+  };
+
   void correlate(const Preamble& preamble, const cfloat* samples, const BlockTiming& timing,
-                 int first, int end, BlockGains& blocks);
+                 const Selection& selection, BlockGains& blocks);
+  std::optional<Selection> glance(const Preamble& preamble, const cfloat* samples,
+                                  const BlockTiming& timing, int first, int end,
+                                  BlockGains& blocks);
+  void measure(const Preamble& preamble, const cfloat* samples, const Selection& some,
+               BlockTiming& timing, BlockGains& blocks);
+  bool holds_whole_frame(const BlockGains& blocks, const Selection& some) const;
   double find_frequency(const BlockGains& blocks, int first, int end);
-  void find_delay_line(const Preamble& preamble, const cfloat* samples, BlockTiming& timing);
-  void refine_delay_line(const BlockGains& blocks, BlockTiming& timing) const;
+  void find_delay_line(const Preamble& preamble, const cfloat* samples, bool strong,
+                       BlockTiming& timing);
+  bool refine_delay_line(BlockGains& blocks, BlockTiming& timing) const;
 
   int per_symbol_, length_, blocks_, window_first_, window_blocks_, group_;
   double drift_step_;

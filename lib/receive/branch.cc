@@ -11,7 +11,10 @@ constexpr int kFitReach = 6;
 }  // namespace
 
 Branch::Branch(const FrameShape& shape)
-    : estimator_(shape, kFitReach), tracker_(shape, kFitReach), period_(shape.rows) {}
+    : estimator_(shape, kFitReach),
+      tracker_(shape, kFitReach),
+      zak_(shape.rows, shape.blocks),
+      period_(shape.rows) {}
 
 void Branch::estimate_coarsely(const cfloat* received, const cfloat* period,
                                const JointEstimator::Options& options,
@@ -62,6 +65,13 @@ bool Branch::update(const cfloat* received, const cfloat* known, Tracker::Eviden
   const bool moved = tracker_.correct(received, known, evidence, is_residual);
   if (evidence == Tracker::Evidence::kDecided) residual_noise_ = tracker_.residual_variance();
   return moved;
+}
+
+bool Branch::update_from_symbols(const cfloat* received, const cfloat* symbols,
+                                 Tracker::Evidence evidence) {
+  known_.resize(shape().samples());
+  zak_.inverse(symbols, known_.data());
+  return update(received, known_.data(), evidence);
 }
 
 std::vector<Path> Branch::paths() const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "estimate/tracker.h"
+#include "waveform/zak.h"
 
 namespace otfsod {
 
@@ -28,6 +29,10 @@ class Branch {
   bool update(const cfloat* received, const cfloat* known, Tracker::Evidence evidence,
               bool is_residual = false);
 
+  // The same from the frame's M by N symbols.
+  bool update_from_symbols(const cfloat* received, const cfloat* symbols,
+                           Tracker::Evidence evidence);
+
   // Forgets what this frame has taught, because it was damaged.
   void discard_frame() { tracker_.discard_frame(); }
 
@@ -38,6 +43,11 @@ class Branch {
 
   double training_noise() const { return estimator_.noise_var(); }
   double residual_noise() const { return residual_noise_; }  // of the last decided frame
+  // Distortion grows with the signal, so a weak training frame does not show all of it.
+  double noise() const { return std::max(training_noise(), residual_noise_); }
+  bool fades() const { return tracker_.model().terms > 1; }
+  double error_found() const { return tracker_.error_found(); }
+  double phase_error_found() const { return tracker_.phase_error_found(); }
   double soft_scale() const { return tracker_.soft_scale(); }
   const cfloat* period() const { return period_.data(); }
   int frames() const { return frames_; }  // data frames begun
@@ -47,7 +57,8 @@ class Branch {
   JointEstimator estimator_;
   JointEstimator::Options options_;
   Tracker tracker_;
-  Buffer<cfloat> period_;
+  Zak zak_;
+  Buffer<cfloat> period_, known_;
   int frames_ = 0;
   double residual_noise_ = 0;
 };

@@ -5,9 +5,8 @@
 namespace otfsod {
 
 // The energy in each Doppler column of a window's DZT, without its DC. The search does this to
-// every sample, so for powers of two it transforms across the blocks, many samples at a time, and
-// neither transposes nor stores anything: that takes a third of the time of Zak, which does the
-// other sizes.
+// every sample, so for powers of two it transforms across the blocks, in a fifth of the time of
+// Zak, which does the other sizes.
 class DopplerSpectrum {
  public:
   DopplerSpectrum(int length, int blocks);

@@ -43,20 +43,25 @@ void sum_moments(const cfloat* samples, size_t count, const Correction& so_far, 
 }
 
 // Corrects and turns `count` symbols' worth of samples, and deals them out by phase: each phase
-// gets `stride` real parts and then `stride` imaginary ones.
-void deal(const cfloat* samples, int count, int phases, const Correction& correction,
-          cfloat rotation, const float* oscillator, float* HWY_RESTRICT planes, int stride) {
+// gets `stride` real parts and then `stride` imaginary ones. The oscillator has the scale.
+template <bool kCorrects>
+void deal_samples(const cfloat* samples, int count, int phases, const Correction& correction,
+                  const float* oscillator, float* HWY_RESTRICT planes, int stride) {
   const CVec dc = splat(correction.dc), image = splat(correction.image);
-  const CVec start = splat(rotation * correction.scale);
   const auto put = [&](CVec x, int phase, int i) HWY_ATTR {
-    x = sub(x, dc);
+    if (kCorrects) {
+      x = sub(x, dc);
+      x = conj_mul_add(x, image, x);
+    }
     const float* phasors = oscillator + 2 * phase * stride + i;
     float* out = planes + 2 * phase * stride + i;
-    store(mul(mul(start, conj_mul_add(x, image, x)), load(phasors, phasors + stride)), out,
-          out + stride);
+    store(mul(x, load_once(phasors, phasors + stride)), out, out + stride);
   };
   for (int i = 0; i < count; i += kLanes) {
     if (phases == 2) {
+      // The next batch, which the filter's pause would otherwise leave unfetched.
+      for (int line = 0; line < 2 * kLanes; line += 8)
+        __builtin_prefetch(samples + 2 * (count + i) + line, 0, 2);
       CVec even, odd;
       hn::LoadInterleaved4(kFloats, reinterpret_cast<const float*>(samples + 2 * i), even.re,
                            even.im, odd.re, odd.im);
@@ -72,9 +77,17 @@ void deal(const cfloat* samples, int count, int phases, const Correction& correc
   }
 }
 
-// out[q] = sum of taps[t] * sample (first + q * phases + t), for `count` symbols rounded up.
+void deal(const cfloat* samples, int count, int phases, const Correction* correction,
+          const float* oscillator, float* planes, int stride) {
+  (correction ? deal_samples<true> : deal_samples<false>)(samples, count, phases,
+                                                          correction ? *correction : Correction(),
+                                                          oscillator, planes, stride);
+}
+
+// out[q] = rotation * sum of taps[t] * sample (first + q * phases + t), for `count` symbols rounded
+// up.
 void filter(const float* planes, int stride, int phases, int first, const float* taps,
-            int tap_count, cfloat* out, int count) {
+            int tap_count, cfloat rotation, cfloat* out, int count) {
   constexpr int kCount = kLanes == 8 ? 8 : 4;
   for (int q = 0; q < count; q += kCount * kLanes) {
     Vec re[1][kCount], im[1][kCount];
@@ -85,7 +98,8 @@ void filter(const float* planes, int stride, int phases, int first, const float*
       add_filtered(planes + (phase * 2 + 1) * stride + at, &own, phases, tap_count / phases, im);
       if (++phase == phases) phase = 0, ++at;
     }
-    for (int i = 0; i < kCount; ++i) store({re[0][i], im[0][i]}, out + q + i * kLanes);
+    for (int i = 0; i < kCount; ++i)
+      store(mul(splat(rotation), {re[0][i], im[0][i]}), out + q + i * kLanes);
   }
 }
 
@@ -101,12 +115,13 @@ HWY_EXPORT(sum_moments);
 HWY_EXPORT(deal);
 HWY_EXPORT(filter);
 
-constexpr int kRootReach = 8;   // symbols; what is cut off is 50 dB down
-constexpr int kRoughReach = 3;  // 27 dB down
+constexpr int kRootReach = 8;         // symbols; what is cut off is 50 dB down
+constexpr int kRoughReach = 3;        // 27 dB down
+constexpr float kRoughError = 5e-4f;  // DC and image, as a share of the power, that may then stay
 constexpr int kPositionsPerSample = 256;
 
 // Symbols that share one set of taps: 100 ppm of clock error moves them by 0.003 either way.
-constexpr int kRun = 64;
+constexpr int kRun = 64, kRoughRun = 4 * kRun;
 constexpr int kBatch = 8 * kRun;  // symbols dealt out at a time
 constexpr int kStride = kBatch + 2 * kPulseReach + 3 * kMaxLanes;
 constexpr double kGreatestClockError = 2e-3;
@@ -157,36 +172,38 @@ void MatchedFilter::extract(const cfloat* samples, size_t count, const Sampling&
         sampling.position + symbol_count * sampling.step + margin() <= count)) {
     throw std::invalid_argument("the symbols lie outside the samples");
   }
-  const cdouble step = phasor(-sampling.frequency);
-  cdouble rotation = 1;
-  for (int i = 0; i < phases_ * kStride; ++i, rotation *= step) {
-    float* place = oscillator_.data() + i % phases_ * 2 * kStride + i / phases_;
-    place[0] = rotation.real();
-    place[kStride] = rotation.imag();
+  for (int phase = 0; phase < phases_; ++phase) {
+    float* re = &oscillator_[phase * 2 * kStride];
+    tabulate_tone(double(correction.scale) * phasor(-sampling.frequency * phase),
+                  -sampling.frequency * phases_, kStride, re, re + kStride);
   }
+  const bool corrects =
+      !rough ||
+      std::norm(correction.dc * correction.scale) + std::norm(correction.image) > kRoughError;
 
   const int tap_count = 2 * reach_ * phases_,
             skipped = rough && phases_ > 1 ? (reach_ - kRoughReach) * phases_ : 0;
-  cfloat run[kRun];
+  cfloat last_run[kRun];
   for (size_t batch = 0; batch < symbol_count; batch += kBatch) {
     const int length = std::min<size_t>(kBatch, symbol_count - batch);
     const double position = sampling.position + batch * sampling.step;
     const size_t origin = size_t(position) - (reach_ + 2) * phases_;
     const cfloat start(phasor(-std::fmod(sampling.cycles + origin * sampling.frequency, 1)));
     HWY_DYNAMIC_DISPATCH(deal)
-    (samples + origin, length + 2 * reach_ + 5, phases_, correction, start, oscillator_.data(),
-     planes_.data(), kStride);
-    for (int q = 0; q < length; q += kRun) {
-      const double slip = (sampling.step - phases_) * (kRun - 1) / 2;
+    (samples + origin, length + 2 * reach_ + 5, phases_, corrects ? &correction : nullptr,
+     oscillator_.data(), planes_.data(), kStride);
+    for (int q = 0, run = kRun; q < length; q += run) {
+      run = rough && q + kRoughRun <= length ? kRoughRun : kRun;
+      const double slip = (sampling.step - phases_) * (run - 1) / 2;
       const long place =
           long((position - origin + q * sampling.step + slip) * kPositionsPerSample + 0.5);
-      const bool whole = q + kRun <= length;
+      const bool whole = q + run <= length;
       HWY_DYNAMIC_DISPATCH(filter)
       (planes_.data(), kStride, phases_,
        place / kPositionsPerSample + 1 - reach_ * phases_ + skipped,
-       &taps_[place % kPositionsPerSample * tap_count + skipped], tap_count - 2 * skipped,
-       whole ? symbols + batch + q : run, kRun);
-      if (!whole) std::copy_n(run, length - q, symbols + batch + q);
+       &taps_[place % kPositionsPerSample * tap_count + skipped], tap_count - 2 * skipped, start,
+       whole ? symbols + batch + q : last_run, run);
+      if (!whole) std::copy_n(last_run, length - q, symbols + batch + q);
     }
   }
 }

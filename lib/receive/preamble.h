@@ -15,6 +15,10 @@ struct Preamble {
   const float* waveform(Waveform which, double fraction) const {
     return &waveforms[(size_t(fraction * shifts + 0.5) * kWaveforms + which) * 2 * width];
   }
+  // They are tabulated, and so are early by this many samples.
+  float lead(double fraction) const {
+    return float(int(fraction * shifts + 0.5)) / shifts - float(fraction);
+  }
 
   int length, width, tone, shifts;
   Buffer<cfloat> matched_spectrum;  // conjugated, and of unit energy

@@ -16,6 +16,10 @@ constexpr int kFewestColumnsToCompare = 8;
 // Noise beats a normalised correlation of log(cells) + x in about exp(-x) of the columns tried.
 constexpr double kFalseAlarmMargin = 7;
 
+// A path with this share of its column's energy needs no other alias tried. A wrong alias gives a
+// normalised correlation of at most about 8, and the right one up to the number of rows.
+constexpr double kSureShare = 0.4, kLeastSureCorrelation = 40;
+
 // How far both of the cosine's tones must stand over the rest of the spectrum.
 constexpr double kToneProminence = 8;
 constexpr double kRowsSquaredForTones = 12000;  // a lone path gives 9 times rows^2 / this
@@ -88,12 +92,20 @@ void PreambleSearch::correlate(const Preamble& preamble, int alias) {
 PreambleSearch::Match PreambleSearch::match_flat(const Preamble& preamble) {
   Match best;
   float best_power = 0;
-  for (int alias = -max_alias_; alias <= max_alias_; ++alias) {
+  // Paths lie near each other, so the aliases are tried outwards from the last that was sure.
+  const int aliases = 2 * max_alias_ + 1;
+  for (int i = 0; i < aliases; ++i) {
+    const int step = i % 2 ? (i + 1) / 2 : -i / 2;
+    const int alias = (last_alias_ + step + max_alias_ + aliases) % aliases - max_alias_;
     correlate(preamble, alias);
     const Strongest peak = strongest(lags_.data(), length_);
     if (peak.power <= best_power) continue;
     best_power = peak.power;
     best = {peak.power / energy_of(product_.data(), length_), peak.index, alias};
+    if (best.correlation > std::max(kSureShare * rows_, kLeastSureCorrelation)) {
+      last_alias_ = alias;
+      break;
+    }
   }
   return best;
 }

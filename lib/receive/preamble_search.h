@@ -41,6 +41,7 @@ class PreambleSearch {
 
   std::vector<const Preamble*> preambles_;
   int rows_, length_, blocks_, max_alias_;
+  int last_alias_ = 0;
   DopplerSpectrum doppler_;
   Fft forward_, inverse_;
   Buffer<cfloat> window_, block_, spectrum_, product_, lags_;

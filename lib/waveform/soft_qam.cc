@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <cstring>
+#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "waveform/soft_qam.cc"
 #include <hwy/foreach_target.h>
 
-#include "common/simd-inl.h"
+#include "common/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
@@ -88,7 +89,9 @@ void axis_llrs(const NoisyRow& row, const float* priors, float* llrs) {
   for (int first = 0; first < 2 * row.count; first += kParts) {
     const int count = std::min(kParts, 2 * row.count - first);
     HWY_ALIGN float planes[kBits][kParts];
+    float* out = llrs + first / 2 * row.stride;
     const bool helped = priors && kBits > 1;
+    const bool in_place = row.stride == 2 * kBits && count % kLanes == 0;
     if (helped) {
       std::memset(planes, 0, sizeof planes);
       deal_priors<kBits>(row, priors, first, count, planes);
@@ -101,13 +104,11 @@ void axis_llrs(const NoisyRow& row, const float* priors, float* llrs) {
         if (helped) axis.add_prior(b, own[b]);
       }
 #pragma GCC unroll 3
-      for (int b = 0; b < kBits; ++b) store(hn::Sub(axis.llr(b), own[b]), planes[b] + i);
+      for (int b = 0; b < kBits; ++b) own[b] = hn::Sub(axis.llr(b), own[b]);
+      if (in_place) store_levels<kBits>(own, i, out);
+      for (int b = 0; b < kBits && !in_place; ++b) store(own[b], planes[b] + i);
     }
-    float* out = llrs + first / 2 * row.stride;
-    if (row.stride == 2) {
-      std::memcpy(out, planes[0], count * sizeof(float));
-      continue;
-    }
+    if (in_place) continue;
     for (int i = 0; i < count; i += 2, out += row.stride) {
       for (int b = 0; b < kBits; ++b) std::memcpy(out + 2 * b, planes[b] + i, 2 * sizeof(float));
     }
@@ -194,6 +195,12 @@ namespace otfsod {
 HWY_EXPORT(row_llrs);
 HWY_EXPORT(row_posterior);
 HWY_EXPORT(distance);
+
+void set_row_bits(int bits, const std::vector<int>& qpsk_rows, std::vector<int>& row_bits) {
+  if (bits != 2 && bits != 4 && bits != 6) throw std::invalid_argument("bits must be 2, 4 or 6");
+  std::fill(row_bits.begin(), row_bits.end(), bits);
+  for (const int m : qpsk_rows) row_bits.at(m) = 2;
+}
 
 void write_llrs(const NoisyRow& row, const float* priors, float* llrs) {
   HWY_DYNAMIC_DISPATCH(row_llrs)(row, priors, llrs);

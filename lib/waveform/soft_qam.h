@@ -14,6 +14,9 @@ struct Qam {
   float unit;
 };
 
+// Gives each row `bits` to a symbol: 2, 4 or 6, except in `qpsk_rows`.
+void set_row_bits(int bits, const std::vector<int>& qpsk_rows, std::vector<int>& row_bits);
+
 // Symbols in Gaussian noise. The arrays may be read up to a whole vector past their ends.
 struct NoisyRow {
   const cfloat* symbols;

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "common/vector_ops.h"
+
 namespace otfsod {
 
 Zak::Zak(int delay_bins, int doppler_bins)
@@ -14,9 +16,22 @@ Zak::Zak(int delay_bins, int doppler_bins)
       out_(in_.size()) {}
 
 void Zak::forward(const cfloat* samples, cfloat* symbols) {
-  forward_in_tiles(samples, 1, [&](int first, int count, const cfloat* tile) {
-    std::copy_n(tile, size_t(count) * blocks_, symbols + size_t(first) * blocks_);
-  });
+  forward(samples, nullptr, rows_, symbols);
+}
+
+void Zak::forward(const cfloat* samples, const cfloat* weights, int rows, cfloat* symbols) {
+  for (int first = 0; first < rows; first += kTile) {
+    const int count = std::min(kTile, rows - first);
+    transpose(samples + first, rows_, blocks_, count, scale_, in_.data(), blocks_);
+    for (int m = 0; m < count && weights; ++m) {
+      cfloat* row = &in_[size_t(m) * blocks_];
+      multiply(row, weights, blocks_, row);
+    }
+    cfloat* tile = symbols + size_t(first) * blocks_;
+    const bool direct = count == kTile && Fft::aligned(tile);
+    forward_(in_.data(), direct ? tile : out_.data());
+    if (!direct) std::copy_n(out_.data(), size_t(count) * blocks_, tile);
+  }
 }
 
 void Zak::inverse(const cfloat* symbols, cfloat* samples) {

@@ -13,6 +13,8 @@ class Zak {
   Zak(int delay_bins, int doppler_bins);
 
   void forward(const cfloat* samples, cfloat* symbols);
+  // Only the first `rows`, and with each block times its weight.
+  void forward(const cfloat* samples, const cfloat* weights, int rows, cfloat* symbols);
   void inverse(const cfloat* symbols, cfloat* samples);
 
   // Gives the symbols, times `scale`, to take(first row, count of rows, symbols).

@@ -29,7 +29,7 @@ class Path:
     def __post_init__(self) -> None:
         for name in ("delay", "doppler", "doppler_rate", "delay_drift"):
             real_number(name, getattr(self, name))
-        if not isinstance(self.gain, numbers.Complex) or not cmath.isfinite(self.gain):
+        if not isinstance(self.gain, (complex, numbers.Complex)) or not cmath.isfinite(self.gain):
             raise ValueError(f"gain is {self.gain!r}, but must be a finite number")
 
     def advanced(self, frames: float, grid: Grid) -> "Path":

@@ -213,3 +213,12 @@ def test_it_never_adds_power_whatever_comes_and_goes():
             heard[start:end] += 10 ** rng.uniform(-1.5, 2) * wave * on
         out, _ = cleaned(heard, grid, int(rng.integers(1, 4)))
         assert power_db(out) <= power_db(heard) + 0.2
+
+
+def test_a_weak_carrier_is_still_found_after_a_long_quiet_spell():
+    """It adds too little to be seen as a rise, and the spectra have by then become rare."""
+    rng, count = np.random.default_rng(5), 36 * FRAME
+    clean = signal(rng, count)
+    tone = np.float32(0.15) * (np.arange(count) > 24 * FRAME) * carrier(count, 1.7e6)
+    left = (cleaned((clean + tone).astype(np.complex64))[0] - clean)[-4 * FRAME :]
+    assert power_db(left) < power_db(tone[-FRAME:]) - 15

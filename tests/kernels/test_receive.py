@@ -21,6 +21,31 @@ def test_the_matched_filter_is_the_pulse_at_the_places_asked_for(instruction_set
     assert np.mean(np.abs(found - expected) ** 2) < 2e-4 * np.mean(np.abs(expected) ** 2)
 
 
+def test_the_rough_filter_is_within_25_db_of_the_other(instruction_set):
+    rng, correction = np.random.default_rng(4), _core.Correction(0.1j, 0.05, 2)
+    samples = np.convolve(
+        link.noise(rng, 4000) * (np.arange(4000) % 2), air_format.pulse(2), "same"
+    )
+    rough, fine = (
+        _core.MatchedFilter(2).extract(samples, 200.3, 2.0001, 0, 0.001, correction, 1700, rough)
+        for rough in (True, False)
+    )
+    assert np.mean(np.abs(rough - fine) ** 2) < 10**-2.5 * np.mean(np.abs(fine) ** 2)
+
+
+@pytest.mark.parametrize("blocks", [8, 12, 16, 32, 64, 128])
+def test_the_search_finds_a_tone_in_any_doppler_column(blocks, instruction_set):
+    rng, period = np.random.default_rng(blocks), otfsod.FlatTraining(Grid(128, 16, 8)).period
+    preamble = _core.Preamble(period, 1, 0)
+    search = _core.PreambleSearch([preamble], 128, blocks, 20)
+    for column in range(blocks):
+        lag, frequency = int(rng.integers(128)), rng.integers(-19, 19) + column / blocks
+        turn = np.exp(2j * np.pi * frequency * np.arange(128 * blocks) / 128)
+        heard = np.tile(np.roll(period, lag), blocks) * turn + link.noise(rng, 128 * blocks)
+        found = search.detect(heard, 0)
+        assert (found.lag, found.frequency) == (lag, pytest.approx(frequency))
+
+
 def test_the_correction_finds_dc_and_the_image(instruction_set):
     clean = link.noise(np.random.default_rng(1), 200_000)
     found = _core.Correction(3 * (clean + 0.05j * clean.conj()) + 0.4 - 0.2j)
@@ -64,14 +89,17 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
         branch.train(heard, 5, 0, 0)
         for _ in range(6):
             branch.predict()
-            rake.load(level * link.noise(rng, 1024))
+            frame = level * link.noise(rng, 1024)
             pilots = link.noise(rng, 1024) * (rng.random(1024) < 0.02)
-            rake.track(branch, pilots, _core.Evidence.PILOTS)
-            rake.equalise(branch, 2, [3], 0.3, 0)
+            branch.track(frame, pilots, _core.Evidence.PILOTS)
+            rake.equalise(frame, branch, 2, [3], 0.3, 0)
             assert np.isfinite(rake.llrs()).all()
-            rake.equalise_given(branch, link.noise(rng, 1024))
+            rake.equalise_given(frame, branch, link.noise(rng, 1024))
             assert np.isfinite(rake.llrs()).all()
-            rake.track(branch, link.noise(rng, 1024), _core.Evidence.DECIDED)
+            frequency = _core.FrequencyEqualiser(64, 16, 8, pilots)
+            frequency.equalise(frame, branch, 4, [3], 0.1)
+            assert np.isfinite(frequency.llrs()).all()
+            branch.track(frame, link.noise(rng, 1024), _core.Evidence.DECIDED)
 
             places = [(rng.uniform(-300, 300), 2, 0, 0.01)] * 2
             samples, correction = level * link.noise(rng, 2200), _core.Correction(0, 0, 1)

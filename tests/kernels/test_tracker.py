@@ -65,13 +65,13 @@ def test_each_kind_of_evidence_follows_paths_that_jump(grid, evidence):
     if evidence == "PILOTS":
         known[np.arange(grid.delay_bins) % 9 > 0] = 0
     rake = _core.RakeEqualiser(grid.delay_bins, grid.doppler_bins, grid.zero_pad)
-    rake.load(heard(samples, turned, grid, rng))
+    frame = heard(samples, turned, grid, rng)
 
     def error_power():
-        rake.equalise_given(branch, symbols)
+        rake.equalise_given(frame, branch, symbols)
         return rake.error_power(symbols)
 
     before = error_power()
-    rake.track(branch, known, getattr(_core.Evidence, evidence))
+    branch.track(frame, known, getattr(_core.Evidence, evidence))
     # A jump is not the smooth departure that the tracker expects, so some of it stays.
     assert error_power() < before / 4

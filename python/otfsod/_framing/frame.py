@@ -23,6 +23,9 @@ _HEADER_REPEATS = 4
 _HEADER_WIDTH = 2
 _ROWS_PER_PILOT = 60
 
+# Bursts of one length repeat their headers.
+_HEADERS_KEPT = 64
+
 
 def _spread(count: int, places: int) -> NDArray[np.intp]:
     return (2 * np.arange(count) + 1) * places // (2 * max(count, 1))
@@ -51,12 +54,14 @@ class FrameFormat:
         pilots = _spread(grid.data_rows // _ROWS_PER_PILOT, others.size)
         self._payload_rows = np.delete(others, pilots)
         self._pilot_rows = others[pilots]
-        self.qpsk_rows = [int(row) for row in (*self._header_rows, *self._pilot_rows)]
+        self._qpsk_rows = np.concatenate([self._header_rows, self._pilot_rows])
+        self.qpsk_rows: list[int] = self._qpsk_rows.tolist()
         self.pilots = np.zeros((grid.delay_bins, grid.doppler_bins), np.complex64)
         if pilots.size:
             Field(1, "none", self._pilot_rows, columns, _HEADER_WIDTH).encode(b"", self.pilots)
         self._header_field = Field(HEADER_BYTES, "1/2", range(count), columns, _HEADER_WIDTH)
         self.capacity = functools.cache(self._capacity)
+        self._known_rows = functools.lru_cache(_HEADERS_KEPT)(self._make_known_rows)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
     def _capacity(self, constellation: str, code: str) -> int:
@@ -97,7 +102,7 @@ class FrameFormat:
         `expected` helps with a weak header, by its mode and `frames_left`; its length is ignored.
         A header that is intact is returned whatever was expected.
         """
-        rows = llrs[self._header_rows, :, :_HEADER_WIDTH]
+        rows = llrs.take(self._header_rows, axis=0)[..., :_HEADER_WIDTH]
         data = self._header_field.decode(rows)
         if (header := parse_header(data)) is None:
             return self._header_search.find(rows, data, expected)
@@ -121,11 +126,14 @@ class FrameFormat:
 
     def _without_payload(self, header: Header) -> Samples:
         """`known_symbols`, but with the payload rows left for the caller to write."""
-        symbols = np.empty_like(self.pilots)
+        symbols = np.empty(self.pilots.shape, np.complex64)
         symbols[self._grid.data_rows :] = 0
-        symbols[self._pilot_rows] = self.pilots[self._pilot_rows]
-        symbols[self._header_rows] = self._header_symbols(pack_header(header))
+        symbols[self._qpsk_rows] = self._known_rows(header)
         return symbols
+
+    def _make_known_rows(self, header: Header) -> Samples:
+        rows = self._header_symbols(pack_header(header)), self.pilots[self._pilot_rows]
+        return np.concatenate(rows)
 
     def _header_symbols(self, data: bytes) -> Samples:
         rows = np.empty((self._header_rows.size, self._grid.doppler_bins), np.complex64)

@@ -26,6 +26,10 @@ class Header:
     length: int
     frames_left: int
 
+    def of_next_frame(self) -> "Header":
+        """Right but for its length, if that frame is the last."""
+        return Header(self.constellation, self.code, self.length, self.frames_left - 1)
+
 
 def _checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(4, "big")

@@ -1,11 +1,14 @@
 """Packets in a burst's byte stream, and finding them again after damage."""
 
+import struct
 import zlib
 from dataclasses import dataclass
 
 _MARKER = b"\xd2\x6b"
 _FIELDS_BYTES = 9
-_PREFIX_BYTES = _FIELDS_BYTES + 2
+# The marker, the length in two parts, the sequence number, and half of those fields' checksum.
+_PREFIX = struct.Struct(">2sBHIH")
+_PREFIX_BYTES = _PREFIX.size
 
 PACKET_OVERHEAD = _PREFIX_BYTES + 4
 MAX_PACKET_PAYLOAD = (1 << 24) - 1
@@ -20,16 +23,16 @@ class Packet:
     sequence: int
 
 
-def _checksum(data: bytes | bytearray, position: int) -> bytes:
+def _checksum(data: bytes | bytearray, position: int) -> int:
     """Covers the position too, so that a packet inside another's payload does not check."""
-    return zlib.crc32(data, zlib.crc32(position.to_bytes(4, "big"))).to_bytes(4, "big")
+    return zlib.crc32(data, zlib.crc32(position.to_bytes(4, "big")))
 
 
 def pack_packet(packet: Packet, position: int) -> bytes:
     """The bytes of a packet that starts `position` bytes into its burst."""
     fields = _MARKER + len(packet.payload).to_bytes(3, "big") + packet.sequence.to_bytes(4, "big")
-    body = fields + _checksum(fields, position)[2:] + packet.payload
-    return body + _checksum(body, position)
+    body = fields + _checksum(fields, position).to_bytes(4, "big")[2:] + packet.payload
+    return body + _checksum(body, position).to_bytes(4, "big")
 
 
 class PacketParser:
@@ -59,30 +62,28 @@ class PacketParser:
         return self._parse(ended=True)
 
     def _parse(self, ended: bool) -> list[Packet]:
-        packets = []
-        while len(self._pending) >= (1 if ended else _PREFIX_BYTES):
-            size = self._packet_size()
-            if size is not None and size > len(self._pending) and not ended:
+        packets, pending = [], self._pending
+        while len(pending) >= _PREFIX_BYTES:
+            marker, high, low, sequence, check = _PREFIX.unpack_from(pending)
+            size = (high << 16 | low) + PACKET_OVERHEAD
+            fields = _checksum(pending[:_FIELDS_BYTES], self._position)
+            starts_here = marker == _MARKER and check == fields & 0xFFFF
+            if starts_here and size > len(pending) and not ended:
                 break
-            if size is None or size > len(self._pending):
+            if not starts_here or size > len(pending):
                 self._hunt()
                 continue
-            body = self._pending[: size - 4]
-            if self._pending[size - 4 : size] == _checksum(body, self._position):
-                sequence = int.from_bytes(body[5:_FIELDS_BYTES], "big")
-                packets.append(Packet(bytes(body[_PREFIX_BYTES:]), sequence))
+            payload = bytes(pending[_PREFIX_BYTES : size - 4])
+            whole = zlib.crc32(payload, zlib.crc32(pending[_FIELDS_BYTES:_PREFIX_BYTES], fields))
+            if whole == int.from_bytes(pending[size - 4 : size], "big"):
+                packets.append(Packet(payload, sequence))
             else:
                 self.damaged += 1
             self._hunting = False
             self._drop(size)
+        while ended and pending:
+            self._hunt()
         return packets
-
-    def _packet_size(self) -> int | None:
-        """Of the packet that starts here, or None if none does."""
-        fields, check = self._pending[:_FIELDS_BYTES], self._pending[_FIELDS_BYTES:_PREFIX_BYTES]
-        if not fields.startswith(_MARKER) or check != _checksum(fields, self._position)[2:]:
-            return None
-        return int.from_bytes(fields[2:5], "big") + PACKET_OVERHEAD
 
     def _hunt(self) -> None:
         self.damaged += not self._hunting

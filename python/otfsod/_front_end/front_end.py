@@ -71,13 +71,24 @@ class FrontEnd:
                 min(verdict_blocks, grid.doppler_bins // 2),
             )
 
+    @property
+    def held(self) -> int:
+        """Samples taken and not yet given."""
+        return self._kernel.held if self._kernel else 0
+
     def process(self, samples: ArrayLike) -> Samples:
         """The output so far: (L,) -> (about L,) complex64."""
         chunk = complex_array("samples", samples)
+        out = np.empty(self.held + chunk.size, np.complex64)
+        return out[: self.process_into(chunk, out)]
+
+    def process_into(self, chunk: Samples, out: Samples) -> int:
+        """The same, into room for `held` more samples than come. Returns how many it gave."""
         if self._kernel:
-            return self._kernel.process(chunk)
+            return self._kernel.process(chunk, out)
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(np.abs(chunk) < _ABSURD, chunk, np.complex64(0))
+            out[: chunk.size] = np.where(np.abs(chunk) < _ABSURD, chunk, np.complex64(0))
+        return chunk.size
 
     def flush(self) -> Samples:
         """The samples held back. The stream may go on, and the band is then judged afresh."""

@@ -1,12 +1,14 @@
 """Grouping: training paths into arrivals, and arrivals into a burst."""
 
 import math
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from otfsod._grid import Grid
+from otfsod._receiver.frame_edges import Reals
 from otfsod._receiver.sampling import Sampling
 from otfsod._receiver.search import DOPPLER_SPREAD_HZ, TrainingPath
 from otfsod._waveform.training import Training
@@ -130,13 +132,13 @@ class Arrival:
         path, first = next(iter(self.first_blocks.items()))
         scale = path.power**0.5 or 1.0
         levels = np.abs(path.run.gains[first : first + count]) / scale
-        noise = path.noise[first : first + count] / scale / 2**0.5
         least = count * 7 // 16
-        if least < 2 or levels.size < count:
+        if least < 2 or levels.size < count or levels.min() * (1 + _DAMAGE) > levels.max():
             return range(count)
+        noise = path.noise[first : first + count] / scale / 2**0.5
         for order in (-1, 1):
-            from_end, steady = levels[::order], float(np.median(levels[::order][:least]))
-            allowed = _LEVEL_TOLERANCE * steady + _LEVEL_SIGMAS * np.median(noise[::order][:least])
+            from_end, steady = levels[::order], _median(levels[::order][:least])
+            allowed = _LEVEL_TOLERANCE * steady + _LEVEL_SIGMAS * _median(noise[::order][:least])
             errors = np.abs(from_end - steady)
             kept = int(np.argmax(errors > allowed))
             if kept < least or steady < allowed:
@@ -150,9 +152,14 @@ class Arrival:
         shown = self.shown_blocks
         if shown and len(shown) >= least:
             absent = np.delete(levels, shown)
-            if np.median(absent) < _ABSENT * np.median(levels[shown]):
+            if _median(absent) < _ABSENT * _median(levels[shown]):
                 return shown
         return range(count)
+
+
+def _median(values: Reals) -> float:
+    """NumPy's takes 50 µs, whatever the length."""
+    return statistics.median(values.tolist() or [math.nan])
 
 
 def _widest_doppler_hz(grid: Grid) -> float:

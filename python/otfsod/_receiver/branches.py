@@ -1,6 +1,7 @@
 """All the branches of one burst."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 from otfsod import _core
@@ -31,6 +32,9 @@ class Branches:
         self.correction = self._unrestored = _core.Correction(0, 0, 1)
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
+        self.ici = (
+            0.0  # the share of the first branch's power that Doppler moves between subcarriers
+        )
         self._corrector = Corrector(grid, samples_per_symbol)
         self._all: list[Branch] = []
         self._used: list[Branch] = []
@@ -63,6 +67,7 @@ class Branches:
         signals, noises = zip(*(branch.powers() for branch in self), strict=True)
         self.signal_power, self.snr = sum(signals), sum(signals) / min(noises)
         self.within_zero_pad = len(self._used) == 1 and self._fits(self.earliest)
+        self.ici = self._measure_ici(self.earliest)
         return True
 
     def span(self, index: int) -> tuple[float, float]:
@@ -137,6 +142,13 @@ class Branches:
     def discard_frame(self) -> None:
         for branch in self:
             branch.kernel.discard_frame()
+
+    def _measure_ici(self, branch: Branch) -> float:
+        paths = [(abs(gain) ** 2, doppler) for _, doppler, gain, *_ in branch.kernel.paths()]
+        square = sum(power * doppler**2 for power, doppler in paths) / (
+            sum(p for p, _ in paths) or 1
+        )
+        return square * (math.pi / self.grid.doppler_bins) ** 2 / 3
 
     def _fits(self, branch: Branch) -> bool:
         half, powers = self.grid.zero_pad / 2, [0.0, 0.0]

@@ -95,6 +95,7 @@ class BurstDecoder:
         self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
         self._mode = stream.mode
         self._arrivals: list[Arrival] = []
+        self._grouped: list[TrainingPath] = []
         self._parser = PacketParser()
         self._frames = self._read = self._delivered = self._missing = self._packets = 0
         self._errors: list[float] = []
@@ -143,7 +144,10 @@ class BurstDecoder:
 
     def _regroup(self) -> bool:
         """Returns whether there are more arrivals than before, or fewer."""
-        arrivals = group_into_arrivals(filter(self.claim.covers, self._known_paths()))
+        paths = list(filter(self.claim.covers, self._known_paths()))
+        if paths == self._grouped:
+            return False
+        self._grouped, arrivals = paths, group_into_arrivals(paths)
         changed = len(arrivals) != len(self._arrivals)
         if changed:
             self._arrivals = arrivals

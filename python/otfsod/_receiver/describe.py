@@ -9,7 +9,7 @@ import numpy as np
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._front_end import FrontEnd
-from otfsod._path import PhysicalPath
+from otfsod._path import Path, PhysicalPath
 from otfsod._receiver.branch import Branch
 from otfsod._receiver.branches import Branches
 from otfsod._waveform.training import CosineTraining
@@ -64,13 +64,14 @@ def _physical_paths(branch: Branch, origin: float, sample_rate: float) -> list[P
     grid, sampling = branch.grid, branch.sampling
     stretch = sampling.step * grid.symbol_rate / sample_rate
     return [
-        replace(
-            path,
-            delay=(sampling.position(path.delay) - origin) * grid.symbol_rate / sample_rate,
-            doppler=path.doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration,
-            delay_drift=path.delay_drift + (stretch - 1) * grid.frame_samples,
+        Path(
+            (sampling.position(delay) - origin) * grid.symbol_rate / sample_rate,
+            doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration,
+            gain,
+            rate,
+            drift + (stretch - 1) * grid.frame_samples,
         ).physical(grid)
-        for path in branch.paths()
+        for delay, doppler, gain, rate, drift in branch.kernel.paths()
     ]
 
 

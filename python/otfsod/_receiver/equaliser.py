@@ -74,9 +74,8 @@ class Equaliser(Protocol):
     def refine(self, mode: Mode, feedback: Feedback) -> Llrs | None:
         """Tracks, and equalises again with the decoder's help. None if that would add nothing."""
 
-    def finish(self, feedback: Feedback, sound: bool) -> bool:
-        """Learns from the frame as it was last decoded: rightly, if `sound`. Returns whether the
-        paths were not where they had been foretold."""
+    def finish(self, feedback: Feedback, sound: bool) -> None:
+        """Learns from the frame as it was last decoded: rightly, if `sound`."""
 
     def error_power(self, symbols: Samples) -> float:
         """The equalised symbols' mean square distance from these."""

@@ -44,6 +44,13 @@ class Run:
     slopes: Samples
 
 
+def plain_run(gains: Samples, slopes: Samples, first: int, length: int) -> Run:
+    """For a start that is beyond doubt. It takes the arrays over."""
+    for values in gains, slopes:
+        values[:first] = values[first + length :] = 0
+    return Run(first, first, first, gains, slopes)
+
+
 def find_runs(
     gains: Samples, slopes: Samples, noise: Reals, window: range, length: int
 ) -> list[Run]:

@@ -8,15 +8,15 @@ from otfsod._framing.header import Header
 from otfsod._receiver.branches import Branches
 from otfsod._receiver.equaliser import Equaliser, Llrs, Mode
 from otfsod._receiver.frame_loop import MOST_PLAIN_ROUNDS, SURE, Outcome, iterate
+from otfsod._receiver.frequency_equaliser import FrequencyEqualiser
 from otfsod._receiver.lmmse_equaliser import LmmseEqualiser
 from otfsod._receiver.rake_equaliser import RakeEqualiser
+from otfsod._receiver.symbol_rate_equaliser import SymbolRateEqualiser
 from otfsod._receiver.tail import Tail
+from otfsod._receiver.tracker_rest import TrackerRest
 
-# With margin, QPSK LDPC frames get the rake first, until it has failed this often.
-_MOST_RAKE_FAILURES = 2
-
-# Easy frames that may go untracked. Each frame that finds the paths as foretold earns more.
-_LONGEST_REST = 5
+# With margin, LDPC frames get a quick equaliser first, until it has failed this often.
+_MOST_QUICK_FAILURES = 2
 
 # Rounds for a frame while the receiver is behind. One with a little margin needs no more.
 _HURRIED_ROUNDS = 3
@@ -47,19 +47,21 @@ class FrameReader:
         self.hurried = False
         self._branches, self._format = branches, format
         self._rake = RakeEqualiser(branches, format)
+        self._frequency = FrequencyEqualiser(branches, format)
         self._lmmse = LmmseEqualiser(branches, format)
         self._equaliser: Equaliser = self._rake
         self._mode = _MOST_ROBUST
         self._header: Header | None = None  # as last read, moved on to this frame
         self._had_pilots = self._has_polished = False
-        self._index = self._rake_failures = self._rest = self._rests_until = 0
+        self._index = self._quick_failures = 0
+        self._rest = TrackerRest()
 
     def begin(self, mode: Mode) -> None:
         """Once the branches are acquired. `mode` is a first guess, which the headers correct."""
         self._mode, self._header, self._has_polished = mode, None, False
-        self._rake_failures = self._rest = self._rests_until = 0
-        self._rake.reset()
-        self._lmmse.reset()
+        self._quick_failures, self._rest = 0, TrackerRest()
+        for equaliser in self._rake, self._frequency, self._lmmse:
+            equaliser.reset()
         self._lmmse.cancel_training()
 
     def read(self, index: int, tail: Tail, keep_symbols: bool) -> Reading | None:
@@ -70,7 +72,8 @@ class FrameReader:
         self._index, branches = index, self._branches
         branches.predict(index)
         if self._header:
-            self._header = replace(self._header, frames_left=self._header.frames_left - 1)
+            self._header = self._header.of_next_frame()
+        self._rest.begin_frame(index, self._header is not None and not self._header.frames_left)
 
         outcome = self._attempt()
         if not (outcome and outcome.sound) and branches.restore_level(index):
@@ -96,20 +99,22 @@ class FrameReader:
 
     def _track(self, outcome: Outcome) -> float | None:
         """Returns the squared EVM, unless the tracker rests."""
-        branches = self._branches
-        easy = outcome.sound and outcome.rounds == 1 and self._lmmse.is_hasty(self._mode)
+        branches, mode = self._branches, self._mode
+        easy = outcome.sound and outcome.rounds == 1 and self._lmmse.is_hasty(mode)
         easy &= branches.within_zero_pad
-        if easy and self._index <= self._rests_until:
-            return None if self._mode.is_ldpc else outcome.error_power
+        if easy and self._rest.is_due:
+            return None if mode.is_ldpc else outcome.error_power
         error_power = outcome.error_power
-        moved = outcome.equaliser.finish(outcome.feedback, outcome.sound)
-        self._rest = min(2 * self._rest + 1, _LONGEST_REST) if easy and not moved else 0
-        self._rests_until = self._index + self._rest
+        outcome.equaliser.finish(outcome.feedback, outcome.sound)
+        if easy:
+            self._rest.earn(branches.earliest.kernel, mode, outcome.equaliser is not self._rake)
+        else:
+            self._rest.forfeit()
         return error_power
 
     def _polish(self, outcome: Outcome) -> Outcome:
         """Equalising stops when the CRCs hold. Symbols to be looked at get one round more."""
-        if outcome.equaliser is self._rake:
+        if outcome.equaliser is not self._lmmse:
             self._equalise(turbo=True)
         self._lmmse.refine(self._mode, outcome.feedback)
         self._has_polished = True
@@ -117,8 +122,8 @@ class FrameReader:
 
     def _attempt_again(self) -> Outcome | None:
         self._branches.discard_frame()
-        self._rake.unload()
-        self._lmmse.unload()
+        for equaliser in self._rake, self._frequency, self._lmmse:
+            equaliser.unload()
         return self._attempt()
 
     def _attempt(self) -> Outcome | None:
@@ -145,13 +150,25 @@ class FrameReader:
 
     def _equalise(self, turbo: bool = False) -> Llrs:
         mode, hasty = self._mode, self._lmmse.is_hasty(self._mode)
-        easy_for_rake = hasty and mode.bits == 2 and self._rake_failures < _MOST_RAKE_FAILURES
-        rake = self._branches.within_zero_pad and (easy_for_rake or not mode.is_ldpc) and not turbo
-        self._equaliser = self._rake if rake else self._lmmse
+        quick = None if turbo else self._quick_equaliser(hasty)
+        self._equaliser = quick or self._lmmse
         self._equaliser.load(self._index, mode)
-        if turbo or not (rake or hasty):
+        if turbo or not (quick or hasty):
             self._track_pilots()
         return self._equaliser.equalise(mode)
+
+    def _quick_equaliser(self, hasty: bool) -> RakeEqualiser | FrequencyEqualiser | None:
+        mode = self._mode
+        if not self._branches.within_zero_pad:
+            return None
+        if not mode.is_ldpc:
+            return self._rake
+        if not hasty or self._quick_failures >= _MOST_QUICK_FAILURES:
+            return None
+        if self._frequency.suits(mode):
+            return self._frequency
+        # On denser constellations, soft cancellation stalls short of what the code needs.
+        return self._rake if mode.bits == 2 else None
 
     def _track_pilots(self) -> None:
         if not self._had_pilots:
@@ -174,10 +191,15 @@ class FrameReader:
         return equaliser.equalise(self._mode)
 
     def _decode_ldpc(self, header: Header, llrs: Llrs) -> Outcome:
-        if self._equaliser is self._rake:
-            if (outcome := self._iterate(header, llrs, 1)).sound:
+        if isinstance(quick := self._equaliser, SymbolRateEqualiser):
+            outcome = self._iterate(header, llrs, 1)
+            if not outcome.sound and quick.take_care():
+                outcome = replace(self._iterate(header, quick.equalise(self._mode), 1), rounds=2)
+            if outcome.sound:
                 return outcome
-            self._rake_failures += 1
+            self._quick_failures += 1
+            self._branches.discard_frame()
+            self._had_pilots = False
             llrs = self._equalise(turbo=True)
         outcome, branches = self._iterate(header, llrs), self._branches
         if not (outcome.sound or self.hurried or self._had_pilots or branches.within_zero_pad):

@@ -24,7 +24,11 @@ _MOST_HASTY_FAILURES = 3
 
 # A hasty round stops at these shares of the threshold noise, and cuts its pulses as if the noise
 # were this many times the threshold's.
-_ENOUGH, _ENOUGH_WITHOUT_CHECK, _HASTY_PULSE = 0.62, 0.3, 3.0
+_ENOUGH, _ENOUGH_WITHOUT_CHECK, _HASTY_PULSE = 0.8, 0.3, 3.0
+
+# A frame had room to spare under the first of these shares. It is then cancelled with the paths as
+# foretold, if they were out by under the second.
+_ROOM, _NEGLIGIBLE = 0.62, 0.04
 
 # The variance of soft symbols under which the tracker may take them as they are.
 _AS_GOOD_AS_DECIDED = 0.01
@@ -59,7 +63,7 @@ class LmmseEqualiser:
         self._first = self._end = 0  # the window, in stream samples
         self._refinements = 0
         self._least_noise = math.inf
-        self._hasty_failures = 0
+        self._hasty_failures, self._negligible = 0, 0.0
         self._had_room = self._shown_margin = False
 
     def load(self, index: int, mode: Mode) -> None:
@@ -135,13 +139,20 @@ class LmmseEqualiser:
         self._kernel.set_tolerable_noise(min(noise * (_HASTY_PULSE if hasty else 1), 1))
         self._kernel.overlapped = not branches.within_zero_pad
         tolerance = _TOLERANCE if self._refinements < _ROUGH_ROUNDS else _FINE_TOLERANCE
-        enough = (_ENOUGH if mode.is_ldpc else _ENOUGH_WITHOUT_CHECK) * noise * hasty
+        enough = self._enough(mode) * noise * hasty
         self._kernel.equalise(mode.bits, self._format.qpsk_rows, tolerance * noise, enough)
-        self._had_room = mode.is_ldpc and self._kernel.noise < _ENOUGH * noise
+        self._had_room = mode.is_ldpc and self._kernel.noise < _ROOM * noise
+        self._negligible = _NEGLIGIBLE * noise * (self._had_room and hasty)
         self._least_noise = min(
             self._kernel.noise, self._least_noise if self._refinements else math.inf
         )
         return self._kernel.llrs()
+
+    def _enough(self, mode: Mode) -> float:
+        if not mode.is_ldpc:
+            return _ENOUGH_WITHOUT_CHECK
+        # A frame that is to be cancelled must show that it had room.
+        return _ENOUGH if self._branches.within_zero_pad else _ROOM
 
     def track_pilots(self, known: Samples) -> None:
         self._kernel.assume(known)
@@ -166,15 +177,14 @@ class LmmseEqualiser:
         self.track_pilots(self._format.pilots)
         return None
 
-    def finish(self, feedback: Feedback, sound: bool) -> bool:
+    def finish(self, feedback: Feedback, sound: bool) -> None:
         kernel, overlapping = self._kernel, not self._branches.within_zero_pad
         self._hasty_failures += self._refinements > 0
         # The burst before lies under this one's training, which then understates the SNR.
         self._shown_margin |= overlapping and sound and self._had_room and not self._refinements
-        moved = True
         if sound:
             kernel.assume(feedback.symbols)
-            moved = kernel.track(_core.Evidence.DECIDED)
+            kernel.track(_core.Evidence.DECIDED, self._negligible)
             spectrum = kernel.whitens or self._refinements > 0
             if overlapping or spectrum:
                 kernel.calibrate(spectrum)
@@ -184,7 +194,6 @@ class LmmseEqualiser:
                     (self._first, kernel.signal(1 / self._branches.correction.scale))
                 )
             kernel.cancel()
-        return moved or self._refinements > 0
 
     def error_power(self, symbols: Samples) -> float:
         return self._kernel.error_power(symbols)

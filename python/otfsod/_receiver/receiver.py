@@ -27,7 +27,7 @@ from otfsod._receiver.search import PreambleSearch
 from otfsod._waveform.training import TRAININGS, air_training
 
 # A long chunk is taken in pieces, so that little of it is copied at a time.
-_PIECE = 1 << 17
+_PIECE, _LEAST_PIECE = 1 << 17, 1 << 12
 
 # How far the input may run ahead of the oldest burst, for each thread: about two bursts.
 _BACKLOG_FRAMES = 20
@@ -69,7 +69,7 @@ class Receiver:
         format = FrameFormat(grid)
 
         self._front_end = FrontEnd(grid, per_symbol, max_offset_hz) if front_end else None
-        self._history = History()
+        self._history = History(self._frame)
         trainings = [air_training(name, grid) for name in TRAININGS]
         self._search = PreambleSearch(trainings, per_symbol, max_offset_hz)
         # The starts of one arrival's paths differ by a zero pad, and by a block or two of doubt.
@@ -98,12 +98,15 @@ class Receiver:
         for first in range(0, max(chunk.size, 1), _PIECE):
             piece = chunk[first : first + _PIECE]
             self.counts.samples += piece.size
-            events += self._take(self._front_end.process(piece) if self._front_end else piece)
+            self._store(piece)
+            events += self._advance()
         return events
 
     def flush(self) -> list[Event]:
         """Ends the stream, or marks a break in it: decodes what it can of any burst under way."""
-        events = self._take(self._front_end.flush()) if self._front_end else []
+        if self._front_end:
+            self._history.append(self._front_end.flush())
+        events = self._advance()
         self._find_paths(ended=True)
         self._stream.ended = True
         events += self._wait()
@@ -124,8 +127,21 @@ class Receiver:
             events += self._bursts.wait()
         return events
 
-    def _take(self, samples: Samples) -> list[Event]:
-        self._history.append(samples)
+    def _store(self, samples: Samples) -> None:
+        """The front end writes straight into the history, except across the end of its room."""
+        history, front_end = self._history, self._front_end
+        if front_end is None:
+            return history.append(samples)
+        while samples.size:
+            room = history.room()
+            if (count := room.size - front_end.held) > 0:
+                history.end += front_end.process_into(samples[:count], room)
+            else:
+                count = max(front_end.held, _LEAST_PIECE)
+                history.append(front_end.process(samples[:count]))
+            samples = samples[count:]
+
+    def _advance(self) -> list[Event]:
         self._find_paths(ended=False)
         events = list(self._bursts.run())
         while self._bursts.busy and self._history.end - self._oldest_needed() > self._backlog:

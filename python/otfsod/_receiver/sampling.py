@@ -1,7 +1,7 @@
 """Where in a stream an arrival's symbols lie."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -21,4 +21,4 @@ class Sampling:
         return (position - math.floor(self.start)) * self.frequency % 1
 
     def later(self, symbols: float) -> "Sampling":
-        return replace(self, start=self.position(symbols))
+        return Sampling(self.position(symbols), self.step, self.frequency)

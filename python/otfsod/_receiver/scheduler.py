@@ -34,7 +34,7 @@ class Scheduler:
         self._claims: list[Claim] = []
         self._tail = Tail(complete=True)
         self._unsettled: BurstDecoder | None = None
-        self._delivered: deque[tuple[BurstDecoder, set[Packet]]] = deque()
+        self._delivered: deque[tuple[BurstDecoder, list[Packet]]] = deque()
 
     @property
     def busy(self) -> bool:
@@ -119,12 +119,14 @@ class Scheduler:
         while recent and recent[0][0].start < burst.start - self._stream.span:
             recent.popleft()
         if not recent or recent[-1][0] is not burst:
-            recent.append((burst, set()))
+            recent.append((burst, []))
         for other, packets in recent:
-            frequencies = burst.claim.frequencies
-            if packet in packets and all(map(other.claim.is_another_satellite, frequencies)):
+            if other is burst:
+                packets.append(packet)
+            elif all(map(other.claim.is_another_satellite, burst.claim.frequencies)) and (
+                packet in packets
+            ):
                 return True
-        recent[-1][1].add(packet)
         return False
 
     def _retire(self, burst: BurstDecoder) -> None:

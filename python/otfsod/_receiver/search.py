@@ -8,7 +8,7 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.frame_edges import Reals, Run, find_runs, smoothed
+from otfsod._receiver.frame_edges import Reals, Run, find_runs, plain_run, smoothed
 from otfsod._receiver.history import History, Readable
 from otfsod._receiver.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
@@ -52,13 +52,20 @@ class TrainingPath:
         return _core.energy(self.run.gains) / self.training.grid.doppler_bins
 
     @functools.cached_property
-    def _early_cut(self) -> int:
-        return _early_cut(self.training)
+    def _span(self) -> tuple[float, float]:
+        first = self.run.first
+        return self.start(first), self.start(first + self.training.grid.doppler_bins)
 
     def start(self, block: int | None = None) -> float:
         """The stream sample at which the frame starts, or at which a block of the run does."""
-        block = self.run.first if block is None else block
-        return self.blocks.position(block * self.training.grid.delay_bins + self._early_cut)
+        if block is None:
+            return self._span[0]
+        training = self.training
+        return self.blocks.position(block * training.grid.delay_bins + _early_cut(training))
+
+    def reaches(self, start: int, end: int) -> bool:
+        """Whether any of the frame lies between these stream samples."""
+        return self._span[0] < end and self._span[1] > start
 
     def alone(self) -> "TrainingPath":
         """Each block's gain holds a little of every other path. Cancelled as it is, that would
@@ -82,8 +89,7 @@ def read_without(
     """As `History.read`, less `paths`."""
     samples = history.read(start, out)
     for path in paths:
-        end = path.start(path.run.first + path.training.grid.doppler_bins)
-        if path.start() < start + out.size and end > start:
+        if path.reaches(start, start + out.size):
             if samples is not out:
                 out[:], samples = samples, out
             path.cancel(out, start)
@@ -124,6 +130,7 @@ class PreambleSearch:
         self._window = np.empty(window_blocks * self._block, np.complex64)
         self._around = np.empty(2 * self._lead + self._window.size + self._block, np.complex64)
         self._recent: list[TrainingPath] = []
+        self._around_from: int | None = None  # while `_around` is the stream without those paths
         self._detection: _core.PreambleDetection | None = None
 
     @property
@@ -138,6 +145,7 @@ class PreambleSearch:
 
     def restart(self, position: int) -> None:
         self.position, self._detection, self._recent = position, None, []
+        self._around_from = None
 
     def find(self, history: History, ended: bool = False) -> list[TrainingPath]:
         """The paths that the history now shows. `ended`: no more samples will come."""
@@ -154,8 +162,14 @@ class PreambleSearch:
         return found
 
     def _detect(self, history: History) -> "_core.PreambleDetection | None":
-        least_energy = self._least_energy(history) if self._recent else 0
-        window = read_without(self._recent, history, self.position, self._window)
+        end = self.position + self._window.size
+        if not any(path.reaches(self.position, end) for path in self._recent):
+            return self._search.detect(history.read(self.position, self._window), 0)
+        least_energy = self._least_energy(history)
+        if self._around_from is not None and end <= self._around_from + self._around.size:
+            window = self._around[self.position - self._around_from :][: self._window.size]
+        else:
+            window = read_without(self._recent, history, self.position, self._window)
         return self._search.detect(window, least_energy)
 
     def _least_energy(self, history: History) -> float:
@@ -164,39 +178,49 @@ class PreambleSearch:
     def _pursue(
         self, history: History, first: "_core.PreambleDetection", found_at: int
     ) -> list[TrainingPath]:
-        origin, around = self.position - self._lead, self._around
-        if (held := read_without(self._recent, history, origin, around)) is not around:
-            around[:] = held
+        origin, least_energy = self.position - self._lead, self._least_energy(history)
+        self._around_from = None
+        around = read_without(self._recent, history, origin, self._around)
+        paths = self._follow(first, around, origin, found_at)
+        self._recent += paths
+        # Most windows have one path, and need no copy of all that is around them.
+        if not paths or not (detection := self._detect(history)):
+            return paths
+        if around is not self._around:
+            self._around[:], around = around, self._around
         window = around[self._lead : self._lead + self._window.size]
-        least_energy = self._least_energy(history)
+        for path in paths:
+            path.cancel(around, origin)
 
-        paths: list[TrainingPath] = []
-        seen: set[tuple[int, float]] = set()
-        detection: _core.PreambleDetection | None = first
+        seen = {(first.lag, first.frequency)}
         while detection and len(paths) < _MOST_PATHS_IN_A_WINDOW:
             # What is found twice will not cancel.
             key = detection.lag, detection.frequency
-            if key in seen or not (found := self._follow(detection, origin, found_at)):
+            if key in seen or not (found := self._follow(detection, around, origin, found_at)):
                 break
             seen.add(key)
             for path in found:
                 path.cancel(around, origin)
             paths += found
+            self._recent += found
             detection = self._search.detect(window, least_energy)
-        self._recent += paths
+        self._around_from = origin
         return paths
 
     def _follow(
-        self, detection: "_core.PreambleDetection", origin: int, found_at: int
+        self, detection: "_core.PreambleDetection", around: Samples, origin: int, found_at: int
     ) -> list[TrainingPath]:
         training, lag = self._trainings[detection.preamble], detection.lag
         preamble, grid = self._preambles[detection.preamble], training.grid
-        start, spacing, frequency, gains, slopes, noise = self._correlator.follow(
+        start, spacing, frequency, gains, slopes, noise, first = self._correlator.follow(
             preamble,
-            self._around[lag : self._around.size - self._block + lag],
+            around[lag : around.size - self._block + lag],
             detection.frequency / self._block,
         )
-        runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
+        if first is None:
+            runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
+        else:
+            runs = [plain_run(gains, slopes, first, grid.doppler_bins)]
         if _tone(training):
             # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
             runs = [smoothed(run, grid.doppler_bins, _COSINE_TERMS) for run in runs]

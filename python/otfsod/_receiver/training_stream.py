@@ -10,7 +10,7 @@ from otfsod._receiver.history import Readable
 from otfsod._receiver.search import TrainingPath, read_without
 
 # Every this many samples are looked at for holes, and this share of zeros is worth mending.
-_STRIDE, _LEAST_HOLES = 7, 1e-3
+_STRIDE, _LEAST_HOLES = 15, 1e-3
 
 # The search takes what holes add for paths too, but those have less than this share.
 _TRUE_SHARE = 0.01

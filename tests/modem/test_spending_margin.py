@@ -1,0 +1,80 @@
+"""Frames with margin take little work. The work is counted, not timed."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import otfsod
+from otfsod import Grid, Impairments
+from otfsod._receiver import frame_reader
+from otfsod._receiver.history import History
+from otfsod._receiver.symbol_rate_equaliser import SymbolRateEqualiser
+from reference.trials import bursts, loss, payloads_of, receive, through_air
+
+HARSH = Impairments.harsh()
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Counts the frames that each equaliser is given, and those tracked as steady or as fading."""
+    counts, iterate, finish = Counter(), frame_reader.iterate, SymbolRateEqualiser.finish
+
+    def counted_iterate(equaliser, *arguments):
+        counts[type(equaliser).__name__] += 1
+        return iterate(equaliser, *arguments)
+
+    def counted_finish(equaliser, *arguments):
+        counts["fading" if equaliser._branch.fades else "steady"] += 1
+        finish(equaliser, *arguments)
+
+    monkeypatch.setattr(frame_reader, "iterate", counted_iterate)
+    monkeypatch.setattr(SymbolRateEqualiser, "finish", counted_finish)
+    return counts
+
+
+def drawn(name, **options):
+    return lambda seed: otfsod.scenario(name, Grid(), seed, **options).paths()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "constellation", "snr_db"), [("eva", "qpsk", 20), ("room", "16qam", 22)]
+)
+def test_echoes_at_one_doppler_seldom_need_the_turbo_equaliser(
+    scenario, constellation, snr_db, work
+):
+    assert (
+        loss(drawn(scenario), snr_db, 6, HARSH, constellation=constellation, code="ldpc-1/2") == 0
+    )
+    assert work["FrequencyEqualiser"] >= 50
+    assert work["LmmseEqualiser"] <= 6
+
+
+def test_steady_paths_go_mostly_untracked_and_never_pass_for_fading(work):
+    assert loss(drawn("off-grid"), 15, 6, code="ldpc-1/2", data_frames=40) == 0
+    assert work["fading"] == 0
+    assert work["steady"] < 240 / 4
+
+
+def test_most_frames_go_untracked_in_phase_noise_too(work):
+    assert loss(drawn("drifting"), 15, 8, HARSH, code="ldpc-1/2", data_frames=30) == 0
+    assert work["fading"] + work["steady"] < 240 / 2
+
+
+@pytest.mark.parametrize("echoes", [[(0, 9e3, 1)], [(0, 9e3, 0.8), (7.3, -21e3, 0.6)]])
+def test_a_change_while_the_tracker_rests_loses_nothing(echoes):
+    """In the seventh frame the carrier begins to run away, at 7 kHz a second: the most that a
+    low satellite gives at 20 GHz."""
+    sent, samples = bursts(code="ldpc-1/2", data_frames=14)
+    heard = through_air(samples, np.random.default_rng(0), echoes, 15)
+    since_s = np.maximum(np.arange(heard.size) / 15.36e6 - 7.2 * Grid().frame_duration, 0)
+    assert payloads_of(receive(heard * np.exp(1j * np.pi * 7e3 * since_s**2))) == sent
+
+
+def test_a_page_that_is_used_again_shows_nothing_from_before_a_break():
+    history, out = History(), np.empty(300, np.complex64)
+    history.append(np.ones(1000, np.complex64))
+    history.forget_all()
+    history.append(np.full(100, 2, np.complex64))
+    assert history.read(900, out).tolist() == [0] * 100 + [2] * 100 + [0] * 100
+    assert not history.read(600, out).any()
