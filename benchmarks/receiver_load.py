@@ -1,6 +1,6 @@
 """The cores that the receiver needs for real time on hard channels, with every impairment.
 
-Usage: receiver_load.py [CODE ...]
+Usage: receiver_load.py [--avx2] [CODE ...]
 """
 
 import sys
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import otfsod
+from otfsod import _core
 
 GRID = otfsod.Grid()
 CHANNELS, BURSTS = 10, 3
@@ -55,7 +56,9 @@ def mean_cores(*case: Any, **options: Any) -> str:
 
 
 if __name__ == "__main__":
-    codes = sys.argv[1:] or ["ldpc-1/2", "1/2"]
+    if "--avx2" in sys.argv:
+        _core.use_instruction_set(_core.instruction_sets.index("AVX2"))
+    codes = [word for word in sys.argv[1:] if word != "--avx2"] or ["ldpc-1/2", "1/2"]
     for case in CASES:
         cells = " | ".join(mean_cores(*case, code) for code in codes)
         print("| `{}` | {} | {} dB | {} |".format(*case, cells), flush=True)
