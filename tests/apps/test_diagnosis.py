@@ -52,6 +52,12 @@ def test_no_signal(run, samples, words):
     assert words in complaint(run, samples)
 
 
+def test_misread_samples_are_not_taken_for_interference(run, sent):
+    sent("--format cs16")
+    lines = run("rx sent.cf32 out --json").json["diagnosis"].splitlines()
+    assert lines[1:] == ["The sample format is wrong: it decodes with --format cs16."]
+
+
 def test_clipping(run, sent):
     clipped = np.clip(20 * sent("--constellation 64qam --code none").view(np.float32), -1, 1)
     assert "clipping" in complaint(run, clipped.view(np.complex64))

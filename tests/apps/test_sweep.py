@@ -242,3 +242,9 @@ def test_satellites_that_arrive_apart_are_swept(run):
     sky = "--scenario pass --satellites 4 --start-s 280 --alignment none"
     points = run(f"sweep per --over snr-db=-3,4 --trials 1 {sky} {link}").json["points"]
     assert [point["mean"] for point in points] == [1, 0]
+
+
+def test_a_code_that_would_be_ignored_is_warned_of():
+    line = f"ber --trials 1 --workers 1 {SMALL}"
+    assert "--code is ignored" in invoke(f"{line} --code ldpc-1/2").output
+    assert "ignored" not in invoke(line).output

@@ -104,6 +104,7 @@ def test_spectrum_stays_in_its_band():
         ({"samples_per_symbol": 1}, "at least 2"),
         ({"samples_per_symbol": 2.5}, "whole number"),
         ({"samples_per_symbol": 10**6}, "limit is 268435456"),
+        ({"grid": "qpsk"}, "grid is 'qpsk', but must be a Grid"),
         ({"data_frames": 257}, "at most 256"),
         ({"lead_in_s": -1e-3}, "lead_in_s is -0.001.*at least 0"),
         ({"lead_in_s": 100}, "lead_in_s is 100.*at most 17"),

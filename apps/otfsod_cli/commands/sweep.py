@@ -113,6 +113,8 @@ def command(
     """
     given = {name: value for name, value in link.items() if value is not None}
     base = Settings(scenario=scenario_name, scenario_options=settings, **given)
+    if base.metric != "per" and base.code != Settings.code:
+        click.echo(f"Warning: {base.metric} is uncoded, so --code is ignored; use per.", err=True)
     axes = [_axis(text) for text in across]
     sweep = compare(base, None if over is None else _axis(over), axes, not no_references)
     file = output or _default_file(sweep)

@@ -13,6 +13,7 @@ from otfsod._diagnosis.excerpt import Excerpt
 from otfsod._diagnosis.losses import MUCH, Losses
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
+from otfsod._io.raw import FileSource
 from otfsod._io.resampler import modem_rate, modem_resampler
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
@@ -26,6 +27,7 @@ _MAX_THREADS = 4
 
 # Frames without a packet, after which the samples are worth keeping for a diagnosis.
 _LULL_FRAMES = 64
+_SHORT_LULLS = 4
 
 
 def reception_options(command: Command) -> Command:
@@ -140,6 +142,15 @@ class Reception(ExitStack):
             if self._stopping:
                 break
         yield self._flush()
+        self._read_short_file_again()
+
+    def _read_short_file_again(self) -> None:
+        """The threads may tell of a loss only when its samples have gone by."""
+        short = self.samples < _SHORT_LULLS * self._lull and not self._stopping
+        if short and self._losses.share >= MUCH and isinstance(self.source, FileSource):
+            self._excerpt = Excerpt(self._grid, self.sample_rate)
+            for chunk in self.source:
+                self._excerpt.add(chunk)
 
     def diagnosis(self, missing: float = 0.0) -> str | None:
         """What was seen and the likely cause, if much was lost.

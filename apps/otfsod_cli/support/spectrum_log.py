@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otfsod._checks import Samples
-from otfsod._front_end import FrontEnd
+from otfsod._front_end.front_end import ABSURD, FrontEnd
 from otfsod._grid import Grid
 from otfsod._io.resampler import modem_rate
 
@@ -18,7 +18,6 @@ _MIN_BINS = 16
 # The longest burst, and as far again as the receiver's threads may lag.
 _KEPT_FRAMES = 512
 _LOOKS_PER_ENTRY = 8
-_ABSURD = 1e15
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class _Periodograms:
         self._rest = samples[whole:]
         rows = samples[:whole].reshape(-1, _LOOKS_PER_ENTRY, self._stride)[..., : len(self._window)]
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = np.where(np.abs(rows) < _ABSURD, rows, 0)
+            rows = np.where(np.abs(rows) < ABSURD, rows, 0)
         powers = np.mean(np.abs(np.fft.fft(rows * self._window)) ** 2, axis=1)
         self._entries.extend(powers.astype(np.float32))
         self._count += len(powers)

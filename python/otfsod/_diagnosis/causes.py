@@ -198,5 +198,8 @@ def diagnose(evidence: Evidence) -> str:
     )
     # The bursts' own reports say what was removed from them.
     reported = evidence.front_end and counts.packets and evidence.damaged >= MUCH
-    lines = seen, None if reported else _interference(evidence), _cause(evidence)
+    cause = _cause(evidence)
+    # Samples that are misread are full of what looks like interference.
+    misread = "it decodes with" in cause or _not_numbers(evidence)
+    lines = seen, None if reported or misread else _interference(evidence), cause
     return "\n".join(filter(None, lines))

@@ -40,6 +40,8 @@ class FrameFormat:
     """
 
     def __init__(self, grid: Grid) -> None:
+        if not isinstance(grid, Grid):
+            raise ValueError(f"grid is {grid!r}, but must be a Grid; the rest are given by name")
         columns = grid.doppler_bins
         header_bits = _HEADER_REPEATS * _core.ConvolutionalCode(HEADER_BYTES).codeword_bits
         count = math.ceil(header_bits / (_HEADER_WIDTH * columns))

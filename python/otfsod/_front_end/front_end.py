@@ -19,7 +19,7 @@ _VERDICT_S = 530e-6
 _MIN_VERDICT_BLOCKS = 4
 
 # The kernel's limit too.
-_ABSURD = 1e15
+ABSURD = 1e15
 
 # In subcarriers: about what the kernel's spectra resolve, and how well it knows a frequency.
 _CARRIER_WIDTH = 0.4
@@ -87,7 +87,7 @@ class FrontEnd:
         if self._kernel:
             return self._kernel.process(chunk, out)
         with np.errstate(over="ignore", invalid="ignore"):
-            out[: chunk.size] = np.where(np.abs(chunk) < _ABSURD, chunk, np.complex64(0))
+            out[: chunk.size] = np.where(np.abs(chunk) < ABSURD, chunk, np.complex64(0))
         return chunk.size
 
     def flush(self) -> Samples:

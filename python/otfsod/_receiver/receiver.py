@@ -58,6 +58,7 @@ class Receiver:
         max_delay_spread_s: float = 7e-3,
         front_end: bool = True,
     ) -> None:
+        format = FrameFormat(grid)
         self.grid = grid
         self.counts = Counts()
         per_symbol = whole_number("samples_per_symbol", samples_per_symbol, 2, 64)
@@ -66,7 +67,6 @@ class Receiver:
         spread_s = real_number("max_delay_spread_s", max_delay_spread_s, 0, _LONGEST_SPREAD_S)
         self._samples_per_symbol, self._frame = per_symbol, grid.frame_samples * per_symbol
         self._backlog = threads * _BACKLOG_FRAMES * self._frame
-        format = FrameFormat(grid)
 
         self._front_end = FrontEnd(grid, per_symbol, max_offset_hz) if front_end else None
         self._history = History(self._frame)
