@@ -31,6 +31,8 @@ constexpr float kSure = 0.002f, kSurePatience = 16;
 // Weak taps add little to a combined row, and less while it is full of interference. These are the
 // powers under which they are left out: always, and for each unit of interference.
 constexpr float kCombinedTapFloor = 3e-4f, kFloorPerInterference = 0.01f;
+// Stronger ones save more passes and iterations than they cost.
+constexpr float kGreatestFloor = 0.03f;
 
 // An echo of a change is left in the residual if it has less than this share of the tolerance.
 constexpr float kNegligibleEcho = 2e-4f;
@@ -79,7 +81,8 @@ HWY_INLINE float equalise_in_time(Detection& state, int m, float interference, f
   const float posterior_var = state.posterior_var[state.coupling.reach + m];
   // Near a null of the channel the weak taps are all that there is.
   const float slack = state.coupling.peak_isi > Coupling::kStrongIsi ? 0 : rake.slack;
-  const float floor = slack * (kCombinedTapFloor + kFloorPerInterference * interference);
+  const float floor =
+      std::min(slack * (kCombinedTapFloor + kFloorPerInterference * interference), kGreatestFloor);
   combine(state.rake, m, state.row.data(), floor);
   const float gain = weigh_blocks(state, m, posterior_var, rake.noise + interference);
   correct_symbols(state, m, 1 / (gain * (1 - std::min(onsager, kGreatestOnsager))));

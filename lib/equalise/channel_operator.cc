@@ -71,22 +71,24 @@ void spread(const ChannelOperator& channel, const Planes& x, float sign, const P
   }
 }
 
-// Takes a finger's gain and carrier off runs `first` to `end` of y.
+// Takes a finger's gain and carrier off symbols `from` to `to` of y. `out` begins at run `first`.
 HWY_INLINE void derotate(const Finger& finger, const Planes& y, const float* weights, int first,
-                         int end, Planes& out) {
+                         int from, int to, Planes& out) {
   const int y_stride = y.stride(), stride = out.stride();
-  for (int run = first; run < end; ++run) {
+  for (int run = first; run * kRunSymbols < to; ++run) {
+    const int begin = std::max(from - run * kRunSymbols, 0) / kLanes * kLanes;
+    const int end = std::min(to - run * kRunSymbols, kRunSymbols);
     const bool inside = run >= finger.first_run && run < finger.end_run;
     const float weight = inside ? (weights ? weights[run] : 1) / y.phases() : 0;
     const CVec gain = splat(inside ? weight * finger.gains[run] : 0);
     for (int phase = 0; phase < y.phases(); ++phase) {
-      const float* from = y.re(phase) + (inside ? run : 0) * kRunSymbols;
+      const float* in = y.re(phase) + (inside ? run : 0) * kRunSymbols;
       const float* phasors = &finger.carrier[2 * phase * kRunSymbols];
-      float* to = out.re(phase) + (run - first) * kRunSymbols;
-      for (int u = 0; u < kRunSymbols; u += kLanes) {
+      float* place = out.re(phase) + (run - first) * kRunSymbols;
+      for (int u = begin; u < end; u += kLanes) {
         const CVec rotation = mul(gain, load_once(phasors + u, phasors + kRunSymbols + u));
-        store(conj_mul(rotation, load_once(from + u, from + y_stride + u)), to + u,
-              to + stride + u);
+        store(conj_mul(rotation, load_once(in + u, in + y_stride + u)), place + u,
+              place + stride + u);
       }
     }
   }
@@ -131,9 +133,10 @@ void gather(const ChannelOperator& channel, const Planes& y, const float* weight
         return finger.run_of(run * kRunSymbols + kMiddle) * kRunSymbols - kMiddle;
       };
       const int margin = channel.reach() + 2;
-      const int first = int(std::floor((time_of(batch) - margin) / kRunSymbols));
-      const int last = int(std::floor((time_of(end - 1) + margin) / kRunSymbols)) + 1;
-      derotate(finger, y, weights, first, last + 1, derotated);
+      const int from = int(std::floor(time_of(batch))) - margin;
+      const int to = int(std::floor(time_of(end - 1))) + kRunSymbols + margin;
+      const int first = int(std::floor(double(from) / kRunSymbols));
+      derotate(finger, y, weights, first, from, to, derotated);
       for (int run = batch; run < end; ++run) {
         gather_run(channel, derotated, time_of(run) - first * kRunSymbols,
                    x.re() + run * kRunSymbols, x.stride());

@@ -1,7 +1,7 @@
 """The code stage of the receiver: a frame's LLRs in; bytes, a verdict and better LLRs out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,7 @@ from otfsod._framing.field import Field
 CERTAIN = 1000.0
 
 
-@dataclass(frozen=True)
-class Decoding:
+class Decoding(NamedTuple):
     """The best guess so far.
 
     `holds` says that every code block's CRC holds, and is False for a code without one.

@@ -31,6 +31,10 @@ def _spread(count: int, places: int) -> NDArray[np.intp]:
     return (2 * np.arange(count) + 1) * places // (2 * max(count, 1))
 
 
+# A field takes as long to build as a burst to decode, and a sweep has a new modem for each trial.
+_shared_field = functools.lru_cache(4)(Field)
+
+
 class FrameFormat:
     """Writes and reads the data frames of one grid. Thread-safe.
 
@@ -151,10 +155,10 @@ class FrameFormat:
     def _payload_field(self, header: Header) -> Field:
         mode = (header.constellation, header.code)
         if mode not in self._payload_fields:
-            self._payload_fields[mode] = Field(
+            self._payload_fields[mode] = _shared_field(
                 self.require_room(*mode),
                 header.code,
-                self._payload_rows,
+                tuple(self._payload_rows.tolist()),
                 self._grid.doppler_bins,
                 bits_per_symbol(header.constellation),
             )

@@ -1,6 +1,7 @@
 """Reading a burst's frames: which equaliser the frame loop gets, and what is tried if it fails."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
@@ -25,8 +26,7 @@ _HURRIED_ROUNDS = 3
 _MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """`sound` says that the payload is most likely right. The squared EVM is measured only on
     frames that are tracked, and the equalised `symbols` are kept only if asked for."""
 

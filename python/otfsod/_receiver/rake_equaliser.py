@@ -13,7 +13,7 @@ _DOUBTFUL = 0.6
 
 # The shares at which an LDPC frame is left to the decoder: at first, since a pass costs as much as
 # eight of its iterations, and after a failure.
-_ENOUGH, _ENOUGH_WITH_CARE = 0.68, 0.5
+_ENOUGH, _ENOUGH_WITH_CARE = 0.74, 0.5
 
 
 class RakeEqualiser(SymbolRateEqualiser[_core.RakeEqualiser]):
