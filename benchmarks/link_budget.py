@@ -9,12 +9,11 @@ import dataclasses
 import math
 import pathlib
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from accuracy import over
 
 import otfsod
 from otfsod._framing.field import CODES
@@ -28,11 +27,6 @@ GRID = otfsod.Grid()
 HARSH = otfsod.Impairments.harsh()
 CHANNELS = 100
 NAMES = {"qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM"}
-
-
-def over(count: int, trial: Callable[..., float], *arguments: Any, **options: Any) -> np.ndarray:
-    with ProcessPoolExecutor() as pool:
-        return np.array(list(pool.map(partial(trial, *arguments, **options), range(count))))
 
 
 def lose(

@@ -63,7 +63,8 @@ documentation: >-
 
 
     out: two samples a symbol, whatever the radio's own rate. A radio with a clock tags rx_time at
-    the start and after each overflow.
+    the start and after each overflow. otfsod_behind tags where samples begin and cease to pile up,
+    so that the receiver can give up hard frames before any are dropped.
 
 
     Gain: None keeps the driver's default, or takes mid-range in place of an AGC.

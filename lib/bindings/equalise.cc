@@ -211,7 +211,6 @@ void bind_lmmse(py::module_& module) {
           Unlocked())
       .def("symbols", [](const E& e) { return data_rows_of(e.soft.symbols(), e.shape()); })
       .def_property_readonly("whitens", [](const E& e) { return e.whitener().active(); })
-      .def_property_readonly("steps", &E::steps)
       .def_property_readonly("noise", [](const E& e) { return e.soft.noise(); })
       .def_property_readonly("variance", [](const E& e) { return e.soft.variance(); });
 }

@@ -62,6 +62,11 @@ FrequencyEqualiser::FrequencyEqualiser(const FrameShape& shape, const cfloat* pi
       filtered_(shape.samples()),
       symbols_(shape.samples() + kMaxLanes) {
   zak_.inverse(pilots, filtered_.data());
+  // A lone tap reads up to a zero pad past each pilot.
+  for (int n = 0; n < shape.blocks; ++n) {
+    std::fill_n(filtered_.data() + size_t(n) * shape.rows + shape.data_rows(), shape.zero_pad,
+                cfloat());
+  }
   pilots_.set_pilots(filtered_.data(), shape);
 }
 

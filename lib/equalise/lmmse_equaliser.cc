@@ -118,7 +118,6 @@ void LmmseEqualiser::equalise(double tolerance, double enough) {
   if (enough > 0 && branches_.size() == 1) noise_.add_floor(kFloorForEnough * enough);
   const LmmseSolver::Result result = solver_.solve(
       channel(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
-  steps_ = result.steps;
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
   if (enough > 0) pilots_.remove_phase(frame_.data());

@@ -52,7 +52,6 @@ class LmmseEqualiser {
 
   const FrameShape& shape() const { return shape_; }
   const Whitener& whitener() const { return whitener_; }
-  int steps() const { return steps_; }
 
   SampleWindow window;
   SoftSymbols soft;
@@ -80,7 +79,7 @@ class LmmseEqualiser {
   std::vector<Placement> placements_;
   bool has_signal_ = false, assumed_ = false;
   bool channel_is_current_ = false, residual_is_current_ = false;
-  int reach_ = ChannelOperator::kMostReach, steps_ = 0;
+  int reach_ = ChannelOperator::kMostReach;
   ChannelOperator channel_, sampler_;
   Trajectory direct_path_;
   LmmseSolver solver_;

@@ -14,10 +14,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// A DFT across the blocks, for a vector of rows at a time, so that nothing is transposed. Other
-// sizes than powers of two are halved in frequency while they are even, and then summed plainly.
-// turns[n] is
-// exp(-2 pi j n / N), and `scratch` has room for 3 N vectors.
+// A DFT across the blocks, for a vector of rows at a time, so that nothing is transposed. Sizes
+// that measure_across_blocks cannot take are halved while they are even, and then summed plainly.
+// turns[n] is exp(-2 pi j n / N), and `scratch` has room for 3 N vectors.
 void measure_columns(const SplitRows& frame, const cfloat* turns, float* scratch, float* energies) {
   const int blocks = frame.rows, width = frame.width;
   if (suits_transform_across(blocks)) {

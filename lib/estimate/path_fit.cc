@@ -74,42 +74,39 @@ double PathFit::phase_step_variance(const ChannelModel& model, double noise) con
   return weight > 0 ? std::min(excess / weight, kMostPhaseStepVariance) : 0;
 }
 
+// The model's product with the frame, in parts `first` to `end` of so many `parts`.
+cdouble PathFit::match_in(int first, int end, int parts) const {
+  cdouble sum = 0;
+  for (int n = first * shape().blocks / parts; n < end * shape().blocks / parts; ++n) {
+    sum += equations_.block_error(n) + double(equations_.block_energy(n));
+  }
+  return sum;
+}
+
 double PathFit::energy_in_phase() const {
-  const int blocks = shape().blocks, spans = std::min(kSpansForPhase, blocks);
+  const int spans = std::min(kSpansForPhase, shape().blocks);
   double saved = 0;
   for (int k = 0; k < spans; ++k) {
-    cdouble sum = 0;
-    for (int n = k * blocks / spans; n < (k + 1) * blocks / spans; ++n) {
-      sum += equations_.block_error(n) + double(equations_.block_energy(n));
-    }
+    const cdouble sum = match_in(k, k + 1, spans);
     saved += 2 * (std::abs(sum) - sum.real());
   }
   return saved;
 }
 
 double PathFit::relative_size(const ChannelModel& model) const {
-  const int blocks = shape().blocks, spans = std::min(kSpansForSize, int(model.phase_steps.size()));
+  const int spans = std::min(kSpansForSize, int(model.phase_steps.size()));
   double size = 0, energy = 1e-30;
-  for (int k = 0; k < spans; ++k) {
-    cdouble sum = 0;
-    for (int n = k * blocks / spans; n < (k + 1) * blocks / spans; ++n) {
-      sum += equations_.block_error(n) + double(equations_.block_energy(n));
-      energy += equations_.block_energy(n);
-    }
-    size += std::abs(sum);
-  }
+  for (int k = 0; k < spans; ++k) size += std::abs(match_in(k, k + 1, spans));
+  for (int n = 0; n < shape().blocks; ++n) energy += equations_.block_energy(n);
   return size / energy;
 }
 
 void PathFit::align_phase(ChannelModel& model) const {
-  const int steps = model.phase_steps.size(), blocks = shape().blocks;
+  const int steps = model.phase_steps.size();
   cdouble before = 1;
   for (int k = 0; k < steps; ++k) {
     // The blocks within a step of this one's end.
-    cdouble sum = 0;
-    for (int n = k * blocks / steps; n < std::min(k + 2, steps) * blocks / steps; ++n) {
-      sum += equations_.block_error(n) + double(equations_.block_energy(n));
-    }
+    const cdouble sum = match_in(k, std::min(k + 2, steps), steps);
     model.phase_steps[k] += std::arg(sum * std::conj(before));
     before = sum;
   }

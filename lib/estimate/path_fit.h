@@ -81,6 +81,7 @@ class PathFit {
   }
 
  private:
+  cdouble match_in(int first, int end, int parts) const;
   struct Plan {
     Cholesky system;
     Buffer<double> step;

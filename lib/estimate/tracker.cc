@@ -152,6 +152,7 @@ void Tracker::discard_frame() {
   phase_step_variance_ = earlier_phase_step_variance_;
   forecast_.process_noise = earlier_process_noise_;
   has_prior_ = is_corrected_ = false;
+  level_evidence_ = 0;
   for (Calm& calm : calm_) calm = {};
 }
 

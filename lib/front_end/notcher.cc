@@ -11,7 +11,7 @@ namespace {
 // A carrier too weak to be seen as a rise then does 12 dB less harm than it would in a frame.
 constexpr int kRoutineHops = 8;
 // Once this many spectra have shown nothing new, which is enough for the faintest line, they are
-// taken more seldom: still more than once a frame.
+// taken more seldom: still once in 48 blocks.
 constexpr int kQuietLooks = 32, kQuietHops = 3 * kRoutineHops;
 
 // Over the highest power of the last 64 blocks. Fading often makes the first, which only costs

@@ -40,21 +40,6 @@ float correlate_block(const cfloat* block, const float* carrier, const float* fi
   return sum;
 }
 
-void subtract_block(const float* carrier, const float* whole, const float* slope, int width,
-                    cfloat gain, cfloat slope_gain, int count, cfloat* block) {
-  int i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-    const CVec period = mul_add(splat(-gain), load(whole + i, whole + width + i),
-                                mul(splat(-slope_gain), load(slope + i, slope + width + i)));
-    store(mul_add(load(carrier + i, carrier + width + i), period, load(block + i)), block + i);
-  }
-  for (; i < count; ++i) {
-    block[i] -=
-        cfloat(carrier[i], carrier[width + i]) * (gain * cfloat(whole[i], whole[width + i]) +
-                                                  slope_gain * cfloat(slope[i], slope[width + i]));
-  }
-}
-
 // The sum of `count` blocks, each `step` further round than the last, with the carrier taken off.
 void sum_blocks(const cfloat* blocks, int length, int count, cfloat step, const float* carrier,
                 int width, cfloat* out) {
@@ -75,7 +60,6 @@ namespace otfsod {
 namespace {
 
 HWY_EXPORT(correlate_block);
-HWY_EXPORT(subtract_block);
 HWY_EXPORT(sum_blocks);
 
 constexpr double kDriftStep = 0.25;  // symbols over a window's length
@@ -99,13 +83,6 @@ constexpr double kNearTiming = 0.06;
 // A strong path shows its frequency in this part of each block, and its drift in this many groups
 // of them. If this many blocks to each side of its frame are empty, no more are looked at.
 constexpr int kGlance = 4, kGroupsForStrong = 10, kEdgeBlocks = 6;
-
-void fill_carrier(double frequency, float scale, int length, Buffer<float>& carrier) {
-  const int width = padded(length);
-  carrier.resize(2 * width);
-  tabulate_tone(scale, frequency, length, carrier.data(), &carrier[width]);
-  for (int i = length; i < width; ++i) carrier[i] = carrier[width + i] = 0;
-}
 
 // Weighted least squares.
 class LineFit {
@@ -362,24 +339,6 @@ bool BlockCorrelator::refine_delay_line(BlockGains& blocks, BlockTiming& timing)
   }
   const double worst = std::abs(fit.mean()) + std::abs(drift) * window_first_ / 2;
   return worst > kNearTiming * per_symbol_;
-}
-
-void cancel_blocks(const Preamble& preamble, const BlockTiming& timing, const cfloat* gains,
-                   const cfloat* slopes, int count, cfloat* samples, size_t size) {
-  thread_local Buffer<float> carrier;
-  const int length = preamble.length;
-  fill_carrier(timing.frequency, 1, length, carrier);
-  for (int n = 0; n < count; ++n) {
-    const double start = timing.start + n * timing.spacing, whole = std::ceil(start);
-    if (gains[n] == cfloat() || !(whole > -length && whole < size)) continue;
-    const int skipped = std::max(0.0, -whole), end = std::min<double>(length, size - whole);
-    const cfloat rotation(phasor(timing.frequency * (whole - timing.start)));
-    HWY_DYNAMIC_DISPATCH(subtract_block)
-    (carrier.data() + skipped, preamble.waveform(Preamble::kWhole, whole - start) + skipped,
-     preamble.waveform(Preamble::kWholeSlope, whole - start) + skipped, preamble.width,
-     gains[n] * rotation, (slopes[n] + preamble.lead(whole - start) * gains[n]) * rotation,
-     end - skipped, samples + long(whole) + skipped);
-  }
 }
 
 }  // namespace otfsod

@@ -3,15 +3,9 @@
 #include <optional>
 
 #include "common/fft.h"
-#include "receive/preamble.h"
+#include "receive/training_blocks.h"
 
 namespace otfsod {
-
-// Where one path's periods lie in an array of samples: block n starts at start + n * spacing, on a
-// carrier of exp(2 pi j frequency (i - start)).
-struct BlockTiming {
-  double start, spacing, frequency;
-};
 
 // One path of a training frame, block by block. A periodic signal shows its delay only modulo a
 // block; the blocks in which the path is present show the rest.
@@ -29,15 +23,12 @@ struct BlockGains {
   float correlation(int n) const { return std::norm(gains[n] / noise[n]); }  // normalised
 };
 
-// Subtracts `count` blocks of a path from those of `size` samples that they reach.
-void cancel_blocks(const Preamble& preamble, const BlockTiming& timing, const cfloat* gains,
-                   const cfloat* slopes, int count, cfloat* samples, size_t size);
-
 // Follows a detected path through the blocks around its window.
 class BlockCorrelator {
  public:
   // The arrays that it follows hold `blocks` blocks, of which `window_blocks` in the middle were
   // the window, and `margin()` samples at each end for a clock error of up to `max_drift`.
+  // The blocks to each side of the window are one frame.
   BlockCorrelator(int rows, int samples_per_symbol, int blocks, int window_blocks,
                   double max_drift);
 

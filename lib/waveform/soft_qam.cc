@@ -131,7 +131,7 @@ void axis_posterior(const NoisyRow& row, const float* priors, float* means, floa
     if (priors) deal_priors<kBits>(row, priors, first, count, planes);
     for (int i = 0; i < count; i += kLanes) {
       Levels axis(row, first + i);
-      Vec least_prior = splat(kCertainLlr), best = splat(-INFINITY);
+      Vec least_prior = splat(kLeastKnownLlr), best = splat(-INFINITY);
       for (int b = 0; b < kBits; ++b) {
         const Vec prior = load(planes[b] + i);
         least_prior = hn::Min(least_prior, hn::Abs(prior));
@@ -149,7 +149,7 @@ void axis_posterior(const NoisyRow& row, const float* priors, float* means, floa
       const Vec share = hn::Div(splat(1.0f), weights);
       mean = hn::Mul(mean, share);
       const auto counted =
-          hn::And(hn::Lt(least_prior, splat(kCertainLlr)), FirstN(kFloats, count - i));
+          hn::And(hn::Lt(least_prior, splat(kLeastKnownLlr)), FirstN(kFloats, count - i));
       const Vec doubted = hn::IfThenElseZero(counted, splat(1.0f));
       const Vec variance =
           hn::IfThenElseZero(counted, hn::NegMulAdd(mean, mean, hn::Mul(square, share)));

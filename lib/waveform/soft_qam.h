@@ -31,7 +31,7 @@ struct NoisyRow {
 void write_llrs(const NoisyRow& row, const float* priors, float* llrs);
 
 // An LLR from which a bit is known.
-constexpr float kCertainLlr = 500;
+constexpr float kLeastKnownLlr = 500;
 
 // Sums over real and imaginary parts.
 struct PosteriorSums {

@@ -264,7 +264,6 @@ class LmmseEqualiser:
     overlapped: bool
     columns_differ: bool
     whitens: bool
-    steps: int
     noise: float
     variance: float
     def __init__(self, rows: int, blocks: int, zero_pad: int, per_symbol: int, /) -> None: ...

@@ -87,9 +87,12 @@ def test_a_path_is_followed_and_cancelled(per_symbol, instruction_set):
     heard = heard.astype(np.complex64)
 
     preamble = _core.Preamble(period, per_symbol, 0)
-    *timing, gains, slopes, noise, _ = correlator.follow(preamble, heard, frequency + 0.02 / length)
+    *timing, gains, slopes, noise, first = correlator.follow(
+        preamble, heard, frequency + 0.02 / length
+    )
     assert timing[0] + 19 * timing[1] == pytest.approx(start + 8 * length * (1 + drift), abs=0.05)
     assert np.flatnonzero(np.abs(gains / noise) ** 2 > 30).tolist() == list(range(11, 27))
+    assert first == 11
     assert np.abs(gains[12:26]) == pytest.approx(3, rel=0.02)
     _core.cancel_blocks(preamble, *timing, gains, slopes, heard)
     assert np.mean(np.abs(heard[int(start) + length :][: 14 * length]) ** 2) < 0.02

@@ -21,8 +21,9 @@ def test_the_matched_filter_is_the_pulse_at_the_places_asked_for(instruction_set
     assert np.mean(np.abs(found - expected) ** 2) < 2e-4 * np.mean(np.abs(expected) ** 2)
 
 
-def test_the_rough_filter_is_within_25_db_of_the_other(instruction_set):
-    rng, correction = np.random.default_rng(4), _core.Correction(0.1j, 0.05, 2)
+@pytest.mark.parametrize("faults", [(0, 0), (0.1j, 0.05)])
+def test_the_rough_filter_is_within_25_db_of_the_other(faults, instruction_set):
+    rng, correction = np.random.default_rng(4), _core.Correction(*faults, 2)
     samples = np.convolve(
         link.noise(rng, 4000) * (np.arange(4000) % 2), air_format.pulse(2), "same"
     )

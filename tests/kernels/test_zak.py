@@ -8,7 +8,7 @@ SIZES = [(2, 1), (8, 6), (7, 13), (100, 30), (9, 64), (512, 64)]
 
 
 @pytest.mark.parametrize(("rows", "blocks"), SIZES)
-def test_transforms_match_the_matrix_form_and_invert_each_other(rows, blocks):
+def test_transforms_match_the_matrix_form_and_invert_each_other(rows, blocks, instruction_set):
     grid = otfsod.Grid(rows, blocks, 0)
     samples = np.random.default_rng(rows).standard_normal(2 * rows * blocks).view(complex)
     symbols = otfsod.dzt(samples, grid)

@@ -144,9 +144,7 @@ class Branch:
         strongest = paths[powers.index(max(powers))]
         delays = [p.delay for p in paths if abs(p.gain) ** 2 > _NEGLIGIBLE_POWER * max(powers)]
         place: float = round(strongest.delay - (min(delays) + max(delays) - self.grid.zero_pad) / 2)
-        doppler = sum(p.doppler * power for p, power in zip(paths, powers, strict=True)) / sum(
-            powers
-        )
+        doppler = sum(path.doppler * abs(path.gain) ** 2 for path in paths) / sum(powers)
         if self._samples_per_symbol > 1:
             place += _best_fraction(strongest, paths, self.kernel.training_noise)
             return Path(strongest.delay - place, doppler, delay_drift=strongest.delay_drift)

@@ -32,9 +32,8 @@ class Branches:
         self.correction = self._unrestored = _core.Correction(0, 0, 1)
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
-        self.ici = (
-            0.0  # the share of the first branch's power that Doppler moves between subcarriers
-        )
+        # The share of the first branch's power that Doppler moves between subcarriers.
+        self.ici = 0.0
         self._corrector = Corrector(grid, samples_per_symbol)
         self._all: list[Branch] = []
         self._used: list[Branch] = []
@@ -145,9 +144,8 @@ class Branches:
 
     def _measure_ici(self, branch: Branch) -> float:
         paths = [(abs(gain) ** 2, doppler) for _, doppler, gain, *_ in branch.kernel.paths()]
-        square = sum(power * doppler**2 for power, doppler in paths) / (
-            sum(p for p, _ in paths) or 1
-        )
+        total = sum(power for power, _ in paths) or 1
+        square = sum(power * doppler**2 for power, doppler in paths) / total
         return square * (math.pi / self.grid.doppler_bins) ** 2 / 3
 
     def _fits(self, branch: Branch) -> bool:
