@@ -14,17 +14,21 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfsod::HWY_NAMESPACE {
 
-// The correlations of a block's first `count` samples, with their carrier taken off, with two
-// waveforms that are zero in their padding. Returns their energy in the signal's band, roughly.
+// The correlations of a block, with its carrier taken off, with two waveforms that are zero in
+// their padding. Only one stretch in `sparseness` is used, all along the block, so that the Doppler
+// aliases stay apart. Returns those stretches' energy in the signal's band, roughly.
 float correlate_block(const cfloat* block, const float* carrier, const float* first,
-                      const float* second, int width, int count, int per_symbol, cfloat* sums) {
+                      const float* second, int width, int sparseness, int per_symbol,
+                      cfloat* sums) {
   CVec a = splat(cfloat()), b = a;
   Vec energy = a.re;
-  for (int i = 0; i < count; i += kLanes) {
-    const CVec x = conj_mul(load(carrier + i, carrier + width + i), load(block + i));
-    a = conj_mul_add(load(first + i, first + width + i), x, a);
-    b = conj_mul_add(load(second + i, second + width + i), x, b);
-    energy = norm_add(x, energy);
+  for (int start = 0; start < width; start += sparseness * kMaxLanes) {
+    for (int i = start; i < start + kMaxLanes; i += kLanes) {
+      const CVec x = conj_mul(load(carrier + i, carrier + width + i), load(block + i));
+      a = conj_mul_add(load(first + i, first + width + i), x, a);
+      b = conj_mul_add(load(second + i, second + width + i), x, b);
+      energy = norm_add(x, energy);
+    }
   }
   sums[0] = total(a);
   sums[1] = total(b);
@@ -32,7 +36,7 @@ float correlate_block(const cfloat* block, const float* carrier, const float* fi
   // Sums over half a symbol keep the band, and leave out most of what is beside it.
   const int run = per_symbol / 2;
   float sum = 0;
-  for (int i = 0; i + run <= count; i += run) {
+  for (int i = 0; i + run <= width; i += sparseness * run) {
     cfloat part = 0;
     for (int j = i; j < i + run; ++j) part += block[j] * cfloat(carrier[j], -carrier[width + j]);
     sum += std::norm(part);
@@ -146,7 +150,7 @@ BlockTiming BlockCorrelator::follow(const Preamble& preamble, const cfloat* samp
   const int first = std::max(0, window_first_ - window_blocks_);
   const int end = blocks_ - first;
   std::optional<Selection> frame = glance(preamble, samples, timing, first, end, blocks);
-  if (!frame) correlate(preamble, samples, timing, {first, end, preamble.width}, blocks);
+  if (!frame) correlate(preamble, samples, timing, {first, end}, blocks);
   timing.frequency += find_frequency(blocks, first, end) / length_;
   fill_carrier(timing.frequency, scale_, length_, carrier_);
   find_delay_line(preamble, samples, frame.has_value(), timing);
@@ -162,7 +166,7 @@ BlockTiming BlockCorrelator::follow(const Preamble& preamble, const cfloat* samp
       return timing;
     }
   }
-  measure(preamble, samples, {0, blocks_, preamble.width}, timing, blocks);
+  measure(preamble, samples, {0, blocks_}, timing, blocks);
   return timing;
 }
 
@@ -185,7 +189,7 @@ std::optional<BlockCorrelator::Selection> BlockCorrelator::glance(const Preamble
                                                                   BlockGains& blocks) {
   // A cosine frame's pilot is all in one place.
   if (preamble.tone || preamble.width % (kGlance * kMaxLanes)) return {};
-  correlate(preamble, samples, timing, {first, end, preamble.width / kGlance}, blocks);
+  correlate(preamble, samples, timing, {first, end, kGlance}, blocks);
   const int frame = window_first_;
   const auto is_clear = [&](int n) { return n >= 0 && blocks.correlation(n) > kQuietBlock; };
   int clear = 0, most = 0, best_end = 0;
@@ -197,7 +201,7 @@ std::optional<BlockCorrelator::Selection> BlockCorrelator::glance(const Preamble
   }
   if (most < std::max(window_blocks_ * 3 / 4, kFewestClearBlocks)) return {};
   return Selection{std::max(0, best_end - frame - kEdgeBlocks),
-                   std::min(blocks_, best_end + kEdgeBlocks), preamble.width};
+                   std::min(blocks_, best_end + kEdgeBlocks)};
 }
 
 bool BlockCorrelator::holds_whole_frame(const BlockGains& blocks, const Selection& some) const {
@@ -231,7 +235,7 @@ void BlockCorrelator::correlate(const Preamble& preamble, const cfloat* samples,
     cfloat sums[2];
     const float energy = HWY_DYNAMIC_DISPATCH(correlate_block)(
         samples + size_t(whole), carrier_.data(), preamble.waveform(Preamble::kMatched, fraction),
-        preamble.waveform(Preamble::kMatchedSlope, fraction), preamble.width, selection.samples,
+        preamble.waveform(Preamble::kMatchedSlope, fraction), preamble.width, selection.sparseness,
         per_symbol_, sums);
     const bool usable = energy > 1e-12 && energy < 1e12;
     const cfloat rotation(phasor(-timing.frequency * (whole - timing.start)));

@@ -43,9 +43,9 @@ class BlockCorrelator {
  private:
   static constexpr int kMarginForRefining = 4 + kMaxLanes;
 
-  // The blocks from `first` to `end`, and so many samples of each.
+  // The blocks from `first` to `end`, and one part in `sparseness` of each.
   struct Selection {
-    int first, end, samples;
+    int first, end, sparseness = 1;
   };
 
   void correlate(const Preamble& preamble, const cfloat* samples, const BlockTiming& timing,

@@ -187,3 +187,16 @@ def test_one_satellite_leaves_no_false_path_beside_another():
     _, samples = bursts(code="ldpc-1/2", data_frames=1)
     heard = through_air(samples, rng, [(0, 9.2e3, 0.7), (995.1, -19.5e3, 0.7)], 12)
     assert len(reports_of(receive(heard))[0].paths) == 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_paths_at_one_delay_breed_no_false_ones_in_the_search(seed):
+    """At 1.4 subcarriers apart, each shows in the other's gains with 5 % of its power."""
+    rng = np.random.default_rng(seed)
+    echoes = [(5, -4e3, 0.8), (5 + rng.uniform(-0.2, 0.2), 17e3, 0.6j)]
+    heard = through_air(bursts(data_frames=1)[1], rng, echoes, 25, lead=rng.integers(60_000))
+    receiver = otfsod.Receiver()
+    receiver._history.append(heard)
+    found = receiver._search.find(receiver._history, ended=True)
+    hertz = sorted(path.blocks.frequency * receiver.sample_rate for path in found)
+    assert hertz == pytest.approx([-4e3, 17e3], abs=60)

@@ -1,6 +1,7 @@
 """The preamble search: every path of every training frame in a stream."""
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,9 @@ _LEAST_PATH_SHARE = 3e-3
 # Terms of a polynomial for a path's gains: few for the noisy ones of a cosine frame, and otherwise
 # enough for fading. Gains that it leaves more than the last share of are not smooth.
 _COSINE_TERMS, _SMOOTH_TERMS, _ROUGH_SHARE = 4, 8, 0.04
+
+# Doppler bins from which two paths are two tones, and not one that fades.
+_OTHER_TONE_BINS = 3
 
 _PILOT_REACH = 8  # symbols
 
@@ -75,12 +79,23 @@ class TrainingPath:
         rough = _core.energy(run.gains - self.run.gains) - 2 * noise
         return replace(self, run=run) if rough < _ROUGH_SHARE * _core.energy(run.gains) else self
 
-    def cancel(self, samples: Samples, first: int) -> None:
-        """Takes the path out of samples that begin at stream sample `first`."""
+    def leaks_into(self, other: "TrainingPath") -> bool:
+        """Whether it is a second tone in the other's gains, as at one delay and a near Doppler."""
+        grid, step = self.training.grid, self.blocks.step
+        symbols = abs(self.start() - other.start()) / step
+        cycles = abs(self.blocks.frequency - other.blocks.frequency) * step * grid.delay_bins
+        if symbols > 1 or cycles * grid.doppler_bins < _OTHER_TONE_BINS:
+            return False
+        share = ((1 - symbols**2) * math.sin(math.pi * cycles) / (math.pi * cycles)) ** 2
+        return share * self.power > _LEAST_PATH_SHARE * other.power
+
+    def cancel(self, samples: Samples, first: int, sign: int = 1) -> None:
+        """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
         blocks, run = self.blocks, self.run
         spacing = blocks.step * self.training.grid.delay_bins
         timing = blocks.start - first, spacing, blocks.frequency
-        _core.cancel_blocks(self.preamble, *timing, run.gains, run.slopes, samples)
+        amounts = (run.gains, run.slopes) if sign > 0 else (-run.gains, -run.slopes)
+        _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
 
 
 def read_without(
@@ -151,25 +166,29 @@ class PreambleSearch:
         """The paths that the history now shows. `ended`: no more samples will come."""
         found: list[TrainingPath] = []
         while self.position + self._window.size <= history.end:
-            self._detection = self._detection or self._detect(history)
+            self._detection = self._detection or self._detect(history, [])
             if self._detection:
                 found_at = self.position - self._lead + self._around.size
                 if found_at > history.end and not ended:
                     break
-                found += self._pursue(history, self._detection, found_at)
+                paths = self._pursue(history, self._detection, found_at)
+                found += paths
+                self._recent += paths
             self.position, self._detection = self.position + self._hop, None
             self._recent = [p for p in self._recent if p.start() + 2 * self._lead > self.position]
         return found
 
-    def _detect(self, history: History) -> "_core.PreambleDetection | None":
-        end = self.position + self._window.size
-        if not any(path.reaches(self.position, end) for path in self._recent):
+    def _detect(
+        self, history: History, new: list[TrainingPath]
+    ) -> "_core.PreambleDetection | None":
+        end, known = self.position + self._window.size, self._recent + new
+        if not any(path.reaches(self.position, end) for path in known):
             return self._search.detect(history.read(self.position, self._window), 0)
         least_energy = self._least_energy(history)
         if self._around_from is not None and end <= self._around_from + self._around.size:
             window = self._around[self.position - self._around_from :][: self._window.size]
         else:
-            window = read_without(self._recent, history, self.position, self._window)
+            window = read_without(known, history, self.position, self._window)
         return self._search.detect(window, least_energy)
 
     def _least_energy(self, history: History) -> float:
@@ -182,9 +201,8 @@ class PreambleSearch:
         self._around_from = None
         around = read_without(self._recent, history, origin, self._around)
         paths = self._follow(first, around, origin, found_at)
-        self._recent += paths
         # Most windows have one path, and need no copy of all that is around them.
-        if not paths or not (detection := self._detect(history)):
+        if not paths or not (detection := self._detect(history, paths)):
             return paths
         if around is not self._around:
             self._around[:], around = around, self._around
@@ -192,19 +210,30 @@ class PreambleSearch:
         for path in paths:
             path.cancel(around, origin)
 
-        seen = {(first.lag, first.frequency)}
-        while detection and len(paths) < _MOST_PATHS_IN_A_WINDOW:
+        followed = {(first.lag, first.frequency): (first, paths)}
+        while detection and len(followed) < _MOST_PATHS_IN_A_WINDOW:
             # What is found twice will not cancel.
             key = detection.lag, detection.frequency
-            if key in seen or not (found := self._follow(detection, around, origin, found_at)):
+            if key in followed or not (found := self._follow(detection, around, origin, found_at)):
                 break
-            seen.add(key)
             for path in found:
                 path.cancel(around, origin)
-            paths += found
-            self._recent += found
+            for earlier, own in followed.values():
+                if len(own) == 1 and found[0].leaks_into(own[0]):
+                    own[:] = self._follow_again(earlier, own[0], origin)
+            followed[key] = detection, found
             detection = self._search.detect(window, least_energy)
         self._around_from = origin
+        return [path for _, own in followed.values() for path in own]
+
+    def _follow_again(
+        self, detection: "_core.PreambleDetection", path: TrainingPath, origin: int
+    ) -> list[TrainingPath]:
+        """Now that its neighbour is cancelled. Left as it was, it would breed false paths."""
+        path.cancel(self._around, origin, sign=-1)
+        paths = self._follow(detection, self._around, origin, path.found_at) or [path]
+        for each in paths:
+            each.cancel(self._around, origin)
         return paths
 
     def _follow(
