@@ -1,7 +1,6 @@
 """Grouping: training paths into arrivals, and arrivals into a burst."""
 
 import math
-import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -159,7 +158,8 @@ class Arrival:
 
 def _median(values: Reals) -> float:
     """NumPy's takes 50 µs, whatever the length."""
-    return statistics.median(values.tolist() or [math.nan])
+    ordered, size = np.sort(values), values.size
+    return float(ordered[(size - 1) // 2] + ordered[size // 2]) / 2 if size else math.nan
 
 
 def _widest_doppler_hz(grid: Grid) -> float:
