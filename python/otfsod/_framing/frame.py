@@ -89,7 +89,7 @@ class FrameFormat:
         """A new (M, N) frame with the pilots, the header if there is one, and zeros elsewhere."""
         symbols = self.pilots.copy()
         if header is not None:
-            symbols[self._header_rows] = self._header_symbols(pack_header(header))
+            symbols[self._qpsk_rows] = self._known_rows(header)
         return symbols
 
     def encode(self, header: Header, payload: bytes) -> Samples:
