@@ -1,0 +1,165 @@
+"""Ordinary set-ups drawn at random, each with 8 dB or more to spare.
+
+Every packet should come, once and in order. `play(seed)` says whether it did.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+import otfsod
+from reference import plain_channel
+from reference.trials import payloads_of
+
+# From the manual's table of modes.
+THRESHOLDS_DB = {
+    "qpsk": {"ldpc-1/10": -7.2, "ldpc-1/5": -4.1, "ldpc-1/3": -1.6, "ldpc-1/2": 0.8, "ldpc-2/3": 3,
+             "ldpc-3/4": 4, "ldpc-5/6": 5.2, "1/2": 4.5, "3/4": 6.9},
+    "16qam": {"ldpc-1/3": 3.2, "ldpc-1/2": 6.3, "ldpc-3/4": 10, "ldpc-5/6": 11.4, "1/2": 10.2},
+    "64qam": {"ldpc-1/2": 10.4, "ldpc-2/3": 13.6, "ldpc-5/6": 16.9},
+}  # fmt: skip
+MULTIPATH_ALLOWANCE_DB = {"qpsk": 0, "16qam": 2, "64qam": 4}
+
+# The cosine frame is this much weaker than the data, and has to be heard too.
+COSINE_ALLOWANCE_DB = 15
+
+KINDS = ("one path", "still echoes", "moving echoes", "satellites")
+SIGNAL_POWER = 0.25**2
+PACKET_BYTES, PACKET_OVERHEAD = 200, 15
+
+
+@dataclass
+class Draw:
+    seed: int
+    grid: otfsod.Grid
+    training: str
+    modes: list  # a constellation and a code for each burst
+    frames: int
+    kind: str
+    paths: list
+    snr_db: float
+    impaired: bool
+    threads: int
+    chunk: int
+
+    def __str__(self):
+        grid = self.grid
+        modes = ", ".join(" ".join(mode) for mode in dict.fromkeys(self.modes))
+        return (
+            f"{self.seed}: {grid.delay_bins} by {grid.doppler_bins}, pad {grid.zero_pad}, "
+            f"{grid.subcarrier_spacing:g} Hz, {self.training}, {modes}, "
+            f"{len(self.modes)} x {self.frames} frames, {self.kind} ({len(self.paths)}), "
+            f"{self.snr_db:.0f} dB{', impaired' * self.impaired}"
+        )
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def draw_mode(rng, grid, frames):
+    while True:
+        constellation = pick(rng, "qpsk", "qpsk", "16qam", "64qam")
+        code = pick(rng, *THRESHOLDS_DB[constellation])
+        try:
+            otfsod.Transmitter(grid, constellation=constellation, code=code, data_frames=frames)
+        except ValueError:
+            continue
+        return constellation, code
+
+
+def draw_grid(rng):
+    while True:
+        rows = pick(rng, 32, 64, 64, 128, 128, 256, 512, 300, 600)
+        blocks = pick(rng, 16, 32, 64, 64, 128, 14, 48)
+        pad, spacing = max(4, rows // pick(rng, 16, 8, 4)), pick(rng, 15, 15, 30, 7.5, 60) * 1e3
+        grid = otfsod.Grid(rows, blocks, pad, spacing)
+        try:
+            otfsod.Transmitter(grid, data_frames=1)
+        except ValueError:
+            continue
+        return grid
+
+
+def draw_paths(rng, grid, kind, frames):
+    count = 1 if kind == "one path" else int(rng.integers(2, 5))
+    gains = 10 ** (-rng.uniform(0, 10, count) / 20) * np.exp(2j * np.pi * rng.random(count))
+    if kind == "satellites":
+        delays = rng.uniform(0, min(7e-3, 0.9 * (frames + 1) * grid.frame_duration), count)
+    else:
+        symbols = 0.9 * rng.permutation(grid.zero_pad)[:count] + rng.uniform(0, 0.1)
+        delays = symbols / grid.symbol_rate
+    dopplers = np.full(count, rng.uniform(-1, 1) * min(30e3, 0.05 * grid.symbol_rate))
+    if kind in ("moving echoes", "satellites"):
+        dopplers += rng.uniform(-1, 1, count) * min(40e3, 0.04 * grid.symbol_rate)
+    return list(zip(delays, dopplers, gains / np.linalg.norm(gains), strict=True))
+
+
+def draw(seed):
+    rng = np.random.default_rng([20, seed])
+    grid, kind = draw_grid(rng), pick(rng, *KINDS)
+    training = pick(rng, "flat", "flat", "flat", "cosine")
+    frames = min(pick(rng, 1, 2, 5, 10, 10, 20), max(1, 300_000 // grid.frame_samples))
+    modes = [draw_mode(rng, grid, frames)] * pick(rng, 1, 3)
+    if rng.random() < 0.3:
+        modes[1:] = [draw_mode(rng, grid, frames) for _ in modes[1:]]
+    paths = draw_paths(rng, grid, kind, frames)
+    needed_db = max(
+        THRESHOLDS_DB[constellation][code] + MULTIPATH_ALLOWANCE_DB[constellation] * (len(paths) > 1)
+        for constellation, code in modes
+    )
+    if training == "cosine":
+        needed_db = max(needed_db, THRESHOLDS_DB["qpsk"]["ldpc-1/10"] + COSINE_ALLOWANCE_DB)
+    snr_db, impaired = needed_db + pick(rng, 8, 12, 20), rng.random() < 0.4
+    threads, chunk = pick(rng, 1, 1, 2, 4), pick(rng, 997, 8192, 100_000, 10**9)
+    return Draw(seed, grid, training, modes, frames, kind, paths, snr_db, impaired, threads, chunk)
+
+
+def send(rng, setup):
+    """Full bursts back to back, and their payloads."""
+    transmitter = otfsod.Transmitter(setup.grid, training=setup.training, data_frames=setup.frames)
+    samples, payloads = [], []
+    for mode in setup.modes:
+        samples += transmitter.set_mode(*mode)
+        size = min(PACKET_BYTES, transmitter.max_payload)
+        for _ in range((transmitter.max_payload + PACKET_OVERHEAD) // (size + PACKET_OVERHEAD)):
+            payloads.append(rng.bytes(size))
+            samples += transmitter.send(payloads[-1])
+        samples += transmitter.flush()
+    return np.concatenate(samples), payloads
+
+
+def hear(setup):
+    """What the receiver is given, and the payloads that are in it."""
+    rng, rate = np.random.default_rng([21, setup.seed]), 2 * setup.grid.symbol_rate
+    x, sent = send(rng, setup)
+    y = plain_channel.propagate(x, rate, setup.paths, rng.uniform(-20, 20), rng.integers(100, 50_000))
+    if setup.impaired:
+        t = np.arange(len(y)) / rate
+        y *= plain_channel.phasors(rng.uniform(-680, 680) * t**2 / 2)
+        y = plain_channel.with_phase_noise(rng, y, rate, rng.uniform(0, 0.2))
+    noise_power = 2 * SIGNAL_POWER * 10 ** (-setup.snr_db / 10)
+    y += plain_channel.noise(rng, len(y), noise_power)
+    if setup.impaired:
+        y = plain_channel.with_iq_imbalance(y, rng.uniform(-0.5, 0.5), rng.uniform(-3, 3))
+        y += plain_channel.noise(rng, 1, SIGNAL_POWER * 10 ** rng.uniform(-3, -1))
+        y = plain_channel.quantised(y, pick(rng, 8, 12), 4 * math.sqrt(SIGNAL_POWER + noise_power))
+    return y * np.float32(10 ** rng.uniform(-3, 0)), sent
+
+
+def receive(setup, heard):
+    receiver, events = otfsod.Receiver(setup.grid, threads=setup.threads), []
+    for first in range(0, len(heard), setup.chunk):
+        events += receiver.process(heard[first : first + setup.chunk])
+    return events + receiver.flush()
+
+
+def play(seed):
+    """None if every packet came once and in order, and otherwise what happened."""
+    setup = draw(seed)
+    heard, sent = hear(setup)
+    got = payloads_of(receive(setup, heard))
+    if got == sent:
+        return None
+    return f"{setup}: {len(set(got) & set(sent))} of {len(sent)} packets, {len(got)} delivered"

@@ -1,0 +1,61 @@
+"""Channels and radio faults in plain NumPy. They share no code with the emulator."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+# Terms of the Taylor series between samples. At two samples a symbol its error is 55 dB down.
+_TERMS = 5
+
+
+def noise(rng, count, power=1.0):
+    parts = rng.standard_normal(2 * count, np.float32)
+    return parts.view(np.complex64) * np.float32(math.sqrt(power / 2))
+
+
+def phasors(cycles):
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+
+
+def propagate(x, rate, paths, clock_ppm=0.0, lead=9000):
+    """A path is (delay in s, Doppler in Hz, gain). The gain may be a function of the times."""
+    size = fft.next_fast_len(len(x) + 200)
+    spectrum = fft.fft(np.pad(x.astype(np.complex64), (100, 0)), size)
+    slope = (2j * np.pi * fft.fftfreq(size)).astype(np.complex64)
+    series = []
+    for order in range(_TERMS):
+        series.append(np.pad(fft.ifft(spectrum), 1))
+        spectrum *= slope / np.float32(order + 1)
+
+    count = int(1.001 * len(x)) + lead + int(max(path[0] for path in paths) * rate) + 3000
+    t = (np.arange(count) - lead) / rate * (1 + clock_ppm * 1e-6)
+    y = np.zeros(count, np.complex64)
+    for delay, doppler, gain in paths:
+        at = (t - delay) * rate + 101
+        nearest = np.rint(at)
+        rest, places = (at - nearest).astype(np.float32), nearest.astype(np.intp)
+        value = series[-1].take(places, mode="clip")
+        for term in series[-2::-1]:
+            value *= rest
+            value += term.take(places, mode="clip")
+        y += value * phasors(doppler * t) * np.complex64(gain(t) if callable(gain) else gain)
+    return y
+
+
+def with_phase_noise(rng, y, rate, linewidth_hz):
+    steps = rng.standard_normal(len(y), np.float32) * math.sqrt(linewidth_hz / rate / (2 * np.pi))
+    return y * phasors(np.cumsum(steps, dtype=float))
+
+
+def with_iq_imbalance(y, gain_db, phase_deg):
+    gain, angle = 10 ** (gain_db / 20), math.radians(phase_deg)
+    return y.real + np.complex64(1j * gain) * (y.imag * math.cos(angle) - y.real * math.sin(angle))
+
+
+def quantised(y, bits, full_scale):
+    levels = 2 ** (bits - 1)
+    parts = y.astype(np.complex64).view(np.float32) * np.float32(levels / full_scale)
+    parts = np.clip(np.rint(parts), -levels, levels - 1) * np.float32(full_scale / levels)
+    return parts.view(np.complex64)
