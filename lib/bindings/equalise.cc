@@ -49,6 +49,7 @@ void bind_branch(py::module_& module) {
       .value("PILOTS", Tracker::Evidence::kPilots)
       .value("SOFT", Tracker::Evidence::kSoft)
       .value("DECIDED", Tracker::Evidence::kDecided);
+  py::class_<TrackerState>(module, "TrackerState");
   py::class_<Branch>(module, "Branch")
       .def(py::init(
           [](int rows, int blocks, int zero_pad) { return new Branch({rows, blocks, zero_pad}); }))
@@ -78,6 +79,8 @@ void bind_branch(py::module_& module) {
           },
           Unlocked())
       .def("discard_frame", &Branch::discard_frame, Unlocked())
+      .def("state", &Branch::state, py::return_value_policy::copy)
+      .def("restore", &Branch::restore)
       .def("paths", [](const Branch& b) { return tuples_from(b.paths()); })
       .def_property_readonly("fades", &Branch::fades)
       .def_property_readonly("error_found", &Branch::error_found)
@@ -150,11 +153,11 @@ void bind_lmmse(py::module_& module) {
       }))
       .def(
           "begin_frame",
-          [](E& e, int runs_dropped, Samples samples, const Correction& correction,
+          [](E& e, Samples samples, const Correction& correction,
              const std::vector<Branch*>& branches,
              const std::vector<std::array<double, 4>>& places) {
             const int phases = e.window.samples.phases();
-            if (branches.size() != places.size() || runs_dropped < 0 || samples.size() % phases) {
+            if (branches.size() != places.size() || samples.size() % phases) {
               throw std::invalid_argument("the branches, places and samples do not agree");
             }
             std::vector<Placement> placements;
@@ -162,15 +165,14 @@ void bind_lmmse(py::module_& module) {
               on_grid(branches[placements.size()], e.shape());
               placements.push_back({position, step, cycles, frequency});
             }
-            e.window.drop_first(runs_dropped);
-            e.window.append(samples.data(), samples.size() / phases, correction);
+            e.window.load(samples.data(), samples.size() / phases, correction);
             e.begin_frame(branches, std::move(placements));
           },
           Unlocked())
       .def_readwrite("overlapped", &E::overlapped)
       .def_readwrite("columns_differ", &E::columns_differ)
       .def("set_pilots", [](E& e, Samples frame) { e.set_pilots(frame_of(e, frame)); })
-      .def("clear", [](E& e) { e.window.clear(); })
+      .def("add_later_frame", &E::add_later_frame)
       .def("set_tolerable_noise", &E::set_tolerable_noise)
       .def(
           "equalise",
@@ -192,19 +194,19 @@ void bind_lmmse(py::module_& module) {
           "assume", [](E& e, Samples sent) { e.assume(frame_of(e, sent)); }, Unlocked())
       .def("assume_training", &E::assume_training, Unlocked())
       .def("track", &E::track, py::arg(), py::arg("negligible") = 0.0, Unlocked())
-      .def("cancel", &E::cancel, Unlocked())
       .def("signal",
-           [](E& e, float scale) {
-             Array<cfloat> samples(size_t(e.window.samples.length()) * e.window.samples.phases());
+           [](E& e, int first_run) {
+             const Planes& window = e.window.samples;
+             first_run = std::clamp(first_run, 0, window.runs());
+             Array<cfloat> samples(size_t(window.runs() - first_run) * kRunSymbols * window.phases());
              cfloat* out = samples.mutable_data();
              {
                py::gil_scoped_release release;
-               e.copy_signal(scale, out);
+               e.copy_signal(first_run, out);
              }
              return samples;
            })
       .def("calibrate", &E::calibrate, Unlocked())
-      .def("noise_is_uneven", &E::noise_is_uneven, Unlocked())
       .def(
           "error_power",
           [](const E& e, Samples sent) { return error_power(e, e.soft.symbols(), sent); },

@@ -82,6 +82,13 @@ void bind_filter(py::module_& module) {
         copy_finite(samples.data(), samples.size(), out.mutable_data());
       },
       py::arg("samples"), py::arg("out").noconvert(), Unlocked());
+  module.def(
+      "subtract_unless_blanked",
+      [](Samples signal, py::array_t<cfloat, py::array::c_style>& samples) {
+        if (samples.size() != signal.size()) throw std::invalid_argument("the sizes differ");
+        subtract_unless_blanked(signal.data(), signal.size(), samples.mutable_data());
+      },
+      py::arg("signal"), py::arg("samples").noconvert(), Unlocked());
   py::class_<Correction>(module, "Correction")
       .def(py::init([](Samples samples) {
         py::gil_scoped_release release;

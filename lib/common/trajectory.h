@@ -26,6 +26,11 @@ struct Trajectory {
     return sum / gain.size();
   }
 
+  void append(const Trajectory& later) {
+    gain.insert(gain.end(), later.gain.begin(), later.gain.end());
+    delay.insert(delay.end(), later.delay.begin(), later.delay.end());
+  }
+
   void follow(const Path& path, const FrameShape& shape) {
     doppler = path.doppler + path.doppler_rate / 2;
     gain.resize(shape.blocks);

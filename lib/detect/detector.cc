@@ -44,9 +44,9 @@ int Detector::detect(const cfloat* received, const cfloat* period,
   return passes;
 }
 
-void Detector::detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
+void Detector::detect_given(const cfloat* decoded, const cfloat* received,
                             const std::vector<Trajectory>& trajectories, double noise_var) {
-  start(received, period, trajectories, noise_var, false);
+  start(received, nullptr, trajectories, noise_var, false);
   state_.clear_means();
   sweep_cancel(state_, decoded);
   order_symbols(state_);

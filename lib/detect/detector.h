@@ -68,7 +68,7 @@ class Detector {
              int max_passes);
 
   // Detects each symbol with the echoes of all the others, as `decoded`, taken out.
-  void detect_given(const cfloat* decoded, const cfloat* received, const cfloat* period,
+  void detect_given(const cfloat* decoded, const cfloat* received,
                     const std::vector<Trajectory>& trajectories, double noise_var);
 
   // Results, one row of N after another for each data row.

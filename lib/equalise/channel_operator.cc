@@ -196,7 +196,7 @@ void ChannelOperator::clear(int runs, int reach) {
 }
 
 void ChannelOperator::add_finger(const Placement& placement, const Trajectory& path) {
-  const int rows = shape_.rows, blocks = shape_.blocks;
+  const int rows = shape_.rows, blocks = path.gain.size();
   const double drift = (path.delay.back() - path.delay[0]) / std::max(rows * (blocks - 1), 1);
   const double delay = path.delay[0] - drift * rows / 2;
   const double rate = phases_ / placement.step * (1 - drift);
@@ -212,7 +212,7 @@ void ChannelOperator::add_finger(const Placement& placement, const Trajectory& p
   finger.frequency = placement.frequency + doppler / placement.step;
   const auto run_at = [&](double symbol) { return std::floor(finger.run_of(symbol)); };
   finger.first_run = int(std::clamp<double>(run_at(-reach_), 0, runs_));
-  finger.end_run = int(std::clamp<double>(run_at(shape_.samples() + reach_) + 1, 0, runs_));
+  finger.end_run = int(std::clamp<double>(run_at(double(rows) * blocks + reach_) + 1, 0, runs_));
 
   const int run_samples = kRunSymbols * phases_;
   const double middle = (run_samples - 1) / 2.0;

@@ -36,6 +36,7 @@ class ChannelOperator {
 
   // Starts on a window of `runs`, with pulses cut off `reach` symbols from their centres.
   void clear(int runs, int reach);
+  // A trajectory may go on for several frames, and x then has as many.
   void add_finger(const Placement& placement, const Trajectory& path);
   void measure_powers();
 

@@ -22,6 +22,10 @@ constexpr double kLeastGainError = 0.015, kGainErrorWithPrior = 0.2;
 // Noise under this share of what is enough is not believed: the solver converges faster on more.
 constexpr double kFloorForEnough = 0.03;
 
+// The same share of the tolerable noise, when later frames are solved for. It allows for the error
+// of their paths, which only pilots have corrected.
+constexpr double kFloorBesideLater = 0.05;
+
 // The symbols' noise is never taken to be under this share of the matched-filter bound's.
 constexpr double kLeastNoiseShare = 0.7;
 
@@ -32,6 +36,7 @@ LmmseEqualiser::LmmseEqualiser(const FrameShape& shape, int samples_per_symbol)
       soft(shape),
       shape_(shape),
       channel_(shape, samples_per_symbol),
+      longer_channel_(shape, samples_per_symbol),
       sampler_(shape, samples_per_symbol),
       solver_(shape, samples_per_symbol),
       whitener_(samples_per_symbol),
@@ -48,10 +53,38 @@ void LmmseEqualiser::begin_frame(std::vector<Branch*> branches, std::vector<Plac
   branches_ = std::move(branches);
   placements_ = std::move(placements);
   has_signal_ = assumed_ = channel_is_current_ = residual_is_current_ = false;
+  later_frames_ = padded_frames_ = 0;
+  later_paths_.clear();
   soft.forget();
 }
 
+void LmmseEqualiser::add_later_frame(bool padded) {
+  size_t p = 0;
+  for (Branch* branch : branches_) {
+    for (const Trajectory& path : branch->trajectories()) {
+      if (p == later_paths_.size()) later_paths_.emplace_back();
+      later_paths_[p++].append(path);
+    }
+  }
+  ++later_frames_;
+  padded_frames_ += padded;
+}
+
+ChannelOperator& LmmseEqualiser::channel_with_later_frames() {
+  if (later_frames_ == 0) return channel();
+  longer_channel_.clear(window.samples.runs(), reach_);
+  for (size_t b = 0, p = 0; b < branches_.size(); ++b) {
+    for (Trajectory path : branches_[b]->trajectories()) {
+      path.append(later_paths_.at(p++));
+      longer_channel_.add_finger(placements_[b], path);
+    }
+  }
+  longer_channel_.measure_powers();
+  return longer_channel_;
+}
+
 void LmmseEqualiser::set_tolerable_noise(double variance) {
+  tolerable_noise_ = variance;
   int reach = 2;
   while (reach < ChannelOperator::kMostReach && kPulseTails[reach - 1] > kTailShare * variance) {
     ++reach;
@@ -96,11 +129,6 @@ double LmmseEqualiser::measure_noise() {
   return variance;
 }
 
-bool LmmseEqualiser::noise_is_uneven() {
-  measure_noise();
-  return noise_.uneven() || whitener_.active();
-}
-
 void LmmseEqualiser::set_pilots(const cfloat* symbols) {
   soft.set_pilots(symbols);
   zak_.inverse(symbols, frame_.data());
@@ -116,8 +144,13 @@ void LmmseEqualiser::equalise(double tolerance, double enough) {
   const double variance = measure_noise();
   if (soft.has_prior() || columns_differ || !pilots_.usable()) enough = 0;
   if (enough > 0 && branches_.size() == 1) noise_.add_floor(kFloorForEnough * enough);
+  if (later_frames_) {
+    whitener_.clear();
+    noise_.leave_out_later_frames(window.blanked, kFloorBesideLater * tolerable_noise_);
+  }
+  solver_.set_later_frames(later_frames_, padded_frames_);
   const LmmseSolver::Result result = solver_.solve(
-      channel(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
+      channel_with_later_frames(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
   if (enough > 0) pilots_.remove_phase(frame_.data());
@@ -175,22 +208,6 @@ void LmmseEqualiser::track(Tracker::Evidence evidence, double negligible) {
     double scale = 0;
     for (const Branch* branch : branches_) scale += branch->soft_scale() / branches_.size();
     if (soft.shrink(scale)) set_signal(soft.means());
-  }
-}
-
-void LmmseEqualiser::cancel() {
-  if (has_signal_) {
-    residual();
-    std::swap(window.samples, residual_);
-  }
-  has_signal_ = false;
-}
-
-void LmmseEqualiser::copy_signal(float scale, cfloat* samples) {
-  channel().apply(signal_, has_signal_ ? scale : 0, nullptr, residual_);
-  residual_is_current_ = false;
-  for (int u = 0; u < residual_.length(); ++u) {
-    for (int phase = 0; phase < residual_.phases(); ++phase) *samples++ = residual_.get(phase, u);
   }
 }
 

@@ -10,18 +10,23 @@
 namespace otfsod {
 
 // Turbo equalisation of any number of branches, on the radio's samples. For each frame:
-//   window    holds the samples that the frame reaches, with the earlier frames cancelled;
+//   window    holds the samples that the frame reaches, less the frames before;
 //   equalise  takes the prior means out of it, weighs what is left by its noise (NoiseProfile,
 //             Whitener), and solves for the symbols (LmmseSolver);
 //   feed_back makes new means from the decoder's LLRs (SoftSymbols), and track learns from them;
-//   cancel    takes the frame out of the window, for the next one.
-// Frames still to come, which the earlier paths already carry, count as noise.
+//   copy_signal  gives the frame as it was received, to be subtracted from the stream.
+// The nearest arrival already carries later frames while the farthest still carries this one. They
+// count as noise, unless add_later_frame() has made them unknowns too.
 class LmmseEqualiser {
  public:
   LmmseEqualiser(const FrameShape& shape, int samples_per_symbol);
 
   // Begins a frame, once the window holds it. The branches must outlive it.
   void begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements);
+
+  // The branches' paths, as they now stand, are those of one more frame. It is `padded` if it is
+  // known to be a data frame. The window must end where the earliest arrival's last frame does.
+  void add_later_frame(bool padded);
 
   // Sets the approximations to suit noise of this variance, for a signal of unit power.
   void set_tolerable_noise(double variance);
@@ -41,14 +46,12 @@ class LmmseEqualiser {
 
   // If the paths were out by under the `negligible` share, the rest of the frame does not follow.
   void track(Tracker::Evidence evidence, double negligible);
-  void cancel();
-  // The frame as it reaches the window, times `scale`.
-  void copy_signal(float scale, cfloat* samples);
+  // The frame as the radio gave it, from run `first` of the window on.
+  void copy_signal(int first, cfloat* samples) { window.copy_difference(residual(), first, samples); }
 
   // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, it
   // is taken to be white.
   void calibrate(bool spectrum);
-  bool noise_is_uneven();
 
   const FrameShape& shape() const { return shape_; }
   const Whitener& whitener() const { return whitener_; }
@@ -69,6 +72,7 @@ class LmmseEqualiser {
   Stretch clear_stretch();
   void measure_spectrum(double snr);
   ChannelOperator& channel();
+  ChannelOperator& channel_with_later_frames();
   const Planes& residual();
   double measure_noise();
   double least_branch_noise() const;
@@ -80,7 +84,10 @@ class LmmseEqualiser {
   bool has_signal_ = false, assumed_ = false;
   bool channel_is_current_ = false, residual_is_current_ = false;
   int reach_ = ChannelOperator::kMostReach;
-  ChannelOperator channel_, sampler_;
+  double tolerable_noise_ = 0;
+  int later_frames_ = 0, padded_frames_ = 0;
+  std::vector<Trajectory> later_paths_;  // of all the branches in turn
+  ChannelOperator channel_, longer_channel_, sampler_;
   Trajectory direct_path_;
   LmmseSolver solver_;
   PilotProbe pilots_;

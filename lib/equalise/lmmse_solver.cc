@@ -96,20 +96,50 @@ constexpr int kMostSteps = 40;
 // The ratio of weights, from one run to the next, that is a step in the noise.
 constexpr float kStep = 1.5f;
 
+// Keeps the scale of the later frames finite.
+constexpr double kLeastVarianceBesideLater = 1e-3;
+
 constexpr double kTiny = 1e-20;
 
 }  // namespace
 
 LmmseSolver::LmmseSolver(const FrameShape& shape, int samples_per_symbol)
     : shape_(shape),
-      solution_(1, runs_for(shape.samples())),
-      gradient_(solution_),
-      direction_(solution_),
-      product_(solution_),
-      window_(samples_per_symbol),
-      mask_(solution_.length()),
-      preconditioner_(solution_.runs()) {
-  for (int q = 0; q < shape.samples(); ++q) mask_[q] = q % shape.rows < shape.data_rows();
+      solution_(1),
+      gradient_(1),
+      direction_(1),
+      product_(1),
+      window_(samples_per_symbol) {
+  set_later_frames(0, 0);
+}
+
+void LmmseSolver::set_later_frames(int count, int padded) {
+  if (count == later_frames_ && padded == padded_frames_) return;
+  later_frames_ = count;
+  padded_frames_ = padded;
+  const int symbols = (1 + count) * shape_.samples();
+  for (Planes* planes : {&solution_, &gradient_, &direction_, &product_}) {
+    *planes = Planes(1, runs_for(symbols));
+  }
+  preconditioner_.resize(solution_.runs());
+  mask_.assign(solution_.length(), 0);
+  for (int q = 0; q < symbols; ++q) {
+    mask_[q] = q % shape_.rows < shape_.data_rows() || q / shape_.samples() > padded;
+  }
+}
+
+void LmmseSolver::scale_later_frames(float scale, Planes& x) const {
+  if (later_frames_ == 0 || scale == 1) return;
+  for (float* part : {x.re(), x.re() + x.stride()}) {
+    for (int q = shape_.samples(); q < x.length(); ++q) part[q] *= scale;
+  }
+}
+
+double LmmseSolver::first_frame_energy(const Planes& x, double whole) const {
+  if (later_frames_ == 0) return whole;
+  double energy = 0;
+  for (int q = 0; q < shape_.samples(); ++q) energy += std::norm(x.get(0, q));
+  return energy;
 }
 
 LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
@@ -127,6 +157,8 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
     }
     squares += std::pow(sum / runs, 2);
   }
+  const int own_runs = runs_for(shape_.samples());
+  for (int run = own_runs; run < runs; ++run) diagonal_[run] /= variance;
   Diagonal result{kTiny, kTiny, 0};
   for (int run = 0; run < runs; ++run) {
     const float value = std::max(diagonal_[run], 0.0f);
@@ -135,10 +167,11 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
     const float most =
         std::max({value, diagonal_[std::max(run - 1, 0)], diagonal_[std::min(run + 1, runs - 1)]});
     preconditioner_[run] = 1 / (1 + variance * (most > kStep * value ? most : value));
-    result.mean += value / runs;
-    result.gain += value * preconditioner_[run] / runs;
+    if (run >= own_runs) continue;
+    result.mean += value / own_runs;
+    result.gain += value * preconditioner_[run] / own_runs;
   }
-  result.isi_share = std::abs(1 - squares / (result.mean * result.mean));
+  result.isi_share = later_frames_ ? INFINITY : std::abs(1 - squares / (result.mean * result.mean));
   return result;
 }
 
@@ -148,8 +181,12 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
                                        double enough) {
   const double count = shape_.data_rows() * shape_.blocks;
   const float *mask = mask_.data(), *by_run = preconditioner_.data();
+  // The later frames' unknowns are scaled, so that they too have the variance v.
+  if (later_frames_) variance = std::max(variance, kLeastVarianceBesideLater);
+  const float later_scale = 1 / std::sqrt(variance);
   const Diagonal diagonal = precondition(channel, weights.data(), variance);
   channel.apply_adjoint(whitener.apply(residual), weights.data(), gradient_);
+  scale_later_frames(later_scale, gradient_);
   cdouble sums = HWY_DYNAMIC_DISPATCH(next_direction)(gradient_, mask, by_run, 0, direction_);
 
   // The matched filter leaves ISI of this variance, of which further steps take out only the share
@@ -164,8 +201,11 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
   int steps = 0;
   double power = 0;
   while (true) {
+    scale_later_frames(later_scale, direction_);
     channel.apply(direction_, 1, nullptr, window_);
+    scale_later_frames(1 / later_scale, direction_);
     channel.apply_adjoint(whitener.apply(window_), weights.data(), product_);
+    scale_later_frames(later_scale, product_);
     const double curvature =
         HWY_DYNAMIC_DISPATCH(inner_product)(direction_, product_, mask, by_run);
     const float alpha = sums.real() / (sums.imag() + variance * std::max(curvature, 0.0) + kTiny);
@@ -175,11 +215,14 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
     const float beta = left / (sums.real() + kTiny);
     sums = HWY_DYNAMIC_DISPATCH(next_direction)(gradient_, mask, by_run, beta, direction_);
     // The last direction comes free, and its step is taken to be like the one before.
-    const double move = alpha * alpha * sums.imag() * count / (power * power + kTiny);
+    power = first_frame_energy(solution_, power);
+    const double move = alpha * alpha * first_frame_energy(direction_, sums.imag()) * count /
+                        (power * power + kTiny);
     // The slower it has gone, the more such steps are still to come.
     const bool clean = enough > 0 && pilots.noise(solution_, alpha, direction_) < enough;
     if (!clean && move * steps > tolerance && steps < kMostSteps) continue;
     power = HWY_DYNAMIC_DISPATCH(advance)(direction_, alpha, false, mask, by_run, solution_);
+    power = first_frame_energy(solution_, power);
     // An MMSE estimate is orthogonal to its error, so its gain is its power.
     return {power / count + kTiny, power / count, diagonal.mean, steps};
   }

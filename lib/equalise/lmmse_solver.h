@@ -10,6 +10,7 @@ namespace otfsod {
 // variance v. With W the inverse of the noise's covariance and G = H' W H, it solves
 //   (I + v G) d = H' W r
 // by conjugate gradients, preconditioned with the diagonal. Then d / gain is unbiased.
+// Frames that follow can be solved for with it, as unknowns of unit variance.
 class LmmseSolver {
  public:
   struct Result {
@@ -20,6 +21,9 @@ class LmmseSolver {
   };
 
   LmmseSolver(const FrameShape& shape, int samples_per_symbol);
+
+  // So many frames follow the first. Past `padded` of them, the zero pads are not known.
+  void set_later_frames(int count, int padded);
 
   // Stops when further steps would move d / gain by a variance of under `tolerance`, or when
   // the `pilots` show noise of under `enough`.
@@ -34,8 +38,11 @@ class LmmseSolver {
     double mean, gain, isi_share;
   };
   Diagonal precondition(const ChannelOperator& channel, const float* weights, double variance);
+  void scale_later_frames(float scale, Planes& x) const;
+  double first_frame_energy(const Planes& x, double whole) const;
 
   FrameShape shape_;
+  int later_frames_ = -1, padded_frames_ = 0;
   Planes solution_, gradient_, direction_, product_, window_;
   Buffer<float> mask_;                            // 1 for data, and 0 for the zero pad
   std::vector<float> diagonal_, preconditioner_;  // by run

@@ -19,9 +19,6 @@ constexpr float kSignalScatter = 2.5f;
 // Runs at the window's ends hold the neighbouring frames, which the paths' zero pad keeps apart.
 constexpr int kEdgeRuns = 2;
 
-// The ratio of the mean noise to its harmonic mean from which it counts as uneven: 0.4 dB.
-constexpr double kUnevenNoise = 1.1;
-
 // Noise has risen if it has grown by this share of the signal that is left.
 constexpr double kRisenShare = 0.3;
 
@@ -133,18 +130,24 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
 
   weights_.resize(runs);
   for (int run = 0; run < runs; ++run) weights_[run] = 1 / noise_[run];
-  double noise = 0, weight = 0, usual = 0;
+  double noise = 0, usual = 0;
   snr_ = 0;
   for (int run = first_; run < end_; ++run) {
     noise += noise_[run] / (end_ - first_);
     usual +=
         (symbol_noise_ + later_[run] + kRisenShare * variance * signal_[run]) / (end_ - first_);
     snr_ += variance * signal_[run] / symbol_noise_ / (end_ - first_);
-    weight += weights_[run] / (end_ - first_);
   }
-  uneven_ = noise * weight > kUnevenNoise;
   risen_ = noise > usual;
   return variance;
+}
+
+void NoiseProfile::leave_out_later_frames(const std::vector<float>& blanked, float floor) {
+  for (size_t run = 0; run < weights_.size(); ++run) {
+    // The last runs hold a little of frames that are not solved for.
+    const bool at_end = run + kEdgeRuns >= weights_.size();
+    weights_[run] = at_end ? 0 : 1 / (std::max(symbol_noise_, floor) + blanked[run]);
+  }
 }
 
 void NoiseProfile::add_floor(float noise) {

@@ -21,10 +21,12 @@ class NoiseProfile {
   void whiten(float gain, float level);
   double snr() const { return snr_; }  // of the signal that is left, against the usual noise
 
+  // For a solver that takes the later frames as unknowns: even noise of at least `floor`.
+  void leave_out_later_frames(const std::vector<float>& blanked, float floor);
+
   void add_floor(float noise);
 
   const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
-  bool uneven() const { return uneven_; }  // by enough that the weights are worth having
   bool risen() const { return risen_; }    // since calibration, to near the signal that is left
 
  private:
@@ -35,7 +37,7 @@ class NoiseProfile {
   float symbol_noise_ = 1, sample_noise_ = 1;
   double snr_ = 0;
   int first_ = 0, end_ = 0;  // the runs that hold nothing but this frame and later ones
-  bool uneven_ = false, risen_ = false;
+  bool risen_ = false;
   std::vector<float> powers_, signal_, later_, noise_, weights_, sorted_;
 };
 

@@ -34,14 +34,6 @@ class Planes {
     runs_ = runs;
   }
 
-  void drop_first(int runs) {
-    runs = std::min(runs, runs_);
-    for (int i = 0; i < 2 * phases_ && runs > 0; ++i) {
-      std::copy(array(i) + runs * kRunSymbols, array(i) + length(), array(i));
-    }
-    resize(runs_ - runs);
-  }
-
   float* re(int phase = 0) { return array(2 * phase); }
   const float* re(int phase = 0) const { return const_cast<Planes*>(this)->re(phase); }
   int stride() const { return stride_; }  // from a real part to its imaginary part

@@ -18,13 +18,13 @@ class RakeEqualiser {
     detector_.set_enough(enough);
     detector_.set_threshold_noise(threshold_noise);
     detector_.set_constellation(bits, qpsk_rows);
-    detector_.detect(received, period_before(branch), branch.trajectories(), branch.noise(),
-                     Detector::Method::kSoft, enough > 0 ? kMostHastyPasses : kMostPasses);
+    detector_.detect(received, nullptr, branch.trajectories(), branch.noise(),
+                     Detector::Method::kSoft, enough > 0 ? kMostQuickPasses : kMostPasses);
   }
 
   // With the frame's M by N symbols as decoded.
   void equalise_given(const cfloat* received, Branch& branch, const cfloat* symbols) {
-    detector_.detect_given(symbols, received, period_before(branch), branch.trajectories(),
+    detector_.detect_given(symbols, received, branch.trajectories(),
                            branch.noise());
   }
 
@@ -32,11 +32,7 @@ class RakeEqualiser {
   const FrameShape& shape() const { return detector_.shape(); }
 
  private:
-  static constexpr int kMostPasses = 12, kMostHastyPasses = 5;
-
-  static const cfloat* period_before(const Branch& branch) {
-    return branch.frames() == 1 ? branch.period() : nullptr;
-  }
+  static constexpr int kMostPasses = 12, kMostQuickPasses = 5;
 
   Detector detector_;
 };

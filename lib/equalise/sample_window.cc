@@ -12,8 +12,8 @@ namespace otfsod::HWY_NAMESPACE {
 // The signal has unit power. Anything greater than this is a fault, and must not overflow.
 constexpr float kGreatestSample = 1e3;
 
-// Adds `count` symbols, at most a run, from symbol `first` on. Returns how many were all zeros.
-int add_samples(const cfloat* raw, int count, const Correction& correction, Planes& planes,
+// Writes `count` symbols, at most a run, from symbol `first` on. Returns how many were all zeros.
+int write_samples(const cfloat* raw, int count, const Correction& correction, Planes& planes,
                 int first) {
   const int phases = planes.phases(), stride = planes.stride();
   const CVec dc = splat(correction.dc), image = splat(correction.image);
@@ -25,11 +25,11 @@ int add_samples(const cfloat* raw, int count, const Correction& correction, Plan
       sizes = hn::Add(sizes, hn::Add(hn::Abs(x.re), hn::Abs(x.im)));
       x = mul(splat(correction.scale), sub(x, dc));
       x = conj_mul_add(x, image, x);
-      const auto sound = hn::And(
+      const auto usable = hn::And(
           wanted, hn::Lt(norm_add(x, splat(0.0f)), splat(kGreatestSample * kGreatestSample)));
       float* out = planes.re(phase) + first + i;
-      const CVec kept = {hn::IfThenElseZero(sound, x.re), hn::IfThenElseZero(sound, x.im)};
-      store(add(kept, load(out, out + stride)), out, out + stride);
+      const CVec kept = {hn::IfThenElseZero(usable, x.re), hn::IfThenElseZero(usable, x.im)};
+      store(kept, out, out + stride);
     };
     if (phases == 2 && i + kLanes <= count) {
       CVec even, odd;
@@ -49,6 +49,31 @@ int add_samples(const cfloat* raw, int count, const Correction& correction, Plan
     zeros += hn::CountTrue(kFloats, hn::And(wanted, hn::Eq(sizes, splat(0.0f))));
   }
   return zeros;
+}
+
+void write_difference(const Planes& a, const Planes& b, int first, const Correction& correction,
+                      cfloat* raw) {
+  const int phases = a.phases();
+  const CVec image = splat(-correction.image);
+  const Vec scale = splat(1 / (correction.scale * (1 - std::norm(correction.image))));
+  for (int i = first * kRunSymbols; i < a.length(); i += kLanes, raw += kLanes * phases) {
+    const auto get = [&](int phase) HWY_ATTR {
+      const float *from = a.re(phase) + i, *less = b.re(phase) + i;
+      const CVec x = mul(scale, sub(load(from, from + a.stride()), load(less, less + b.stride())));
+      return conj_mul_add(x, image, x);
+    };
+    if (phases == 2) {
+      const CVec even = get(0), odd = get(1);
+      hn::StoreInterleaved4(even.re, even.im, odd.re, odd.im, kFloats,
+                            reinterpret_cast<float*>(raw));
+      continue;
+    }
+    for (int phase = 0; phase < phases; ++phase) {
+      cfloat lanes[kLanes];
+      store(get(phase), lanes);
+      for (int lane = 0; lane < kLanes; ++lane) raw[lane * phases + phase] = lanes[lane];
+    }
+  }
 }
 
 void sum_run_powers(const Planes& samples, float* powers) {
@@ -72,34 +97,25 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace otfsod {
 
-HWY_EXPORT(add_samples);
+HWY_EXPORT(write_samples);
+HWY_EXPORT(write_difference);
 HWY_EXPORT(sum_run_powers);
 
-void SampleWindow::clear() {
-  samples.resize(0);
-  blanked.clear();
-  filled_ = 0;
-}
-
-void SampleWindow::drop_first(int runs) {
-  runs = std::min(runs, samples.runs());
-  samples.drop_first(runs);
-  blanked.erase(blanked.begin(), blanked.begin() + runs);
-  filled_ = std::max(0, filled_ - runs * kRunSymbols);
-}
-
-void SampleWindow::append(const cfloat* raw, int symbols, const Correction& correction) {
-  const int end = filled_ + symbols;
-  // One run more, for the echoes of this frame that the next one's samples will hold.
-  samples.resize(runs_for(end) + 1);
+void SampleWindow::load(const cfloat* raw, int symbols, const Correction& correction) {
+  correction_ = correction;
+  samples.resize(std::min(samples.runs(), symbols / kRunSymbols));
+  samples.resize(runs_for(symbols));
   blanked.resize(samples.runs());
-  while (filled_ < end) {
-    const int run = filled_ / kRunSymbols, count = std::min(end, (run + 1) * kRunSymbols) - filled_;
-    const int zeros = HWY_DYNAMIC_DISPATCH(add_samples)(raw, count, correction, samples, filled_);
-    blanked[run] += float(zeros) / kRunSymbols;
-    raw += count * samples.phases();
-    filled_ += count;
+  for (int run = 0, first = 0; first < symbols; ++run, first += kRunSymbols) {
+    const int zeros = HWY_DYNAMIC_DISPATCH(write_samples)(raw + size_t(first) * samples.phases(),
+                                                          std::min(kRunSymbols, symbols - first),
+                                                          correction, samples, first);
+    blanked[run] = float(zeros) / kRunSymbols;
   }
+}
+
+void SampleWindow::copy_difference(const Planes& residual, int first, cfloat* raw) const {
+  HWY_DYNAMIC_DISPATCH(write_difference)(samples, residual, first, correction_, raw);
 }
 
 void measure_run_powers(const Planes& samples, std::vector<float>& powers) {

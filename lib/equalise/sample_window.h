@@ -5,24 +5,22 @@
 
 namespace otfsod {
 
-// The radio's samples under one frame and all its echoes, corrected, and less the frames before.
+// The radio's samples under one frame and all its echoes, corrected.
 class SampleWindow {
  public:
   explicit SampleWindow(int samples_per_symbol) : samples(samples_per_symbol) {}
 
-  void clear();
+  // Takes the samples of so many symbols. The last run is filled up with zeros.
+  void load(const cfloat* raw, int symbols, const Correction& correction);
 
-  // Moves the window's start on.
-  void drop_first(int runs);
-
-  // Takes in the samples of `symbols` more symbols. What lies past them is left at zero.
-  void append(const cfloat* raw, int symbols, const Correction& correction);
+  // The samples less `residual`, from run `first` on, as the radio gave them: uncorrected.
+  void copy_difference(const Planes& residual, int first, cfloat* raw) const;
 
   Planes samples;
   std::vector<float> blanked;  // the share of each run that the radio or the front end zeroed
 
  private:
-  int filled_ = 0;
+  Correction correction_;
 };
 
 // The mean power of a sample in each run.

@@ -16,7 +16,7 @@ constexpr double kWorthDetectingAgain = 0.03;
 // Phase noise this great can turn a frame further than a Gauss-Newton step can see.
 constexpr double kWildPhaseStepVariance = 0.015;
 
-// An error in the channel, as a share of its power. At 0.03, phase noise is foretold 0.3 dB worse.
+// An error in the channel, as a share of its power. At 0.03, phase noise is predicted 0.3 dB worse.
 constexpr double kLinearError = 0.01;
 
 // This many samples fix a few dozen parameters to well under 1 % of the noise power.
@@ -37,9 +37,9 @@ constexpr double kLinearPilotError = 0.05;
 constexpr double kPilotsPricePerRung = 1;
 
 // A level of process noise that has stayed is kept for this many corrections more, unless one of
-// them surprises this many times as much.
-constexpr int kRests = 2;
-constexpr double kSurprise = 1.5;
+// them promises this many times the fall in cost.
+constexpr int kSkips = 2;
+constexpr double kGreaterFall = 1.5;
 
 // Up to this many parameters, trying the ladder costs little beside looking at the samples.
 constexpr int kSmallModel = 64;
@@ -83,9 +83,9 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
   planned_noise_ = noise;
   forecast_.prior.expect_phase_steps(model_, phase_step_variance_);
   double planned = fit_.plan_step(model_, forecast_.prior, noise);
-  Calm& calm = calm_[int(evidence)];
-  const double surprise = std::abs(planned);
-  if (calm.rests-- > 0 && surprise < kSurprise * calm.surprise) return planned;
+  LevelSearch& search = searches_[int(evidence)];
+  const double promised_fall = std::abs(planned);
+  if (search.skips-- > 0 && promised_fall < kGreaterFall * search.promised_fall) return planned;
 
   const auto negative_log_evidence = [&](double cost) {
     return std::isnan(cost) ? INFINITY : cost + fit_.log_certainty() + forecast_.log_spread;
@@ -118,13 +118,13 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
     if (behind < -margin) margin = 1;
   }
   level_evidence_ = first_value - least;
-  // Pilots and soft symbols say too little to show that a channel has calmed.
+  // Pilots and soft symbols say too little to show that a channel has become steadier.
   if (forecast_.process_noise == first && first > kLeastProcessNoise &&
       evidence == Evidence::kDecided) {
     level_evidence_ = std::max(try_level(first / kProcessNoiseRatio, 0), 0.0);
   }
-  const bool may_rest = forecast_.process_noise == first && model_.size() > kSmallModel;
-  calm = {surprise, may_rest ? kRests : 0};
+  const bool may_skip = forecast_.process_noise == first && model_.size() > kSmallModel;
+  search = {promised_fall, may_skip ? kSkips : 0};
   return planned;
 }
 
@@ -150,10 +150,12 @@ void Tracker::discard_frame() {
   if (frames_ == 0) return;
   for (int i = 0; i < model_.size(); ++i) model_[i] = forecast_.prior.mean[i];
   phase_step_variance_ = earlier_phase_step_variance_;
+  residual_variance_ = earlier_residual_variance_;
+  decided_variance_ = earlier_decided_variance_;
   forecast_.process_noise = earlier_process_noise_;
   has_prior_ = is_corrected_ = false;
   level_evidence_ = 0;
-  for (Calm& calm : calm_) calm = {};
+  for (LevelSearch& search : searches_) search = {};
 }
 
 bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evidence,
@@ -185,6 +187,7 @@ bool Tracker::correct(const cfloat* received, const cfloat* known, Evidence evid
   const double tolerance = 0.1 * kWorthDetectingAgain * fit_.observed();
   const double saved = fit_.refine(model_, forecast_.prior, noise, {tolerance, 3, linear}, planned);
   residual_variance_ = std::max(0.0, fit_.energy() - saved) / fit_.observed();
+  if (evidence == Evidence::kDecided) decided_variance_ = residual_variance_;
   error_found_ = (noise - residual_variance_) / power;
   return noise - residual_variance_ > kWorthDetectingAgain * noise;
 }

@@ -6,6 +6,42 @@
 
 namespace otfsod {
 
+// All that a Tracker knows, without its scratch memory.
+struct TrackerState {
+  // The prediction, with one level of process noise added.
+  struct Forecast {
+    Prior prior;
+    double process_noise = 0;  // the variance of a change in the gains that nothing else predicts
+    double log_spread = 0;     // half the log determinant of its covariance
+  };
+
+  // For one kind of evidence, when the levels were last tried and the present one stayed.
+  struct LevelSearch {
+    double promised_fall = 0;  // in cost, by the step that was planned then
+    int skips = 0;             // corrections for which the levels need not be tried
+  };
+
+  bool is_corrected_ = false;  // in this frame
+  bool has_prior_ = false;     // which a frame that goes untracked does not need
+  double planned_noise_ = 0;
+  ChannelModel model_;
+  Forecast forecast_, other_forecast_;
+  LevelSearch searches_[3];
+  Matrix covariance_, predicted_;
+  double scale_ = 1, soft_scale_ = 1, error_found_ = 0, phase_error_found_ = 0;
+  double residual_variance_ = 0, earlier_residual_variance_ = 0;
+  double decided_variance_ = 0, earlier_decided_variance_ = 0;
+  int frames_ = 0;
+  std::vector<double> powers_;
+  std::vector<int> leaders_;  // the path that each one moves with
+  double fade_power_ = 0;
+  // Log likelihoods: of this frame's level of process noise against the lower one tried, and their
+  // sum since the level has been high.
+  double level_evidence_ = 0, fading_evidence_ = 0;
+  double earlier_process_noise_ = 0;
+  double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
+};
+
 // An iterated extended Kalman filter that follows one branch's paths through a burst.
 //
 // The state is a ChannelModel: for each path its gain (or fading envelope), Doppler, delay and
@@ -14,10 +50,10 @@ namespace otfsod {
 //   correct()  takes the frame's symbols as training, and makes the Gauss-Newton step that
 //              balances the residual against the prediction (PathFit). It may be repeated as the
 //              symbols improve, always from the same prediction.
-// The process noise is not known, so each correction tries a ladder of levels and takes the one
-// with the least negative log evidence; a large model that is calm does so less often. The phase
+// The process noise is not known, so each correction tries several levels and takes the one
+// with the least negative log evidence; a large, steady model does so less often. The phase
 // noise and the fading's spread are measured too.
-class Tracker {
+class Tracker : private TrackerState {
  public:
   Tracker(const FrameShape& shape, int reach);
 
@@ -38,9 +74,18 @@ class Tracker {
   // Goes back to the prediction.
   void discard_frame();
 
+  // For looking ahead. Restoring a state goes back to the prediction of its frame.
+  const TrackerState& state() const { return *this; }
+  void restore(const TrackerState& state) {
+    static_cast<TrackerState&>(*this) = state;
+    discard_frame();
+  }
+  int frames() const { return frames_; }  // data frames begun
+
   // In the units of the received samples.
   const std::vector<Trajectory>& trajectories();
-  double residual_variance() const { return residual_variance_ / (scale_ * scale_); }
+  // The noise that was left by the last frame to be tracked as decided.
+  double residual_variance() const { return decided_variance_ / (scale_ * scale_); }
 
   // The error that the last correction found in the paths, as a share of their power: in all, and
   // the part that was a common phase.
@@ -56,19 +101,6 @@ class Tracker {
   // The radio's filters match the model only this well, as a share of the signal's power.
   static constexpr double kLeastNoise = 1e-4;
   static constexpr double kLeastProcessNoise = 1e-7;
-
-  // The prediction, with one level of process noise added.
-  struct Forecast {
-    Prior prior;
-    double process_noise = 0;  // the variance of a change in the gains that nothing else foretells
-    double log_spread = 0;     // half the log determinant of its covariance
-  };
-
-  // When the ladder was last tried for one kind of evidence, if the level stayed.
-  struct Calm {
-    double surprise = 0;  // the fall in cost that the step promised then
-    int rests = 0;        // corrections for which the ladder may yet be left alone
-  };
 
   void fasten_to_leader(int p);
   double measure_spread();
@@ -88,29 +120,12 @@ class Tracker {
   FrameMatch sampled_match_, whole_match_;
   PilotMatch pilot_match_;
   PathFit fit_;
-  bool is_corrected_ = false;  // in this frame
-  bool has_prior_ = false;     // which a frame that goes untracked does not need
-  double planned_noise_ = 0;
-  ChannelModel model_;
   std::vector<Trajectory> trajectories_;
-  Forecast forecast_, other_forecast_;
-  Calm calm_[3];
-  Matrix covariance_, predicted_, product_;
+  Matrix product_;
   Cholesky spread_;
   // Transposed, for each path: what its own parameters, and then the phase steps' sum, become.
   std::vector<Matrix> transitions_;
   Buffer<double> row_;
-  double scale_ = 1, soft_scale_ = 1, residual_variance_ = 0, error_found_ = 0,
-         phase_error_found_ = 0;
-  int frames_ = 0;
-  std::vector<double> powers_;
-  std::vector<int> leaders_;  // the path that each one moves with
-  double fade_power_ = 0;
-  // Log likelihoods: of this frame's level of process noise against the lower one tried, and their
-  // sum since the level has been high.
-  double level_evidence_ = 0, fading_evidence_ = 0;
-  double earlier_process_noise_ = 0;
-  double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };
 
 }  // namespace otfsod

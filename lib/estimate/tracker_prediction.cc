@@ -16,7 +16,7 @@ constexpr double kMostNoiseInTiming = 0.01;  // process noise beyond this is fad
 // this share of the mean power more.
 constexpr double kFadedPathShare = 0.2;
 
-// What any path may do in a frame, as variances, beyond what its parameters foretell.
+// What any path may do in a frame, as variances, beyond what its parameters predict.
 constexpr double kProcessNoiseFloor[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
 
 // Envelopes get more terms after process noise this great, and the most at this spread in radians a
@@ -43,8 +43,8 @@ void Tracker::start(JointEstimator& estimator) {
   phase_step_variance_ = estimator.phase_step_variance();
   forecast_.process_noise = kLeastProcessNoise;
   is_corrected_ = false;
-  for (Calm& calm : calm_) calm = {};
-  residual_variance_ = estimator.noise_var() * scale_ * scale_;
+  for (LevelSearch& search : searches_) search = {};
+  decided_variance_ = residual_variance_ = estimator.noise_var() * scale_ * scale_;
   frames_ = 0;
   fade_power_ = fading_evidence_ = level_evidence_ = 0;
   powers_.assign(model_.paths.size(), 0);
@@ -197,6 +197,8 @@ void Tracker::predict() {
   for (int i = 0; i < model_.size(); ++i) forecast_.prior.mean[i] = model_[i];
   other_forecast_.prior.mean = forecast_.prior.mean;
   earlier_phase_step_variance_ = phase_step_variance_;
+  earlier_residual_variance_ = residual_variance_;
+  earlier_decided_variance_ = decided_variance_;
   earlier_process_noise_ = forecast_.process_noise;
   has_prior_ = false;
 }

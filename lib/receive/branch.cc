@@ -32,7 +32,7 @@ void Branch::estimate_coarsely(const cfloat* received, const cfloat* period,
     path[kDrift] = drift;
   }
   estimator_.estimate(received, period, options_, {}, hinted);
-  frames_ = 0;
+  is_tracked_ = false;
 }
 
 void Branch::train(const cfloat* received, const Path& reference) {
@@ -51,20 +51,13 @@ void Branch::train(const cfloat* received, const Path& reference) {
   options_.last_delay = std::min<double>(std::ceil(latest), shape().rows);
   estimator_.estimate(received, period_.data(), options_, guess);
   tracker_.start(estimator_);
-  residual_noise_ = estimator_.noise_var();
-}
-
-void Branch::predict() {
-  tracker_.predict();
-  ++frames_;
+  is_tracked_ = true;
 }
 
 bool Branch::update(const cfloat* received, const cfloat* known, Tracker::Evidence evidence,
                     bool is_residual) {
   if (tracker_.model().paths.empty()) return false;
-  const bool moved = tracker_.correct(received, known, evidence, is_residual);
-  if (evidence == Tracker::Evidence::kDecided) residual_noise_ = tracker_.residual_variance();
-  return moved;
+  return tracker_.correct(received, known, evidence, is_residual);
 }
 
 bool Branch::update_from_symbols(const cfloat* received, const cfloat* symbols,
@@ -76,7 +69,7 @@ bool Branch::update_from_symbols(const cfloat* received, const cfloat* symbols,
 
 std::vector<Path> Branch::paths() const {
   std::vector<Path> paths = estimator_.paths();
-  for (size_t p = 0; p < paths.size() && frames_ > 0; ++p) {
+  for (size_t p = 0; p < paths.size() && is_tracked_ && tracker_.frames() > 0; ++p) {
     paths[p].doppler += (paths[p].doppler_rate - tracker_.model().paths[p][kRate]) / 2;
     paths[p].doppler_rate = tracker_.model().paths[p][kRate];
     paths[p].delay_drift = tracker_.model().paths[p][kDrift];

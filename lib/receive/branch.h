@@ -22,7 +22,7 @@ class Branch {
   void train(const cfloat* received, const Path& reference);
 
   // Moves on to the next data frame.
-  void predict();
+  void predict() { tracker_.predict(); }
 
   // Learns from a frame and the MN time samples `known` to have been sent in it. Returns whether
   // the paths have moved enough for a new equalisation to be better.
@@ -36,21 +36,23 @@ class Branch {
   // Forgets what this frame has taught, because it was damaged.
   void discard_frame() { tracker_.discard_frame(); }
 
+  const TrackerState& state() const { return tracker_.state(); }
+  void restore(const TrackerState& state) { tracker_.restore(state); }
+
   // In the present frame, which at first is the training frame.
   const std::vector<Trajectory>& trajectories() { return tracker_.trajectories(); }
   // As in the training frame, but with the rates and drifts known now.
   std::vector<Path> paths() const;
 
   double training_noise() const { return estimator_.noise_var(); }
-  double residual_noise() const { return residual_noise_; }  // of the last decided frame
+  double residual_noise() const { return tracker_.residual_variance(); }  // of the last decided frame
   // Distortion grows with the signal, so a weak training frame does not show all of it.
-  double noise() const { return std::max(training_noise(), residual_noise_); }
+  double noise() const { return std::max(training_noise(), residual_noise()); }
   bool fades() const { return tracker_.model().terms > 1; }
   double error_found() const { return tracker_.error_found(); }
   double phase_error_found() const { return tracker_.phase_error_found(); }
   double soft_scale() const { return tracker_.soft_scale(); }
   const cfloat* period() const { return period_.data(); }
-  int frames() const { return frames_; }  // data frames begun
   const FrameShape& shape() const { return estimator_.shape(); }
 
  private:
@@ -59,8 +61,7 @@ class Branch {
   Tracker tracker_;
   Zak zak_;
   Buffer<cfloat> period_, known_;
-  int frames_ = 0;
-  double residual_noise_ = 0;
+  bool is_tracked_ = false;  // the tracker has been given the estimator's paths
 };
 
 }  // namespace otfsod

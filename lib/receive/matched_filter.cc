@@ -24,6 +24,17 @@ void copy_finite_values(const float* values, size_t count, float* out) {
   for (; i < count; ++i) out[i] = std::isfinite(values[i]) ? values[i] : 0;
 }
 
+void subtract_where_not_zero(const cfloat* signal, size_t count, cfloat* samples) {
+  size_t i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    const CVec x = load(samples + i), rest = sub(x, load(signal + i));
+    const auto blanked = hn::Eq(hn::Add(hn::Abs(x.re), hn::Abs(x.im)), splat(0.0f));
+    store(CVec{hn::IfThenZeroElse(blanked, rest.re), hn::IfThenZeroElse(blanked, rest.im)},
+          samples + i);
+  }
+  for (; i < count; ++i) samples[i] -= samples[i] == cfloat() ? 0 : signal[i];
+}
+
 // The sums of z, z^2 and |z|^2 for z = scale * (sample - dc), over whole runs of samples.
 void sum_moments(const cfloat* samples, size_t count, const Correction& so_far, cdouble* sums) {
   constexpr size_t kRun = 64;
@@ -111,6 +122,7 @@ namespace otfsod {
 namespace {
 
 HWY_EXPORT(copy_finite_values);
+HWY_EXPORT(subtract_where_not_zero);
 HWY_EXPORT(sum_moments);
 HWY_EXPORT(deal);
 HWY_EXPORT(filter);
@@ -131,6 +143,10 @@ constexpr double kGreatestClockError = 2e-3;
 void copy_finite(const cfloat* samples, size_t count, cfloat* out) {
   HWY_DYNAMIC_DISPATCH(copy_finite_values)
   (reinterpret_cast<const float*>(samples), 2 * count, reinterpret_cast<float*>(out));
+}
+
+void subtract_unless_blanked(const cfloat* signal, size_t count, cfloat* samples) {
+  HWY_DYNAMIC_DISPATCH(subtract_where_not_zero)(signal, count, samples);
 }
 
 Correction Correction::measure(const cfloat* samples, size_t count) {

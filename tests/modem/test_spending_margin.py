@@ -8,7 +8,7 @@ import pytest
 import otfsod
 from otfsod import Grid, Impairments
 from otfsod._receiver import frame_reader
-from otfsod._receiver.history import History
+from otfsod._receiver.stream.history import History
 from otfsod._receiver.symbol_rate_equaliser import SymbolRateEqualiser
 from reference.trials import bursts, loss, payloads_of, receive, through_air
 

@@ -106,7 +106,8 @@ def draw(seed):
         modes[1:] = [draw_mode(rng, grid, frames) for _ in modes[1:]]
     paths = draw_paths(rng, grid, kind, frames)
     needed_db = max(
-        THRESHOLDS_DB[constellation][code] + MULTIPATH_ALLOWANCE_DB[constellation] * (len(paths) > 1)
+        THRESHOLDS_DB[constellation][code]
+        + MULTIPATH_ALLOWANCE_DB[constellation] * (len(paths) > 1)
         for constellation, code in modes
     )
     if training == "cosine":
@@ -134,7 +135,9 @@ def hear(setup):
     """What the receiver is given, and the payloads that are in it."""
     rng, rate = np.random.default_rng([21, setup.seed]), 2 * setup.grid.symbol_rate
     x, sent = send(rng, setup)
-    y = plain_channel.propagate(x, rate, setup.paths, rng.uniform(-20, 20), rng.integers(100, 50_000))
+    y = plain_channel.propagate(
+        x, rate, setup.paths, rng.uniform(-20, 20), rng.integers(100, 50_000)
+    )
     if setup.impaired:
         t = np.arange(len(y)) / rate
         y *= plain_channel.phasors(rng.uniform(-680, 680) * t**2 / 2)

@@ -1,5 +1,6 @@
 """Decoding one burst, a frame at a time as its samples come."""
 
+import copy
 import itertools
 import math
 from collections import deque
@@ -12,15 +13,15 @@ from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header, UnsupportedFormat
 from otfsod._framing.packets import Packet, PacketParser
 from otfsod._front_end import FrontEnd
-from otfsod._receiver.arrivals import Arrival, Claim, group_into_arrivals
-from otfsod._receiver.branches import FILTER_REACH, Branches
+from otfsod._receiver.channel.branches import FILTER_REACH
 from otfsod._receiver.describe import aliased_response, describe_channel, describe_interference
-from otfsod._receiver.equaliser import Mode
-from otfsod._receiver.frame_reader import FrameReader, Reading
-from otfsod._receiver.history import History, Readable
+from otfsod._receiver.frame.reader import FrameReader, Reading
 from otfsod._receiver.report import BurstReport
-from otfsod._receiver.search import TrainingPath
-from otfsod._receiver.tail import Tail, WithoutTail
+from otfsod._receiver.search.arrivals import Arrival, group_into_arrivals
+from otfsod._receiver.search.membership import Membership
+from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.residual import Residual
 
 # A burst has vanished when this many frames in a row have no header.
 _MOST_MISSING_FRAMES = 6
@@ -33,8 +34,6 @@ _MARGIN_BLOCKS = 4
 
 # Doppler bins within which two training frames come from one satellite.
 _SAME_SATELLITE = 1.5
-
-_DEFAULT_MODE = Mode("qpsk", "1/2")
 
 # Each step yields the stream position that it must wait for.
 Steps = Generator[float, None, bool]
@@ -57,43 +56,43 @@ class Stream:
     front_end: FrontEnd | None
     paths: tuple[TrainingPath, ...] = ()
     searched: int = 0
-    mode: Mode = _DEFAULT_MODE  # the first guess at a burst's
     ended: bool = False
-    hurried: bool = False
+    behind: bool = False  # real time
 
 
 class BurstDecoder:
     """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`.
 
     It starts on the arrivals that are known when its first data frame has come, so a lone one waits
-    for nothing. If more turn up, it starts again with them all. Once it is `settled`, its `claim`
-    is final, and the next burst can take the paths that are left.
+    for nothing. If more turn up, it starts again with them all. Once it `has_final_members`, the
+    next burst can take the paths that are left. If another burst lies `under` its start, it waits
+    for that one, and works on what that one leaves.
     """
 
     def __init__(
         self,
         stream: Stream,
-        branches: Branches,
         reader: FrameReader,
         first: TrainingPath,
-        earlier: Sequence[Claim],
-        earlier_tail: Tail,
+        earlier: Sequence[Membership],
+        under: "BurstDecoder | None",
     ) -> None:
-        self.branches, self.reader = branches, reader
+        self.reader = reader
+        self.branches = branches = reader.branches
         self.events: deque[Packet | BurstReport] = deque()
-        self.done = self.settled = False
+        self.done = self.has_final_members = False
         self.header: Header | None = None
         self.unsupported: str | None = None
-        self.start, self.tail = first.start(), Tail()
-        self._history: Readable = stream.history
-        self._earlier_tail: Tail | None = earlier_tail
-        self._awaits_tail = False
+        self.start = self.end = first.start()
+        self.residual = Residual(stream.history)
+        self._under = under
         self._stream, self._first, self._earlier = stream, first, earlier
         self._frame = branches.grid.frame_samples * branches.samples_per_symbol
         self._block = branches.grid.delay_bins * branches.samples_per_symbol
-        self.claim = Claim(self.start + self._frame, -math.inf, (), _SAME_SATELLITE / self._frame)
+        self.members = Membership(
+            self.start + self._frame, -math.inf, (), _SAME_SATELLITE / self._frame
+        )
         self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
-        self._mode = stream.mode
         self._arrivals: list[Arrival] = []
         self._grouped: list[TrainingPath] = []
         self._parser = PacketParser()
@@ -106,7 +105,7 @@ class BurstDecoder:
     @property
     def ready(self) -> bool:
         stream = self._stream
-        if self._awaits_tail and self._earlier_tail and not self._earlier_tail.complete:
+        if self._under and not self._under.done:
             return False
         return not self.done and (
             stream.ended or self._now <= stream.searched or self._is_superseded()
@@ -121,30 +120,29 @@ class BurstDecoder:
             pass
         except UnsupportedFormat as error:
             self.unsupported = str(error)
-        self._earlier_tail, self._history = None, self._stream.history
-        self.tail.complete = self.done = self.settled = True
+        self.done = self.has_final_members = True
 
     def _known_paths(self) -> list[TrainingPath]:
         now = min(self._now, math.inf if self._stream.ended else self._stream.searched)
         return [
             path
             for path in self._stream.paths
-            if path.found_at <= now and not any(claim.covers(path) for claim in self._earlier)
+            if path.found_at <= now and not any(members.includes(path) for members in self._earlier)
         ]
 
     def _is_superseded(self) -> bool:
         if not self._missing:
             return False
         least = _LEAST_NEXT_BURST * max(arrival.power for arrival in self._arrivals)
-        return any(p.power > least and not self.claim.covers(p) for p in self._known_paths())
+        return any(p.power > least and not self.members.includes(p) for p in self._known_paths())
 
     @property
     def _all_known_at(self) -> float:
-        return max(self.claim.near, self.claim.far) + self._stream.search_delay
+        return self.members.end + self._stream.search_delay
 
     def _regroup(self) -> bool:
         """Returns whether there are more arrivals than before, or fewer."""
-        paths = list(filter(self.claim.covers, self._known_paths()))
+        paths = list(filter(self.members.includes, self._known_paths()))
         if paths == self._grouped:
             return False
         self._grouped, arrivals = paths, group_into_arrivals(paths)
@@ -154,6 +152,8 @@ class BurstDecoder:
         return changed
 
     def _decode(self) -> Iterator[float]:
+        if self._under:
+            self.residual, self._under = self._under.residual, None
         tail = FILTER_REACH * self.branches.samples_per_symbol
         yield max(self.start + 2 * self._frame + tail, self._first.found_at)
         starts = [path.start() for path in self._known_paths()]
@@ -162,15 +162,15 @@ class BurstDecoder:
         near = self.start + min(self._stream.span, 2 * self._frame - self._block)
         near = max(near, self._first.start() + 1)
         paths = [path for path in self._known_paths() if path.start() < near]
-        self.claim = replace(
-            self.claim, near=near, frequencies=tuple(path.blocks.frequency for path in paths)
+        self.members = replace(
+            self.members, near=near, frequencies=tuple(path.blocks.frequency for path in paths)
         )
         self._regroup()
         if len(self._arrivals) > 1:
             yield self._all_known_at
             self._regroup()
         else:
-            self.settled = self._stream.span < 2 * self._frame - self._block
+            self.has_final_members = self._stream.span < 2 * self._frame - self._block
 
         again, channel = True, None
         while again and self._arrivals:
@@ -179,6 +179,7 @@ class BurstDecoder:
             if self.header and any(self.branches):
                 channel = self._describe_channel()
         if self.header and channel:
+            self.residual = self.branches.residual
             self._report(self.header, channel)
 
     def _decode_arrivals(self) -> Steps:
@@ -192,7 +193,7 @@ class BurstDecoder:
         for guess, patience in tries + [(guess, _MOST_MISSING_FRAMES) for guess in guesses]:
             self._missing = 0
             yield guess[-1].sampling.position(2 * self.branches.grid.frame_samples)
-            if self.branches.acquire(self._history, guess) and (
+            if self.branches.acquire(copy.copy(self.residual), guess) and (
                 yield from self._decode_frames(patience)
             ):
                 return True
@@ -202,8 +203,7 @@ class BurstDecoder:
         return self._regroup()
 
     def _decode_frames(self, patience: int) -> Steps:
-        self.reader.begin(self._mode)
-        self.tail.frames.clear()
+        self.reader.begin()
         for index in itertools.count(1):
             if self._missing >= patience or (self.header and index > self._frames):
                 break
@@ -214,18 +214,13 @@ class BurstDecoder:
                 break
             if may_change and self._regroup():
                 return True
-            if self.header and self.settled and start > self._all_known_at:
+            if self.header and self.has_final_members and start > self._all_known_at:
                 self.oldest_needed = start - _MARGIN_BLOCKS * self._block
-            self.reader.hurried = self._stream.hurried
-            reading = self.reader.read(
-                index, self.tail, self._stream.keep_frame and self._symbols is None
-            )
+            reading = yield from self._read_frame(index)
             self._missing = 0 if reading else self._missing + 1
-            if not (reading and reading.sound) and (yield from self._cancel_earlier_burst(start)):
-                return True
             if reading and self._take_header(index, reading) and self._regroup():
                 return True
-            if not (reading and reading.sound) and self._now < self._all_known_at:
+            if not (reading and reading.passed) and self._now < self._all_known_at:
                 yield self._all_known_at
                 if self._regroup():
                     return True
@@ -233,51 +228,45 @@ class BurstDecoder:
                 self._deliver(index, reading)
         return False
 
-    def _cancel_earlier_burst(self, start: float) -> Steps:
-        """Returns whether it lay under a frame that began at `start`. Waiting for it only when a
-        frame has failed lets bursts be decoded side by side."""
-        tail = self._earlier_tail
-        if (
-            tail is None
-            or len(self._arrivals) == 1
-            or start > self.start + self._frame + self._stream.span
-        ):
-            return False
-        self._awaits_tail = True
-        yield self._now
-        self._earlier_tail = None
-        if not tail.reaches(self.start) or self.oldest_needed > self.start:
-            return False
-        self._history = WithoutTail(self._history, tail)
-        return True
+    def _read_frame(self, index: int) -> Generator[float, None, Reading | None]:
+        stream = self._stream
+        steps = self.reader.read(index, stream.behind, stream.keep_frame and self._symbols is None)
+        try:
+            while not self._is_superseded():
+                yield next(steps)
+        except StopIteration as end:
+            return end.value
+        return None
 
     def _take_header(self, index: int, reading: Reading) -> bool:
-        """Returns whether the burst's length has changed its claim."""
+        """Returns whether the burst's length has changed its members."""
         self.header = header = reading.header
-        self._mode, self._frames = (
-            Mode(header.constellation, header.code),
-            index + header.frames_left,
-        )
-        if self.settled:
+        self._frames = index + header.frames_left
+        self.end = self.start + (1 + self._frames) * self._frame
+        if self.has_final_members:
             return False
         length, span = (1 + self._frames) * self._frame, self._stream.span
-        self.claim = replace(self.claim, far=self.start + min(span, length - self._block))
+        self.members = replace(self.members, far=self.start + min(span, length - self._block))
         # Joined in mid-stream, short bursts can be paired with their successors' first arrivals,
         # and would stay so. The later ones go to the next burst, which puts that right.
         starts = [arrival.sampling.start for arrival in self._arrivals]
         gap, later = max(((b - a, b) for a, b in itertools.pairwise(starts)), default=(0, 0))
-        if not reading.sound and gap > max(length - span, self._frame / 4):
-            self.claim = replace(self.claim, near=later - gap / 2, far=-math.inf)
-        self.settled = True
+        if not reading.passed and gap > max(length - span, self._frame / 4):
+            self.members = replace(self.members, near=later - gap / 2, far=-math.inf)
+        self.has_final_members = True
         return True
 
     def _deliver(self, index: int, reading: Reading) -> None:
-        capacity = self._stream.format.capacity(*self._mode)
+        header = reading.header
+        capacity = self._stream.format.capacity(header.constellation, header.code)
         self._parser.skip((index - 1 - self._delivered) * capacity)
         self._delivered = index
-        self._give(self._parser.feed(reading.payload))
-        self._read += 1
-        if reading.error_power is not None:
+        self._give(packets := self._parser.feed(reading.payload))
+        # Without CRCs of its own, a frame's packets have the last word.
+        self._read += reading.passed or (bool(packets) and not header.code.startswith("ldpc"))
+        # A kept frame shows the link's EVM, and the others only where their equaliser stopped.
+        is_shown = self._symbols is not None and reading.passed and header.code.startswith("ldpc")
+        if reading.error_power is not None and not is_shown:
             self._errors.append(reading.error_power)
         if reading.symbols is not None:
             self._symbols = reading.symbols

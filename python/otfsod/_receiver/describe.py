@@ -10,8 +10,8 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._front_end import FrontEnd
 from otfsod._path import Path, PhysicalPath
-from otfsod._receiver.branch import Branch
-from otfsod._receiver.branches import Branches
+from otfsod._receiver.channel.branch import Branch
+from otfsod._receiver.channel.branches import Branches
 from otfsod._waveform.training import CosineTraining
 from otfsod._waveform.zak import dzt
 

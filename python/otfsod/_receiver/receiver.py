@@ -1,13 +1,11 @@
 """The streaming receiver, and its line of stages.
 
-    samples > front end > preamble search > group arrivals into a burst
-            > for each arrival, a branch: resample, estimate
-            > for each frame: equalise <> decode, then track
-            > packets
+    samples > front end > history > search > arrivals that make a burst > a branch for each
+            > for each frame, up the ladder: estimate <> equalise <> decode
+            > subtract the frame from the residual > packets
 
-They are in `_front_end/`, `search.py`, `arrivals.py`, `branch.py`, `equaliser.py`,
-`_framing/decoder.py` and `frame_loop.py`. `frame_reader.py` takes one frame through them,
-`burst.py` one burst, and `scheduler.py` runs the bursts.
+Each stage has a folder here. `burst.py` takes one burst through them, and `scheduler.py` runs the
+bursts. docs/architecture.md has the diagram.
 """
 
 import functools
@@ -18,12 +16,12 @@ from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._framing.frame import FrameFormat
 from otfsod._front_end import FrontEnd
 from otfsod._grid import Grid
-from otfsod._receiver.branches import Branches
 from otfsod._receiver.burst import Stream
-from otfsod._receiver.history import History
+from otfsod._receiver.channel.branches import Branches
 from otfsod._receiver.report import Counts
 from otfsod._receiver.scheduler import Event, Scheduler
-from otfsod._receiver.search import PreambleSearch
+from otfsod._receiver.search.preamble import PreambleSearch
+from otfsod._receiver.stream.history import History
 from otfsod._waveform.training import TRAININGS, air_training
 
 # A long chunk is taken in pieces, so that little of it is copied at a time.
@@ -118,7 +116,7 @@ class Receiver:
 
     def _hurry(self, behind: bool) -> None:
         """For live sources: hard frames are given up early, before any samples must be dropped."""
-        self._stream.hurried = behind
+        self._stream.behind = behind
 
     def _wait(self) -> list[Event]:
         """All that the samples so far allow, however long the threads need for it."""

@@ -5,20 +5,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from otfsod._framing.packets import Packet
-from otfsod._receiver.arrivals import Claim
-from otfsod._receiver.branches import Branches
 from otfsod._receiver.burst import BurstDecoder, Stream
-from otfsod._receiver.equaliser import Mode
-from otfsod._receiver.frame_reader import FrameReader
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.frame.reader import FrameReader
 from otfsod._receiver.report import BurstReport, Counts
-from otfsod._receiver.search import TrainingPath
-from otfsod._receiver.tail import Tail
+from otfsod._receiver.search.membership import Membership
+from otfsod._receiver.search.preamble import TrainingPath
 
 Event = Packet | BurstReport
 
 
 class Scheduler:
-    """Gives each burst the training paths that the bursts before it have not claimed."""
+    """Gives each burst the training paths that do not belong to the bursts before it."""
 
     def __init__(
         self, stream: Stream, make_branches: Callable[[], Branches], threads: int, counts: Counts
@@ -29,11 +27,11 @@ class Scheduler:
         self._most_bursts = threads + 1
         self._bursts: deque[BurstDecoder] = deque()
         self._running: dict[BurstDecoder, Future[None]] = {}
-        self._idle: list[tuple[Branches, FrameReader]] = []
-        self._unclaimed: list[TrainingPath] = []
-        self._claims: list[Claim] = []
-        self._tail = Tail(complete=True)
-        self._unsettled: BurstDecoder | None = None
+        self._idle: list[FrameReader] = []
+        self._free_paths: list[TrainingPath] = []
+        self._memberships: list[Membership] = []
+        self._latest: BurstDecoder | None = None
+        self._latest_paths: list[TrainingPath] = []
         self._delivered: deque[tuple[BurstDecoder, list[Packet]]] = deque()
 
     @property
@@ -42,18 +40,17 @@ class Scheduler:
 
     def oldest_needed(self, frame: int) -> float:
         needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
-        needs += [path.start() - 2 * frame for path in self._unclaimed]
+        needs += [path.start() - 2 * frame for path in self._free_paths]
         return min(needs, default=self._stream.searched)
 
     def add(self, paths: list[TrainingPath], oldest_held: float) -> None:
-        self._unclaimed += paths
+        self._free_paths += paths
         self._stream.paths = (*(p for p in self._stream.paths if p.start() > oldest_held), *paths)
-        self._claims = [c for c in self._claims if max(c.near, c.far) > oldest_held]
+        self._memberships = [members for members in self._memberships if members.end > oldest_held]
 
     def forget(self) -> None:
         """At a break in the stream, once every burst is done."""
-        self._stream.paths, self._claims = (), []
-        self._tail = Tail(complete=True)
+        self._stream.paths, self._memberships, self._latest = (), [], None
         self._delivered.clear()
 
     def run(self) -> Iterator[Event]:
@@ -81,24 +78,35 @@ class Scheduler:
             self._running[burst] = self._pool.submit(burst.advance)
 
     def _start_burst(self) -> bool:
-        if self._unsettled and self._unsettled.settled:
-            self._claims.append(self._unsettled.claim)
-            self._unsettled = None
-        if self._unsettled:
+        if latest := self._latest:
+            if not latest.has_final_members:
+                return False
+            self._latest_paths += filter(latest.members.includes, self._free_paths)
+        memberships = (*self._memberships, *([latest.members] if latest else ()))
+        self._free_paths = [
+            path for path in self._free_paths if not any(m.includes(path) for m in memberships)
+        ]
+        if not self._free_paths or sum(not b.done for b in self._bursts) > self._most_bursts:
             return False
-        claims = tuple(self._claims)
-        self._unclaimed = [p for p in self._unclaimed if not any(c.covers(p) for c in claims)]
-        if not self._unclaimed or sum(not b.done for b in self._bursts) > self._most_bursts:
-            return False
-        if not self._idle:
-            branches = self._make_branches()
-            self._idle.append((branches, FrameReader(branches, self._stream.format)))
-        first = self._unclaimed.pop(0)
-        self._unsettled = BurstDecoder(self._stream, *self._idle.pop(), first, claims, self._tail)
-        self._tail = self._unsettled.tail
-        self._bursts.append(self._unsettled)
+        reader = (
+            self._idle.pop()
+            if self._idle
+            else FrameReader(self._make_branches(), self._stream.format)
+        )
+        first = self._free_paths.pop(0)
+        under = latest if latest and self._spreads_past_its_gap(first.found_at) else None
+        self._latest = BurstDecoder(self._stream, reader, first, memberships, under)
+        self._memberships, self._latest_paths = list(memberships), [first]
+        self._bursts.append(self._latest)
         self._counts.trainings += 1
         return True
+
+    def _spreads_past_its_gap(self, now: int) -> bool:
+        """Whether the latest burst's farthest arrival may lie under the next burst's nearest. This
+        asks the search, since how far the burst has got depends on the threads."""
+        paths = [path for path in self._latest_paths if path.found_at <= now]
+        starts = [path.start() for path in paths]
+        return bool(paths) and max(starts) - min(starts) > paths[0].block_samples
 
     def _collect(self) -> Iterator[Event]:
         while self._bursts:
@@ -114,26 +122,29 @@ class Scheduler:
             self._retire(self._bursts.popleft())
 
     def _is_repeat(self, packet: Packet, burst: BurstDecoder) -> bool:
-        """A burst that is shorter than the span can come again, whole, from another satellite."""
+        """A copy of a burst that was not combined with it gives the same packets. One sender cannot
+        have sent them again before the burst ended, or on another carrier."""
         recent = self._delivered
-        while recent and recent[0][0].start < burst.start - self._stream.span:
+        while (
+            recent and max(recent[0][0].start + self._stream.span, recent[0][0].end) < burst.start
+        ):
             recent.popleft()
         if not recent or recent[-1][0] is not burst:
             recent.append((burst, []))
         for other, packets in recent:
             if other is burst:
                 packets.append(packet)
-            elif all(map(other.claim.is_another_satellite, burst.claim.frequencies)) and (
-                packet in packets
+            elif packet in packets and (
+                burst.start < other.end
+                or all(map(other.members.is_another_satellite, burst.members.frequencies))
             ):
                 return True
         return False
 
     def _retire(self, burst: BurstDecoder) -> None:
-        self._idle.append((burst.branches, burst.reader))
+        self._idle.append(burst.reader)
         self._counts.unsupported = burst.unsupported or self._counts.unsupported
         if burst.header is None:
             self._counts.bad_headers += 1
         else:
             self._counts.bursts += 1
-            self._stream.mode = Mode(burst.header.constellation, burst.header.code)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsod._checks import Samples, complex_array, real_number, whole_number
-from otfsod._receiver.arrivals import Arrival, group_into_arrivals
-from otfsod._receiver.branches import Branches
-from otfsod._receiver.history import History
-from otfsod._receiver.search import PreambleSearch, TrainingPath
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.search.arrivals import Arrival, group_into_arrivals
+from otfsod._receiver.search.preamble import PreambleSearch, TrainingPath
+from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.residual import Residual
 from otfsod._waveform.training import CosineTraining, Training
 
 # A branch moves its strongest path off a whole delay by -1/2 to 3/8 of a symbol. This undoes both.
@@ -82,7 +83,7 @@ class Synchroniser:
         while self._paths and self._next_index is None:
             if self._paths[0].start() + self._search.delay > self._history.end and not ended:
                 break
-            if self._branches.acquire(self._history, [self._take_arrival()]):
+            if self._branches.acquire(Residual(self._history), [self._take_arrival()]):
                 frames.append(self._aligned(0, self._training_frame()))
                 self._next_index = 1
                 frames += self._take_data_frames(ended)

@@ -10,8 +10,8 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
-from otfsod._receiver.branch import Branch
-from otfsod._receiver.history import History
+from otfsod._receiver.channel.branch import Branch
+from otfsod._receiver.stream.history import History
 from otfsod._waveform.pulse import shape_pulses
 from otfsod._waveform.training import Training
 from otfsod_cli.support.bench import plain_numpy

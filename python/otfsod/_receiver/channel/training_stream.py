@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsod._checks import Samples
-from otfsod._receiver.history import Readable
-from otfsod._receiver.search import TrainingPath, read_without
+from otfsod._receiver.search.preamble import TrainingPath, read_without
+from otfsod._receiver.stream.history import Readable
 
 # Every this many samples are looked at for holes, and this share of zeros is worth mending.
 _STRIDE, _LEAST_HOLES = 15, 1e-3

@@ -10,9 +10,9 @@ from otfsod._checks import Samples
 from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
-from otfsod._receiver.arrivals import Arrival
-from otfsod._receiver.history import Readable
-from otfsod._receiver.sampling import Sampling
+from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.stream.history import Readable
+from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import FlatTraining, Training
 
 # Paths weaker than this share of the strongest do not move the window.

@@ -9,9 +9,9 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.frame_edges import Reals, Run, find_runs, plain_run, smoothed
-from otfsod._receiver.history import History, Readable
-from otfsod._receiver.sampling import Sampling
+from otfsod._receiver.search.frame_edges import Reals, Run, find_runs, plain_run, smoothed
+from otfsod._receiver.stream.history import History, Readable
+from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
 # A path may lie this far beyond the paths' common offset.
@@ -55,6 +55,10 @@ class TrainingPath:
     def power(self) -> float:
         return _core.energy(self.run.gains) / self.training.grid.doppler_bins
 
+    @property
+    def block_samples(self) -> float:
+        return self.blocks.step * self.training.grid.delay_bins
+
     @functools.cached_property
     def _span(self) -> tuple[float, float]:
         first = self.run.first
@@ -92,8 +96,7 @@ class TrainingPath:
     def cancel(self, samples: Samples, first: int, sign: int = 1) -> None:
         """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
         blocks, run = self.blocks, self.run
-        spacing = blocks.step * self.training.grid.delay_bins
-        timing = blocks.start - first, spacing, blocks.frequency
+        timing = blocks.start - first, self.block_samples, blocks.frequency
         amounts = (run.gains, run.slopes) if sign > 0 else (-run.gains, -run.slopes)
         _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
 

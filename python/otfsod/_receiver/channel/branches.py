@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 from otfsod import _core
+from otfsod._checks import Samples
 from otfsod._grid import Grid
-from otfsod._receiver.arrivals import Arrival
-from otfsod._receiver.branch import Branch
-from otfsod._receiver.correction import LEVEL_STEP, Corrector
-from otfsod._receiver.history import History, Readable
-from otfsod._receiver.training_stream import TrainingStream
+from otfsod._receiver.channel.branch import Branch
+from otfsod._receiver.channel.training_stream import TrainingStream
+from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.stream.correction import LEVEL_STEP, Corrector
+from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.residual import Residual
 
 # Symbols to each side of a frame that its matched filter uses.
 FILTER_REACH = 8
@@ -28,8 +30,9 @@ class Branches:
 
     def __init__(self, grid: Grid, samples_per_symbol: int) -> None:
         self.grid, self.samples_per_symbol = grid, samples_per_symbol
-        self.history: Readable = History()
-        self.correction = self._unrestored = _core.Correction(0, 0, 1)
+        self.residual = Residual(History())
+        self.attempt = 0  # counts the times that a frame was begun
+        self.correction = self._predicted_correction = _core.Correction(0, 0, 1)
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
         # The share of the first branch's power that Doppler moves between subcarriers.
@@ -37,7 +40,7 @@ class Branches:
         self._corrector = Corrector(grid, samples_per_symbol)
         self._all: list[Branch] = []
         self._used: list[Branch] = []
-        self._correction_in_doubt = False
+        self._correction_in_doubt = self._is_as_predicted = False
 
     def __iter__(self) -> Iterator[Branch]:
         return iter(self._used)
@@ -46,10 +49,10 @@ class Branches:
     def earliest(self) -> Branch:
         return self._used[0]
 
-    def acquire(self, history: Readable, arrivals: Sequence[Arrival]) -> bool:
+    def acquire(self, residual: Residual, arrivals: Sequence[Arrival]) -> bool:
         """Makes a branch of each arrival that has paths, in order. False if none has."""
-        self.history = history
-        self.correction = self._corrector.for_training(self.history, arrivals[0].sampling)
+        self.residual = residual
+        self.correction = self._corrector.for_training(self.residual, arrivals[0].sampling)
         self._correction_in_doubt = self.correction.image == 0
         self._used = []
         alone = [[p.alone() for p in a.first_blocks] if len(arrivals) > 1 else [] for a in arrivals]
@@ -58,7 +61,7 @@ class Branches:
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
             others = [path for paths in alone if paths is not own for path in paths]
-            training = TrainingStream(history, arrival.first_blocks, others)
+            training = TrainingStream(residual, arrival.first_blocks, others)
             if branch.acquire(training, arrival, self.correction):
                 self._used.append(branch)
         if not self._used:
@@ -79,11 +82,6 @@ class Branches:
             end = (index + 1) * length + max(greatest - pad, 0) + FILTER_REACH
             ends.append(branch.sampling.position(end))
         return min(starts), max(ends)
-
-    def outlasts(self, frames: int) -> bool:
-        """Whether the last arrival is more than this many frames behind the first."""
-        first, last = self._used[0].sampling, self._used[-1].sampling
-        return last.start > first.position(frames * self.grid.frame_samples + self.grid.delay_bins)
 
     def have_paths_whole_blocks_apart(self) -> bool:
         """Whether two strong ones are, within a frame and at nearly one Doppler."""
@@ -111,36 +109,43 @@ class Branches:
         """Moves on to data frame `index`."""
         if self._correction_in_doubt:
             self.correction = self._corrector.for_data(
-                self.history, self.earliest.sampling, index, self.correction.scale
+                self.residual, self.earliest.sampling, index, self.correction.scale
             )
             self._correction_in_doubt = False
+        self._predicted_correction, self._is_as_predicted = self.correction, True
         for branch in self:
             branch.kernel.predict()
 
-    def restore_level(self, index: int) -> bool:
+    def begin_attempt(self) -> None:
+        """Forgets what other attempts at this frame have taught."""
+        self.attempt += 1
+        self.correction = self._predicted_correction
+        for branch in () if self._is_as_predicted else self:
+            branch.kernel.discard_frame()
+        self._is_as_predicted = False
+
+    def give_up_frame(self) -> None:
+        """It may have been damaged by a step in DC, so the next one's correction is measured."""
+        self.begin_attempt()
+        self._correction_in_doubt = True
+
+    def track_pilots(self, index: int, known: Samples) -> None:
+        for branch in self:
+            samples = branch.frame(self.residual, index, self.correction)
+            branch.kernel.track(samples, known, _core.Evidence.PILOTS)
+
+    def follow_level(self, index: int) -> bool:
         """Scales frame `index` and later ones to the power that the paths were found at. False if
         they have about that power, or no steady one."""
         before, sampling = self.correction, self.earliest.sampling
-        power = self._corrector.steady_power(self.history, sampling, index) * before.scale**2
+        power = self._corrector.steady_power(self.residual, sampling, index) * before.scale**2
         duty = self.grid.data_rows / self.grid.delay_bins
         ratio = power / (self.signal_power * (duty + self.samples_per_symbol / self.snr))
         if not ratio > 0 or 1 / LEVEL_STEP < ratio < LEVEL_STEP:
             return False
         scale = before.scale / ratio**0.5
-        self._unrestored = before
-        self.correction = self._corrector.for_data(self.history, sampling, index, scale)
+        self.correction = self._corrector.for_data(self.residual, sampling, index, scale)
         return True
-
-    def undo_restore_level(self) -> None:
-        self.correction = self._unrestored
-
-    def doubt_correction(self) -> None:
-        """The frame was damaged, as by a step in DC, so the next is measured afresh."""
-        self._correction_in_doubt = True
-
-    def discard_frame(self) -> None:
-        for branch in self:
-            branch.kernel.discard_frame()
 
     def _measure_ici(self, branch: Branch) -> float:
         paths = [(abs(gain) ** 2, doppler) for _, doppler, gain, *_ in branch.kernel.paths()]

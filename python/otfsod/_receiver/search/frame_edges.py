@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otfsod._checks import Samples
-from otfsod._receiver.shared_lag import split_pair
+from otfsod._receiver.search.shared_lag import split_pair
 
 Reals = NDArray[np.floating]
 

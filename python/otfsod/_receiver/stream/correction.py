@@ -5,8 +5,8 @@ import numpy as np
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
-from otfsod._receiver.history import Readable
-from otfsod._receiver.sampling import Sampling
+from otfsod._receiver.stream.history import Readable
+from otfsod._receiver.stream.sampling import Sampling
 
 # The data's amplitude over the training's, if neither is damaged. A cosine frame is 15 dB weaker.
 _LEAST_LEVEL, _GREATEST_LEVEL = 0.5, 8.0

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from otfsod._grid import Grid
-from otfsod._receiver.frame_edges import Reals
-from otfsod._receiver.sampling import Sampling
-from otfsod._receiver.search import DOPPLER_SPREAD_HZ, TrainingPath
+from otfsod._receiver.search.frame_edges import Reals
+from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, TrainingPath
+from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import Training
 
 # Paths further apart than this share of the symbol rate do not pass one matched filter alike.
@@ -188,25 +188,3 @@ def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
         # Further out, a branch would find what is left of the other branches' paths.
         arrival.max_doppler_hz = _widest_doppler_hz(arrival.training.grid)
     return sorted(kept, key=lambda arrival: arrival.sampling.start)
-
-
-@dataclass(frozen=True)
-class Claim:
-    """The training paths that belong to one burst: all that start before stream sample `near`, and
-    those before `far` whose carrier is not within `resolution` of one of `frequencies`.
-
-    Past `near` the next burst may have begun, and the same Doppler means the same satellite.
-    """
-
-    near: float
-    far: float
-    frequencies: tuple[float, ...]
-    resolution: float
-
-    def covers(self, path: TrainingPath) -> bool:
-        if path.start() < self.near:
-            return True
-        return path.start() < self.far and self.is_another_satellite(path.blocks.frequency)
-
-    def is_another_satellite(self, frequency: float) -> bool:
-        return all(abs(frequency - own) > self.resolution for own in self.frequencies)

@@ -1,0 +1,1 @@
+"""Estimating and tracking the channel of a burst."""

@@ -1,0 +1,1 @@
+"""From a frame's samples and its channel to LLRs."""

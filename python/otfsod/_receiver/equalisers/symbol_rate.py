@@ -1,0 +1,100 @@
+"""The quick equalisers, for one branch within the zero pad. They work at the symbol rate."""
+
+from typing import Generic, TypeVar
+
+from otfsod import _core
+from otfsod._checks import Samples
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Feedback, Frame, Rung
+from otfsod._receiver.mode import Mode
+
+Kernel = TypeVar("Kernel", _core.RakeEqualiser, _core.FrequencyEqualiser)
+
+# An LDPC mode whose threshold noise is over this can stand a short matched filter, whose error is
+# 17 dB below it.
+_SHORT_FILTER_ABOVE = 0.1
+
+# The most inter-carrier interference that the one-tap equaliser may leave in: 0.2 dB of the margin.
+_MOST_ICI = 0.05
+
+
+class _SymbolRate(Equaliser, Generic[Kernel]):
+    def __init__(self, frame: Frame, rung: Rung, kernel: Kernel) -> None:
+        branches, mode = frame.branches, frame.mode
+        self._frame, self._branch = frame, branches.earliest.kernel
+        self._kernel: Kernel = kernel
+        self._enough = rung.tolerance * mode.threshold_noise
+        # A short filter's delay is out by up to 0.01 symbols, which a fading process would chase.
+        short = mode.is_ldpc and mode.threshold_noise > _SHORT_FILTER_ABOVE
+        self._samples = branches.earliest.frame(
+            branches.residual, frame.number, branches.correction, short and not self._branch.fades
+        )
+        if rung.evidence is not Evidence.PREDICTION:
+            self._branch.track(self._samples, frame.known_symbols(), _core.Evidence.PILOTS)
+
+    def error_power(self, symbols: Samples) -> float:
+        return self._kernel.error_power(symbols)
+
+    def symbols(self) -> Samples:
+        return self._kernel.symbols()
+
+    def train(self, feedback: Feedback) -> None:
+        self._branch.track(self._samples, feedback.symbols, _core.Evidence.DECIDED)
+
+
+class OneTap(_SymbolRate[_core.FrequencyEqualiser]):
+    """One linear pass in frequency, for paths that have nearly one Doppler. The method is in
+    lib/equalise/frequency_equaliser.h."""
+
+    def __init__(self, frame: Frame, rung: Rung) -> None:
+        super().__init__(frame, rung, frame.kernels.one_tap)
+        rows = frame.format.qpsk_rows
+        self._kernel.equalise(self._samples, self._branch, frame.mode.bits, rows, self._enough)
+        self.llrs = self._kernel.llrs()
+
+    @staticmethod
+    def suits(branches: Branches, mode: Mode) -> bool:
+        return branches.within_zero_pad and branches.ici < _MOST_ICI * mode.threshold_noise
+
+
+class Rake(_SymbolRate[_core.RakeEqualiser]):
+    """Soft cancellation row by row. Later rounds take the decoder's word as it stands."""
+
+    follows_phase = False
+
+    def __init__(self, frame: Frame, rung: Rung) -> None:
+        super().__init__(frame, rung, frame.kernels.rake)
+        self._tracked_in: int | None = None  # the attempt in which the present word was tracked
+        self._equalise()
+
+    @staticmethod
+    def suits(branches: Branches, mode: Mode) -> bool:
+        # On denser constellations, soft cancellation stalls short of what LDPC needs.
+        return branches.within_zero_pad and (mode.bits == 2 or not mode.is_ldpc)
+
+    def _equalise(self) -> None:
+        mode, rows = self._frame.mode, self._frame.format.qpsk_rows
+        noise = mode.threshold_noise
+        self._kernel.equalise(self._samples, self._branch, mode.bits, rows, noise, self._enough)
+        self.llrs = self._kernel.llrs()
+
+    def refine(self, feedback: Feedback) -> bool:
+        if not feedback.changed:
+            return False
+        mode, symbols = self._frame.mode, feedback.symbols
+        doubtful = self.error_power(symbols) > 0.6 * mode.threshold_noise
+        moved = self._branch.track(self._samples, symbols, _core.Evidence.DECIDED)
+        self._tracked_in = self._frame.branches.attempt
+        is_convolutional = not mode.is_ldpc and mode.code != "none"
+        if moved and (doubtful or not is_convolutional):
+            self._equalise()
+        elif is_convolutional:
+            self._kernel.equalise_given(self._samples, self._branch, symbols)
+            self.llrs = self._kernel.llrs()
+        else:
+            feedback.changed = False
+        return moved or is_convolutional
+
+    def train(self, feedback: Feedback) -> None:
+        if feedback.changed or self._tracked_in != self._frame.branches.attempt:
+            super().train(feedback)

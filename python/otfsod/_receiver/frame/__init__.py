@@ -1,0 +1,1 @@
+"""Decoding one data frame, with as much effort as it needs."""

@@ -1,0 +1,60 @@
+"""The effort ladder: the ways to decode a frame, from the cheapest to the most thorough.
+
+A frame climbs until a rung passes its check. `benchmarks/ablation.py` measures what each rung buys.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.equalisers.interface import Evidence, Rung
+from otfsod._receiver.equalisers.lmmse import Lmmse, WindowLmmse
+from otfsod._receiver.equalisers.symbol_rate import OneTap, Rake
+from otfsod._receiver.mode import Mode
+
+PREDICTION, PILOTS, LEVEL = Evidence
+
+# The tolerances were tuned on five equal paths, for speed with no loss.
+LADDER = (
+    # name, equaliser, evidence, tolerance, rounds, least margin in dB, for LDPC or the other codes
+    Rung("one-tap", OneTap, PREDICTION, 0.5, 1, 6, ldpc=True),
+    Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, ldpc=True),
+    Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, ldpc=True),
+    Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, ldpc=True),
+    Rung("rake", Rake, PREDICTION, 0, 7, ldpc=False),
+    Rung("rake from pilots", Rake, PILOTS, 0, 7, ldpc=False),
+    Rung("quick turbo", Lmmse, PREDICTION, 0.8, 3, 6),
+    Rung("turbo", Lmmse, PILOTS, 0, 14),
+    Rung("hard decisions", Rake, PILOTS, 0, 7, 6, ldpc=True),
+    Rung("new level", Lmmse, LEVEL, 0, 14),
+    Rung("window of frames", WindowLmmse, PILOTS, 0, 14, 3),
+)
+
+
+class Climb:
+    """Chooses the rungs for the frames of one burst.
+
+    A rung that a higher one has beaten n times in a row is left out of the next 2^(n-1) - 1 frames.
+    """
+
+    def __init__(self, branches: Branches) -> None:
+        self._branches = branches
+        self._defeats: Counter[str] = Counter()
+        self._next_tried: Counter[str] = Counter()
+
+    def rungs(self, index: int, mode: Mode) -> Iterator[Rung]:
+        margin = self._branches.snr * mode.threshold_noise
+        for rung in LADDER:
+            if (
+                rung.ldpc in (None, mode.is_ldpc)
+                and margin > 10 ** (rung.least_margin_db / 10)
+                and index >= self._next_tried[rung.name]
+                and rung.equaliser.suits(self._branches, mode)
+            ):
+                yield rung
+
+    def record(self, index: int, winner: Rung, tried: list[Rung]) -> None:
+        self._defeats[winner.name] = 0
+        for rung in tried[: tried.index(winner)]:
+            self._next_tried[rung.name] = index + 2 ** self._defeats[rung.name]
+            self._defeats[rung.name] += 1

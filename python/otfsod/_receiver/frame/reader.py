@@ -1,0 +1,161 @@
+"""Taking each data frame of a burst up the ladder, and learning from the best outcome."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._framing.header import Header
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.skipped_updates import SkippedUpdates
+from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Frame, Kernels, Rung
+from otfsod._receiver.equalisers.lmmse import Lmmse, subtract_training
+from otfsod._receiver.frame.ladder import Climb
+from otfsod._receiver.frame.turbo import Outcome, iterate
+from otfsod._receiver.mode import Mode
+
+# Rounds that a frame gets on all its rungs together while the receiver is behind real time. One
+# with a little margin needs no more.
+_ROUNDS_WHEN_BEHIND = 3
+
+# The header's rows show under any constellation, and best of all under this mode.
+_MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
+
+# The symbols that are kept to be looked at come from this.
+_DISPLAY = Rung("display", Lmmse, Evidence.PILOTS, 0, 2)
+
+
+class Reading(NamedTuple):
+    """A frame whose header was read. The squared EVM is measured only on frames that are tracked,
+    and the equalised `symbols` are kept only if asked for."""
+
+    header: Header
+    payload: bytes
+    passed: bool
+    error_power: float | None = None
+    symbols: Samples | None = None
+
+
+class FrameReader:
+    """Reads the data frames of one burst in turn. It can serve one burst after another."""
+
+    def __init__(self, branches: Branches, format: FrameFormat) -> None:
+        self.branches, self._format = branches, format
+        self._kernels = Kernels(branches, format)
+        self._mode = Mode("qpsk", "1/2")  # the last burst's, as a guess at the next one's
+        self._header: Header | None = None  # as last read, moved on to this frame
+        self._climb, self._updates = Climb(branches), SkippedUpdates()
+
+    def begin(self) -> None:
+        """Once the branches are acquired."""
+        self._header = None
+        self._climb, self._updates = Climb(self.branches), SkippedUpdates()
+        subtract_training(self.branches, self._kernels)
+
+    def read(
+        self, number: int, behind: bool, keep_symbols: bool
+    ) -> Generator[float, None, Reading | None]:
+        """Yields each stream position that it must wait for. Returns None if the frame has no
+        header that suits the burst."""
+        self.branches.predict(number)
+        self._header = self._header and self._header.of_next_frame()
+        first = None if self._header else self._find_mode(number)
+        if not (self._header or first):
+            self.branches.give_up_frame()
+            return None
+
+        rounds = _ROUNDS_WHEN_BEHIND if behind else math.inf
+        outcomes: dict[Rung, Outcome | None] = {}
+        equaliser = None
+        for rung in self._climb.rungs(number, self._mode):
+            yield rung.equaliser.needs_samples_until(self._frame(number))
+            if not (attempt := first or self._equalise(number, rung)):
+                continue
+            equaliser, first = attempt, None
+            outcomes[rung] = outcome = self._decode(equaliser, int(min(rung.rounds, rounds)))
+            rounds -= outcome.rounds if outcome else 1
+            if (outcome and outcome.is_final) or rounds <= 0:
+                break
+
+        decoded = [(rung, outcome) for rung, outcome in outcomes.items() if outcome]
+        rung, best = min(decoded, key=lambda pair: pair[1].shortfall, default=(None, None))
+        symbols = equaliser.symbols() if keep_symbols and equaliser else None
+        if not (rung and best and best.passed):
+            if equaliser and best:
+                equaliser.give_up()
+            self.branches.give_up_frame()
+            if best:
+                self.branches.track_pilots(number, self._frame(number).known_symbols())
+            self._updates.restart()
+            return best and Reading(best.header, best.payload, False, best.error_power, symbols)
+        self._climb.record(number, rung, list(outcomes))
+        if best.equaliser is not equaliser:
+            self.branches.begin_attempt()
+        if keep_symbols and self._mode.is_ldpc:
+            best = self._for_display(number, best)
+            symbols = best.equaliser.symbols()
+        return Reading(best.header, best.payload, True, self._train(number, rung, best), symbols)
+
+    def _frame(self, number: int) -> Frame:
+        return Frame(self.branches, self._format, self._kernels, number, self._mode, self._header)
+
+    def _equalise(self, number: int, rung: Rung) -> Equaliser | None:
+        """From the same state on every rung. None if the rung's evidence shows nothing new."""
+        self.branches.begin_attempt()
+        if rung.evidence is Evidence.LEVEL and not self.branches.follow_level(number):
+            return None
+        return rung.equaliser(self._frame(number), rung)
+
+    def _find_mode(self, number: int) -> Equaliser | None:
+        """The frame on the first rung of the mode that its header names, if it has a header."""
+        guess, header = self._mode, None
+        rung = next(self._climb.rungs(number, guess))
+        equaliser = self._equalise(number, rung)
+        if equaliser and (header := self._format.decode_header(equaliser.llrs)):
+            self._mode = Mode(header.constellation, header.code)
+            if self._mode == guess:
+                return equaliser
+        else:
+            self._mode = _MOST_ROBUST
+            for rung in self._climb.rungs(number, _MOST_ROBUST):
+                if rung.equaliser.needs_samples_until(self._frame(number)):
+                    continue
+                equaliser = self._equalise(number, rung)
+                if equaliser and (header := self._format.decode_header(equaliser.llrs)):
+                    break
+            else:
+                return None
+        self._mode = Mode(header.constellation, header.code)
+        return self._equalise(number, next(self._climb.rungs(number, self._mode)))
+
+    def _decode(self, equaliser: Equaliser, rounds: int) -> Outcome | None:
+        header = self._format.decode_header(equaliser.llrs, self._header)
+        if header is None or Mode(header.constellation, header.code) != self._mode:
+            return None
+        if self._header and header.frames_left != self._header.frames_left:
+            return None
+        self._header = header
+        return iterate(equaliser, self._format.decoder(header), header, rounds)
+
+    def _for_display(self, number: int, outcome: Outcome) -> Outcome:
+        """Equalising stops when the CRCs pass. Symbols to be looked at get one round more."""
+        equaliser = Lmmse(self._frame(number), _DISPLAY)
+        equaliser.refine(outcome.feedback)
+        return Outcome(equaliser, outcome.feedback, outcome.header, outcome.payload, 2)
+
+    def _train(self, number: int, rung: Rung, outcome: Outcome) -> float | None:
+        """Returns the squared EVM, unless the update is skipped."""
+        branches, mode = self.branches, self._mode
+        easy = outcome.rounds == 1 and outcome.is_final and branches.within_zero_pad
+        if easy and self._updates.may_skip(number, not outcome.header.frames_left):
+            return None if mode.is_ldpc else outcome.error_power
+        error_power = outcome.error_power
+        outcome.equaliser.train(outcome.feedback)
+        if easy:
+            self._updates.record(
+                number, branches.earliest.kernel, mode, outcome.equaliser.follows_phase
+            )
+        else:
+            self._updates.restart()
+        return error_power

@@ -1,0 +1,83 @@
+"""The turbo loop: equaliser and decoder take turns until the frame passes its check."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+from otfsod._framing.decoder import FrameDecoder
+from otfsod._framing.header import Header
+from otfsod._receiver.equalisers.interface import Equaliser, Feedback
+from otfsod._receiver.mode import Mode
+
+# Only the LDPC modes have CRCs in a frame. The others are judged by their EVM, as a share of the
+# threshold noise. Under the first share one round is enough, even where errors come in clumps.
+# Under the second no higher rung is tried. Over the third the frame has failed.
+_CLEAN, _GOOD, _FAILED = 0.35, 0.7, 1.2
+
+# An uncoded frame's decisions are mostly right for this much longer than its packets are.
+_UNCODED_ALLOWANCE = 3
+
+_ITERATIONS = 8  # of the LDPC decoder, in each round
+
+# A rung is given up when this many rounds have not cut the failing parity checks by this share,
+_PATIENCE, _PROGRESS = 3, 0.04
+# or at once if a second round leaves this share failing, as noise would.
+_NO_BETTER_THAN_CHANCE = 0.48
+
+# From the second round on, the decoder is given QAM LLRs this much too large.
+_QAM_LLR_SCALE = 1.3
+
+
+@dataclass
+class Outcome:
+    """How a rung ended. `shortfall` orders the outcomes of one frame: the least is the best."""
+
+    equaliser: Equaliser
+    feedback: Feedback
+    header: Header
+    payload: bytes
+    rounds: int
+    passed: bool = True
+    is_final: bool = True
+    shortfall: float = -math.inf
+
+    @functools.cached_property
+    def error_power(self) -> float:
+        """The squared EVM."""
+        return self.equaliser.error_power(self.feedback.symbols)
+
+
+def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds: int) -> Outcome:
+    """Turbo equalisation (Douillard et al., Eur. Trans. Telecommun. 6(5), 1995)."""
+    mode, llrs = Mode(header.constellation, header.code), equaliser.llrs
+    payload, failing = None, []
+    for round in range(1, 1 + rounds):
+        decoding = decoder.decode(llrs, _ITERATIONS)
+        feedback = Feedback(decoder, changed=decoding.payload != payload)
+        payload = decoding.payload
+        outcome = Outcome(equaliser, feedback, header, payload, round)
+        if decoding.holds:
+            break
+        share = outcome.error_power / mode.threshold_noise
+        if decoder.iterative:
+            failing.append(decoding.unsatisfied)
+            outcome.passed = outcome.is_final = False
+            outcome.shortfall, over = decoding.unsatisfied, _has_stalled(failing)
+        else:
+            outcome.passed = share < _FAILED * (_UNCODED_ALLOWANCE if mode.code == "none" else 1)
+            outcome.is_final, outcome.shortfall = share < _GOOD, share
+            over = round == 1 and share < _CLEAN
+        if over or round == rounds or not equaliser.refine(feedback):
+            break
+        llrs = equaliser.llrs
+        if decoder.iterative and mode.bits > 2:
+            llrs = llrs * _QAM_LLR_SCALE
+    return outcome
+
+
+def _has_stalled(failing: list[float]) -> bool:
+    if len(failing) > 1 and min(failing) > _NO_BETTER_THAN_CHANCE:
+        return True
+    if len(failing) <= _PATIENCE:
+        return False
+    return min(failing[-_PATIENCE:]) > (1 - _PROGRESS) * min(failing[:-_PATIENCE])

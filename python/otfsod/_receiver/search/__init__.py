@@ -1,0 +1,1 @@
+"""Finding training frames, and deciding which of them belong to one burst."""

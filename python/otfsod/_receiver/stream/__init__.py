@@ -1,0 +1,1 @@
+"""The samples: their history, their correction, and what decoded frames leave of them."""
