@@ -10,19 +10,28 @@ namespace otfsod {
 namespace {
 
 constexpr int kColumnsTried = 2;
-constexpr double kColumnSigmas = 4.5;
 constexpr int kFewestColumnsToCompare = 8;
 
-// Noise beats a normalised correlation of log(cells) + x in about exp(-x) of the columns tried.
-constexpr double kFalseAlarmMargin = 7;
+// Standard deviations by which a column's energy must pass the others'. A cosine frame adds little
+// to its column, but its pilot stands far out within it.
+constexpr double kFlatColumnSigmas = 4.5, kCosineColumnSigmas = 2.5;
+
+// Noise reaches a significance of x in about exp(-x) of the columns tried. More of them are tried
+// for the cosine frame.
+constexpr double kFlatSignificance = 7, kCosineSignificance = 12;
 
 // A path with this share of its column's energy needs no other alias tried. A wrong alias gives a
 // normalised correlation of at most about 8, and the right one up to the number of rows.
 constexpr double kSureShare = 0.4, kLeastSureCorrelation = 40;
 
-// How far both of the cosine's tones must stand over the rest of the spectrum.
-constexpr double kToneProminence = 8;
-constexpr double kRowsSquaredForTones = 12000;  // a lone path gives 9 times rows^2 / this
+// Echoes at one Doppler share a column, so this many of its peaks may be judged together.
+constexpr int kMostPeaks = 4;
+
+// The model's own error leaves this share of a column's energy outside any peak.
+constexpr double kLeastRest = 0.02;
+
+// Independent values for each symbol in the matched filter's output: 1 / (1 - roll-off / 4).
+constexpr double kValuesPerSymbol = 1.067;
 
 }  // namespace
 
@@ -59,16 +68,18 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
   sorted_ = energies_;
   std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 2, sorted_.end());
   const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 2];
-  const double floor = typical + std::max(typical * kColumnSigmas / std::sqrt(rows_), least_energy);
   for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {
     const int column = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
-    if (!(std::exchange(energies_[column], 0) > floor)) break;
+    const double excess = std::exchange(energies_[column], 0) - typical;
+    const double sigmas = excess * std::sqrt(rows_) / typical;
+    if (!(excess > least_energy && sigmas > kCosineColumnSigmas)) break;
     take_column(window, column);
     for (size_t i = 0; i < preambles_.size(); ++i) {
       const Preamble& preamble = *preambles_[i];
+      if (!preamble.tone && sigmas < kFlatColumnSigmas) continue;
       const Match match = preamble.tone ? match_cosine(preamble) : match_flat(preamble);
-      const double cells = rows_ * (preamble.tone ? 1 : 2 * max_alias_ + 1);
-      if (match.correlation > std::log(cells) + kFalseAlarmMargin) {
+      if (match.significance > (preamble.tone ? kCosineSignificance
+                                              : kFlatSignificance + std::log(2 * max_alias_ + 1))) {
         return PreambleDetection{int(i), match.lag, match.alias + double(column) / blocks_};
       }
     }
@@ -83,25 +94,39 @@ void PreambleSearch::take_column(const cfloat* window, int column) {
   std::copy_n(spectrum_.begin(), length_, spectrum_.begin() + length_);
 }
 
-void PreambleSearch::correlate(const Preamble& preamble, int alias) {
+// Under noise, the share of the energy that k of n values hold has a beta distribution.
+PreambleSearch::Match PreambleSearch::correlate(const Preamble& preamble, int alias) {
   multiply(&spectrum_[(alias + length_) % length_], preamble.matched_spectrum.data(), length_,
            product_.data());
   inverse_(product_.data(), lags_.data());
+  const int per_symbol = length_ / rows_;
+  const double values = rows_ * (per_symbol > 1 ? kValuesPerSymbol : 1);
+  const double background = energy_of(product_.data(), length_);
+  Match match{-INFINITY, 0, 0, alias};
+  double share = 0, log_choices = 0;
+  for (int k = 1; k <= std::min(kMostPeaks, std::max(rows_ / 4, 1)); ++k) {
+    const Strongest peak = strongest(lags_.data(), length_);
+    if (k == 1) std::tie(match.correlation, match.lag) = std::pair(peak.power / background, peak.index);
+    share = std::min(share + peak.power / background / values, 1 - kLeastRest);
+    log_choices += std::log((values + 1 - k) / k * (k > 1 ? (values + 1 - k) / (k - 1) : 1));
+    const double significance =
+        -log_choices - (k - 1) * std::log(share) - (values - k) * std::log1p(-share);
+    if (!(significance > match.significance)) break;
+    match.significance = significance;
+    for (int i = 1 - per_symbol; i < per_symbol; ++i) lags_[(peak.index + i + length_) % length_] = 0;
+  }
+  return match;
 }
 
 PreambleSearch::Match PreambleSearch::match_flat(const Preamble& preamble) {
   Match best;
-  float best_power = 0;
   // Paths lie near each other, so the aliases are tried outwards from the last that was sure.
   const int aliases = 2 * max_alias_ + 1;
   for (int i = 0; i < aliases; ++i) {
     const int step = i % 2 ? (i + 1) / 2 : -i / 2;
     const int alias = (last_alias_ + step + max_alias_ + aliases) % aliases - max_alias_;
-    correlate(preamble, alias);
-    const Strongest peak = strongest(lags_.data(), length_);
-    if (peak.power <= best_power) continue;
-    best_power = peak.power;
-    best = {peak.power / energy_of(product_.data(), length_), peak.index, alias};
+    const Match match = correlate(preamble, alias);
+    if (match.significance > best.significance) best = match;
     if (best.correlation > std::max(kSureShare * rows_, kLeastSureCorrelation)) {
       last_alias_ = alias;
       break;
@@ -110,7 +135,7 @@ PreambleSearch::Match PreambleSearch::match_flat(const Preamble& preamble) {
   return best;
 }
 
-// The pair of tones gives the alias, and the pilot the lag.
+// The pilot gives the lag. The pair of tones gives a first guess at the alias.
 PreambleSearch::Match PreambleSearch::match_cosine(const Preamble& preamble) {
   const auto power = [&](int f) { return std::norm(spectrum_[(f + 2 * length_) % length_]); };
   int best_alias = 0;
@@ -119,13 +144,7 @@ PreambleSearch::Match PreambleSearch::match_cosine(const Preamble& preamble) {
     const float weaker = std::min(power(alias - preamble.tone), power(alias + preamble.tone));
     if (weaker > best_power) std::tie(best_power, best_alias) = std::pair(weaker, alias);
   }
-  correlate(preamble, best_alias);
-  const double background = energy_of(product_.data(), length_);
-  // The pilot's own spectrum is in the background, and on a small grid nearly reaches the tones.
-  const double prominence = std::min(kToneProminence, rows_ * rows_ / kRowsSquaredForTones);
-  if (!(best_power > prominence * background)) return {};
-  const Strongest peak = strongest(lags_.data(), length_);
-  return {peak.power / background, peak.index, best_alias};
+  return correlate(preamble, best_alias);
 }
 
 }  // namespace otfsod

@@ -30,6 +30,7 @@ class PreambleSearch {
 
  private:
   struct Match {
+    double significance = 0;  // the negative log of the chance that noise gives such peaks
     double correlation = 0;  // normalised: the peak's power over its surroundings'
     int lag = 0, alias = 0;
   };
@@ -37,7 +38,7 @@ class PreambleSearch {
   void take_column(const cfloat* window, int column);
   Match match_flat(const Preamble& preamble);
   Match match_cosine(const Preamble& preamble);
-  void correlate(const Preamble& preamble, int alias);
+  Match correlate(const Preamble& preamble, int alias);
 
   std::vector<const Preamble*> preambles_;
   int rows_, length_, blocks_, max_alias_;

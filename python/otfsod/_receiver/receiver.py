@@ -8,7 +8,6 @@ Each stage has a folder here. `burst.py` takes one burst through them, and `sche
 bursts. docs/architecture.md has the diagram.
 """
 
-import functools
 
 from numpy.typing import ArrayLike
 
@@ -16,10 +15,12 @@ from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._framing.frame import FrameFormat
 from otfsod._front_end import FrontEnd
 from otfsod._grid import Grid
-from otfsod._receiver.burst import Stream
+from otfsod._receiver.burst import Stream, Tools
 from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.frame.reader import FrameReader
 from otfsod._receiver.report import Counts
 from otfsod._receiver.scheduler import Event, Scheduler
+from otfsod._receiver.search.copies import Comparer
 from otfsod._receiver.search.preamble import PreambleSearch
 from otfsod._receiver.stream.history import History
 from otfsod._waveform.training import TRAININGS, air_training
@@ -81,8 +82,12 @@ class Receiver:
             keep_frame,
             self._front_end,
         )
-        make_branches = functools.partial(Branches, grid, per_symbol)
-        self._bursts = Scheduler(self._stream, make_branches, threads, self.counts)
+
+        def make_tools() -> Tools:
+            reader = FrameReader(Branches(grid, per_symbol), format)
+            return Tools(reader, Comparer(grid, format, per_symbol))
+
+        self._bursts = Scheduler(self._stream, make_tools, threads, self.counts)
 
     @property
     def sample_rate(self) -> float:

@@ -1,16 +1,19 @@
 """Bursts as tasks: started in turn, decoded side by side, and delivered in order."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from otfsod._framing.packets import Packet
-from otfsod._receiver.burst import BurstDecoder, Stream
-from otfsod._receiver.channel.branches import Branches
-from otfsod._receiver.frame.reader import FrameReader
+from otfsod._receiver.burst import BurstDecoder, Stream, Tools
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search.membership import Membership
 from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.stream.residual import Residual
+
+# Doppler bins within which two training frames may come from one satellite.
+_SAME_SATELLITE = 1.5
 
 Event = Packet | BurstReport
 
@@ -19,19 +22,19 @@ class Scheduler:
     """Gives each burst the training paths that do not belong to the bursts before it."""
 
     def __init__(
-        self, stream: Stream, make_branches: Callable[[], Branches], threads: int, counts: Counts
+        self, stream: Stream, make_tools: Callable[[], Tools], threads: int, counts: Counts
     ) -> None:
-        self._stream, self._make_branches, self._counts = stream, make_branches, counts
+        self._stream, self._make_tools, self._counts = stream, make_tools, counts
         self._pool = ThreadPoolExecutor(threads, "otfsod") if threads > 1 else None
         # One more than the threads, so that none waits while results are put in order.
         self._most_bursts = threads + 1
         self._bursts: deque[BurstDecoder] = deque()
         self._running: dict[BurstDecoder, Future[None]] = {}
-        self._idle: list[FrameReader] = []
+        self._idle: list[Tools] = []
         self._free_paths: list[TrainingPath] = []
         self._memberships: list[Membership] = []
         self._latest: BurstDecoder | None = None
-        self._latest_paths: list[TrainingPath] = []
+        self._residual = Residual(stream.history)  # for the next burst
         self._delivered: deque[tuple[BurstDecoder, list[Packet]]] = deque()
 
     @property
@@ -40,17 +43,19 @@ class Scheduler:
 
     def oldest_needed(self, frame: int) -> float:
         needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
-        needs += [path.start() - 2 * frame for path in self._free_paths]
+        taken = self._latest.grouping.members if self._latest else Membership(-math.inf)
+        needs += [path.start() - 2 * frame for path in self._free_paths if not taken.includes(path)]
         return min(needs, default=self._stream.searched)
 
     def add(self, paths: list[TrainingPath], oldest_held: float) -> None:
-        self._free_paths += paths
+        self._free_paths += sorted(paths, key=lambda path: (path.found_at, path.start()))
         self._stream.paths = (*(p for p in self._stream.paths if p.start() > oldest_held), *paths)
         self._memberships = [members for members in self._memberships if members.end > oldest_held]
 
     def forget(self) -> None:
         """At a break in the stream, once every burst is done."""
-        self._stream.paths, self._memberships, self._latest = (), [], None
+        self._stream.paths, self._free_paths, self._memberships, self._latest = (), [], [], None
+        self._residual = Residual(self._stream.history)
         self._delivered.clear()
 
     def run(self) -> Iterator[Event]:
@@ -78,35 +83,47 @@ class Scheduler:
             self._running[burst] = self._pool.submit(burst.advance)
 
     def _start_burst(self) -> bool:
-        if latest := self._latest:
-            if not latest.has_final_members:
-                return False
-            self._latest_paths += filter(latest.members.includes, self._free_paths)
-        memberships = (*self._memberships, *([latest.members] if latest else ()))
+        if self._latest and not self._release_latest(self._latest):
+            return False
         self._free_paths = [
-            path for path in self._free_paths if not any(m.includes(path) for m in memberships)
+            path
+            for path in self._free_paths
+            if not any(m.includes(path) for m in self._memberships)
         ]
         if not self._free_paths or sum(not b.done for b in self._bursts) > self._most_bursts:
             return False
-        reader = (
-            self._idle.pop()
-            if self._idle
-            else FrameReader(self._make_branches(), self._stream.format)
-        )
-        first = self._free_paths.pop(0)
-        under = latest if latest and self._spreads_past_its_gap(first.found_at) else None
-        self._latest = BurstDecoder(self._stream, reader, first, memberships, under)
-        self._memberships, self._latest_paths = list(memberships), [first]
+        tools, first = self._idle.pop() if self._idle else self._make_tools(), self._free_paths[0]
+        earlier = tuple(self._memberships)
+        self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residual)
         self._bursts.append(self._latest)
         self._counts.trainings += 1
         return True
 
-    def _spreads_past_its_gap(self, now: int) -> bool:
-        """Whether the latest burst's farthest arrival may lie under the next burst's nearest. This
-        asks the search, since how far the burst has got depends on the threads."""
-        paths = [path for path in self._latest_paths if path.found_at <= now]
-        starts = [path.start() for path in paths]
-        return bool(paths) and max(starts) - min(starts) > paths[0].block_samples
+    def _release_latest(self, latest: BurstDecoder) -> bool:
+        """Whether the next burst may start. After a lone arrival it may at once. Arrivals that are
+        far apart may lie under it, or be part of it, so it then waits for what they leave.
+
+        This goes by the order in which the paths were found, which the threads cannot change.
+        """
+        if not latest.has_final_span:
+            return False
+        members, first = Membership(latest.grouping.members.end), latest.first
+        apart = (
+            p
+            for p in self._free_paths
+            if abs(p.start() - first.start()) > first.block_samples or not members.includes(p)
+        )
+        if (path := next(apart, None)) is None:
+            return False
+        self._residual = Residual(self._stream.history)
+        if members.includes(path):
+            if not latest.done:
+                return False
+            strangers = latest.grouping.members.strangers - {first}
+            members, self._residual = Membership(members.end, strangers), latest.residual
+        self._memberships.append(members)
+        self._latest = None
+        return True
 
     def _collect(self) -> Iterator[Event]:
         while self._bursts:
@@ -134,17 +151,23 @@ class Scheduler:
         for other, packets in recent:
             if other is burst:
                 packets.append(packet)
-            elif packet in packets and (
-                burst.start < other.end
-                or all(map(other.members.is_another_satellite, burst.members.frequencies))
-            ):
+            elif packet in packets and (burst.start < other.end or _carriers_differ(burst, other)):
                 return True
         return False
 
     def _retire(self, burst: BurstDecoder) -> None:
-        self._idle.append(burst.reader)
+        self._idle.append(burst.tools)
         self._counts.unsupported = burst.unsupported or self._counts.unsupported
         if burst.header is None:
             self._counts.bad_headers += 1
         else:
             self._counts.bursts += 1
+
+
+def _carriers_differ(burst: BurstDecoder, other: BurstDecoder) -> bool:
+    frame = burst.first.block_samples * burst.first.training.grid.doppler_bins
+    return all(
+        abs(ours.sampling.frequency - theirs.sampling.frequency) * frame > _SAME_SATELLITE
+        for ours in burst.grouping.arrivals
+        for theirs in other.grouping.arrivals
+    )

@@ -94,7 +94,8 @@ class Synchroniser:
         until = self._taken_until = self._paths[0].start() + self._frame / 2
         arrivals = group_into_arrivals(path for path in self._paths if path.start() <= until)
         self._paths = [path for path in self._paths if path.start() > until]
-        return next(max(arrivals, key=lambda arrival: arrival.power).alternatives())
+        strongest = max(arrivals, key=lambda arrival: arrival.power)
+        return strongest.shifted(strongest.likely_shifts()[0])
 
     def _training_frame(self) -> Samples:
         """A branch takes off the mean Doppler, which lies between bins. This moves it to a bin."""

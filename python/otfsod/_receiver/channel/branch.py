@@ -12,6 +12,7 @@ from otfsod._grid import Grid
 from otfsod._path import Path
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.stream.history import Readable
+from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR, Resampler
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import FlatTraining, Training
 
@@ -20,9 +21,6 @@ _NEGLIGIBLE_POWER = 3e-3
 
 # In bins.
 _SAME_DOPPLER = 0.2
-
-# The most that the sampling follows a path's drift. More than this is a false fit.
-_MAX_CLOCK_ERROR = 1e-3
 
 # Symbols beyond the paths that the search found, in which the estimator looks for weaker ones.
 _DELAY_MARGIN = 4
@@ -40,9 +38,7 @@ class Branch:
         self.training_frame: Samples = np.zeros(0, np.complex64)
         self.intact = range(grid.doppler_bins)
         self._samples_per_symbol = samples_per_symbol
-        self._filter = _core.MatchedFilter(samples_per_symbol)
-        longest = grid.frame_samples * samples_per_symbol * (1 + _MAX_CLOCK_ERROR)
-        self._raw = np.zeros(math.ceil(longest) + 2 * self._filter.margin + 2, np.complex64)
+        self._resampler = Resampler(grid, samples_per_symbol)
 
     def acquire(
         self,
@@ -77,7 +73,7 @@ class Branch:
 
         offset = self._offset(paths)
         step = rough.step * (1 + offset.delay_drift / grid.frame_samples)
-        if abs(step / self._samples_per_symbol - 1) > _MAX_CLOCK_ERROR:
+        if abs(step / self._samples_per_symbol - 1) > MAX_CLOCK_ERROR:
             return False
         frequency = rough.frequency + offset.doppler / (grid.frame_samples * rough.step)
         self.sampling = Sampling(rough.position(offset.delay), step, frequency)
@@ -105,26 +101,10 @@ class Branch:
         return max(signal, 1e-20), max(noise, 1e-20)
 
     def frame(
-        self,
-        history: Readable,
-        index: int,
-        correction: _core.Correction,
-        rough: bool = False,
+        self, stream: Readable, index: int, correction: _core.Correction, short: bool = False
     ) -> Samples:
         """Frame `index` of the burst at the symbol rate; the training frame is 0."""
-        count, sampling = self.grid.frame_samples, self.sampling
-        position = sampling.position(index * count)
-        first = math.floor(position) - self._filter.margin
-        return self._filter.extract(
-            history.read(first, self._raw),
-            position - first,
-            sampling.step,
-            sampling.cycles(first),
-            sampling.frequency,
-            correction,
-            count,
-            rough,
-        )
+        return self._resampler.frame(stream, self.sampling, index, correction, short)
 
     def _hints(self, arrival: Arrival) -> list[tuple[float, float, float]]:
         """The delay in mid-frame, Doppler and drift of each path that the search found."""

@@ -10,6 +10,7 @@ from otfsod._grid import Grid
 from otfsod._receiver.channel.branch import Branch
 from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.search.preamble import TrainingPath
 from otfsod._receiver.stream.correction import LEVEL_STEP, Corrector
 from otfsod._receiver.stream.history import History
 from otfsod._receiver.stream.residual import Residual
@@ -49,18 +50,24 @@ class Branches:
     def earliest(self) -> Branch:
         return self._used[0]
 
-    def acquire(self, residual: Residual, arrivals: Sequence[Arrival]) -> bool:
-        """Makes a branch of each arrival that has paths, in order. False if none has."""
+    def acquire(
+        self, residual: Residual, arrivals: Sequence[Arrival], paths: Sequence[TrainingPath] = ()
+    ) -> bool:
+        """Makes a branch of each arrival that has paths, in order. False if none has. `paths` are
+        all that the search has found around them, which may be of other bursts too."""
         self.residual = residual
         self.correction = self._corrector.for_training(self.residual, arrivals[0].sampling)
         self._correction_in_doubt = self.correction.image == 0
         self._used = []
-        alone = [[p.alone() for p in a.first_blocks] if len(arrivals) > 1 else [] for a in arrivals]
-        for arrival, own in zip(arrivals, alone, strict=True):
+        members = [path for arrival in arrivals for path in arrival.first_blocks]
+        end = max(path.start() for path in members)
+        later = [path for path in paths if path.start() > end + path.block_samples]
+        alone = {path: path.alone() for path in (members if len(arrivals) > 1 else []) + later}
+        for arrival in arrivals:
             if len(self._used) == len(self._all):
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
-            others = [path for paths in alone if paths is not own for path in paths]
+            others = [alone[path] for path in alone if path not in arrival.first_blocks]
             training = TrainingStream(residual, arrival.first_blocks, others)
             if branch.acquire(training, arrival, self.correction):
                 self._used.append(branch)

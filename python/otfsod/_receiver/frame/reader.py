@@ -33,6 +33,7 @@ class Reading(NamedTuple):
     header: Header
     payload: bytes
     passed: bool
+    is_clean: bool
     error_power: float | None = None
     symbols: Samples | None = None
 
@@ -88,14 +89,18 @@ class FrameReader:
             if best:
                 self.branches.track_pilots(number, self._frame(number).known_symbols())
             self._updates.restart()
-            return best and Reading(best.header, best.payload, False, best.error_power, symbols)
+            return best and Reading(
+                best.header, best.payload, False, False, best.error_power, symbols
+            )
         self._climb.record(number, rung, list(outcomes))
         if best.equaliser is not equaliser:
             self.branches.begin_attempt()
         if keep_symbols and self._mode.is_ldpc:
             best = self._for_display(number, best)
             symbols = best.equaliser.symbols()
-        return Reading(best.header, best.payload, True, self._train(number, rung, best), symbols)
+        return Reading(
+            best.header, best.payload, True, best.is_final, self._train(number, rung, best), symbols
+        )
 
     def _frame(self, number: int) -> Frame:
         return Frame(self.branches, self._format, self._kernels, number, self._mode, self._header)

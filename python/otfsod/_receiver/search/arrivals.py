@@ -1,11 +1,12 @@
-"""Grouping: training paths into arrivals, and arrivals into a burst."""
+"""Grouping: training paths into arrivals."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.search.frame_edges import Reals
 from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, TrainingPath
@@ -30,6 +31,9 @@ _LEFTOVER_SHARE, _LEFTOVER_BINS = 0.04, 3.0
 
 # A start that is open by more than this many blocks belongs to a frame that is partly gone.
 _UNCERTAIN_BLOCKS = 2
+
+# Starts near the likeliest that are tried for a header.
+_MOST_SHIFTS = 5
 
 # Blocks are intact if their level is within the first share of a steady one, or within the second
 # number of the noise's deviations. They are used alone if the rest differ by the third share.
@@ -62,7 +66,7 @@ class Arrival:
         return sum(path.power for path in self.first_blocks)
 
     def is_clear(self) -> bool:
-        """Whether its start is sure enough for it to be combined with others."""
+        """Whether single blocks show it, so that its start is sure unless part of it is gone."""
         path = next(iter(self.first_blocks))
         correlations = np.abs(path.run.gains / path.noise) ** 2
         return correlations.sum() > _CLEAR_CORRELATION * self.training.grid.doppler_bins
@@ -106,23 +110,29 @@ class Arrival:
     def _is_partly_gone(self) -> bool:
         return len(self.shifts) > 1 + _UNCERTAIN_BLOCKS and self.is_clear()
 
-    def alternatives(self) -> Iterator["Arrival"]:
-        """The arrival at each start that it may have, the likeliest first."""
-        # A radio that is slow to turn on takes the beginning, so the end comes first. A path
-        # that has faded at both ends may start where it seems to.
-        count, gone = self.training.grid.doppler_bins, len(self.shifts)
-        starts: dict[int, range | None] = dict.fromkeys(sorted(self.shifts, key=abs))
-        if gone > 1 + _UNCERTAIN_BLOCKS:
-            likeliest = next(iter(starts))
-            starts = {self.shifts[0]: range(gone, count), self.shifts[-1]: range(count - gone)}
-            starts.setdefault(likeliest, None)
-        for shift, shown in starts.items():
-            yield replace(
-                self,
-                sampling=self.sampling.later(shift * self.training.grid.delay_bins),
-                shown_blocks=shown if self.is_clear() else None,
-                first_blocks={path: first + shift for path, first in self.first_blocks.items()},
-            )
+    def gains(self) -> Samples:
+        """The strongest path's, in each block of the training frame."""
+        run = next(iter(self.first_blocks)).run
+        return run.gains[run.first : run.first + self.training.grid.doppler_bins]
+
+    def likely_shifts(self) -> list[int]:
+        """The likeliest first. A radio that is slow to turn on takes the beginning of the frame,
+        so if part is gone, the two ends of the range come first."""
+        nearest = sorted(self.shifts, key=abs)[:_MOST_SHIFTS]
+        ends = [self.shifts[0], self.shifts[-1]] * (len(self.shifts) > 1 + _UNCERTAIN_BLOCKS)
+        return list(dict.fromkeys(ends + nearest))
+
+    def shifted(self, blocks: int) -> "Arrival":
+        """As it is if it starts so much later."""
+        count, shifts = self.training.grid.doppler_bins, self.shifts
+        ends = {shifts[0]: range(len(shifts), count), shifts[-1]: range(count - len(shifts))}
+        return replace(
+            self,
+            sampling=self.sampling.later(blocks * self.training.grid.delay_bins),
+            shifts=range(shifts.start - blocks, shifts.stop - blocks),
+            shown_blocks=ends.get(blocks) if self._is_partly_gone() else None,
+            first_blocks={path: first + blocks for path, first in self.first_blocks.items()},
+        )
 
     def intact_blocks(self) -> range:
         """The training frame's blocks, less any at one end that a mute, a ramp or a step in gain
@@ -130,7 +140,7 @@ class Arrival:
         count = self.training.grid.doppler_bins
         path, first = next(iter(self.first_blocks.items()))
         scale = path.power**0.5 or 1.0
-        levels = np.abs(path.run.gains[first : first + count]) / scale
+        levels = np.abs(path.run.gains[max(first, 0) : first + count]) / scale
         least = count * 7 // 16
         if least < 2 or levels.size < count or levels.min() * (1 + _DAMAGE) > levels.max():
             return range(count)
@@ -181,7 +191,6 @@ def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
         arrival
         for arrival in arrivals[:_MOST_ARRIVALS]
         if arrival.training is arrivals[0].training
-        and (arrival is arrivals[0] or arrival.is_clear())
         and arrival.power >= _LEAST_ARRIVAL_SHARE * arrivals[0].power
     ]
     for arrival in kept if len(kept) > 1 else ():

@@ -35,13 +35,15 @@ _WEAK, _STEADY_SHARE = 15.0, 0.6
 @dataclass(frozen=True, eq=False)
 class Run:
     """The frame starts at block `first`, or if it is partly gone anywhere from `earliest` to
-    `latest`. `gains` and `slopes` are the path's in every block, and zero outside the run."""
+    `latest`. `gains` and `slopes` are the path's in every block, and zero outside the run. They
+    are for a carrier that is `tone` cycles a block above the one that was followed."""
 
     first: int
     earliest: int
     latest: int
     gains: Samples
     slopes: Samples
+    tone: float = 0.0
 
 
 def plain_run(gains: Samples, slopes: Samples, first: int, length: int) -> Run:
@@ -81,7 +83,7 @@ def find_runs(
     inside = slice(first, first + length)
 
     if pair := split_pair(gains, slopes, correlations, window, inside):
-        return [Run(first, first, first, g * scale, s * scale) for first, g, s in pair]
+        return [Run(first, first, first, g * scale, s * scale, f) for first, g, s, f in pair]
     likely = starts[scores >= scores.max() - _AS_LIKELY]
     earliest, latest = int(likely[0]), int(likely[-1])
     # Where part of a strong frame is gone, the noise in its place must not settle the start.

@@ -9,6 +9,7 @@ import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
+from otfsod._receiver.search.cosine_alias import find_alias
 from otfsod._receiver.search.frame_edges import Reals, Run, find_runs, plain_run, smoothed
 from otfsod._receiver.stream.history import History, Readable
 from otfsod._receiver.stream.sampling import Sampling
@@ -75,6 +76,17 @@ class TrainingPath:
         """Whether any of the frame lies between these stream samples."""
         return self._span[0] < end and self._span[1] > start
 
+    def mean_block(self, samples: Samples, first: int) -> Samples:
+        """Of the frame, in samples that begin at stream sample `first`, with the carrier off. Noisy
+        blocks count for less."""
+        blocks = self.run.first + np.arange(self.training.grid.doppler_bins)
+        length, turn = round(self.block_samples), -2j * np.pi * self.blocks.frequency
+        starts = np.rint(self.blocks.start - first + blocks * self.block_samples).astype(int)
+        rows = np.lib.stride_tricks.sliding_window_view(samples, length)
+        weights = (self.noise[blocks].min() / self.noise[blocks]) ** 2 * np.exp(turn * starts)
+        total = weights.astype(np.complex64) @ rows[starts.clip(0, len(rows) - 1)]
+        return total * np.exp(turn * np.arange(length))
+
     def alone(self) -> "TrainingPath":
         """Each block's gain holds a little of every other path. Cancelled as it is, that would
         leave a false path at this one's delay."""
@@ -135,6 +147,7 @@ class PreambleSearch:
             for t in trainings
         ]
         max_offset = (max_offset_hz + DOPPLER_SPREAD_HZ) / grid.subcarrier_spacing
+        self._max_offset = min(max_offset + 1, self._block / 2 - 1)
         self._search = _core.PreambleSearch(
             self._preambles, grid.delay_bins, window_blocks, max_offset
         )
@@ -242,12 +255,31 @@ class PreambleSearch:
     def _follow(
         self, detection: "_core.PreambleDetection", around: Samples, origin: int, found_at: int
     ) -> list[TrainingPath]:
+        training = self._trainings[detection.preamble]
+        paths = self._follow_at(detection, detection.frequency, around, origin, found_at)
+        if not paths or not isinstance(training, CosineTraining):
+            return paths
+        carrier = paths[0].blocks.frequency * self._block
+        aliases = range(
+            math.floor(-self._max_offset - carrier), math.ceil(self._max_offset - carrier) + 1
+        )
+        alias = find_alias(paths[0].mean_block(around, origin), training, aliases)
+        if not alias:
+            return [] if alias is None else paths
+        return self._follow_at(detection, carrier + alias, around, origin, found_at)
+
+    def _follow_at(
+        self,
+        detection: "_core.PreambleDetection",
+        subcarriers: float,
+        around: Samples,
+        origin: int,
+        found_at: int,
+    ) -> list[TrainingPath]:
         training, lag = self._trainings[detection.preamble], detection.lag
         preamble, grid = self._preambles[detection.preamble], training.grid
         start, spacing, frequency, gains, slopes, noise, first = self._correlator.follow(
-            preamble,
-            around[lag : around.size - self._block + lag],
-            detection.frequency / self._block,
+            preamble, around[lag : around.size - self._block + lag], subcarriers / self._block
         )
         if first is None:
             runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
@@ -256,8 +288,18 @@ class PreambleSearch:
         if _tone(training):
             # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
             runs = [smoothed(run, grid.doppler_bins, _COSINE_TERMS) for run in runs]
-        blocks = Sampling(origin + lag + start, spacing / grid.delay_bins, frequency)
-        return [TrainingPath(training, preamble, blocks, run, noise, found_at) for run in runs]
+        start, step = origin + lag + start, spacing / grid.delay_bins
+        return [
+            TrainingPath(
+                training,
+                preamble,
+                Sampling(start, step, frequency + run.tone / spacing),
+                run,
+                noise,
+                found_at,
+            )
+            for run in runs
+        ]
 
 
 def _early_cut(training: Training) -> int:

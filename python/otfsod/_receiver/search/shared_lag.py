@@ -18,8 +18,8 @@ _TONE_STEPS = (0.125, 0.02)
 _STEPS = np.arange(-12, 13)
 _OVERSAMPLING = 4
 
-# A run's start, and its gains and slopes in every block.
-Part = tuple[int, Samples, Samples]
+# A run's start, its gains and slopes in every block without its tone, and that tone.
+Part = tuple[int, Samples, Samples, float]
 
 
 def split_pair(
@@ -60,10 +60,12 @@ def split_pair(
 
     atoms = _atoms(gains.size, starts, length, tones)
     amounts = np.linalg.lstsq(atoms, np.stack([gains, slopes], axis=1), rcond=None)[0]
-    parts = (atoms.T[:, None] * amounts[:, :, None]).astype(np.complex64)
+    # A block's gain is the mean of its tone over the block.
+    amounts /= (np.exp(1j * np.pi * np.array(tones)) * np.sinc(tones))[:, None]
+    parts = (np.abs(atoms.T[:, None]) * amounts[:, :, None]).astype(np.complex64)
     return [
-        (start, *part)
-        for start, part in zip(starts, parts, strict=True)
+        (start, part[0], part[1], tone)
+        for start, part, tone in zip(starts, parts, tones, strict=True)
         if window.start - length < start < window.stop
     ]
 

@@ -1,0 +1,85 @@
+"""Whether two arrivals are copies of one burst, and how many blocks apart they truly start.
+
+Training frames are all alike, so only the data can tell. The payload rows of the two first data
+frames are correlated block by block, before either is decoded.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod import _core
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._grid import Grid
+from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.stream.history import Readable
+from otfsod._receiver.stream.resampler import Resampler
+
+# In standard deviations of the correlation's energy under noise. The data settle the start if one
+# start leads the search's by the first. They show two bursts if copies would have reached the
+# second, and they stay under the share after it, which leaves room for a fade.
+_CLEAR_LEAD, _DECISIVE, _LEAST_SHARE = 6.0, 30.0, 0.1
+
+# Blocks by which a start may lie outside the range that the search gave it.
+_SHIFT_MARGIN = 2
+
+_UNCORRECTED = _core.Correction(0, 0, 1)
+
+
+class Comparer:
+    def __init__(self, grid: Grid, format: FrameFormat, samples_per_symbol: int) -> None:
+        self._grid, self._resampler = grid, Resampler(grid, samples_per_symbol)
+        self._rows = (np.arange(grid.delay_bins) < grid.data_rows).astype(np.float32)
+        self._rows[format.qpsk_rows] = 0  # every burst has the same pilots
+
+    def needs_samples_until(self, anchor: Arrival, other: Arrival) -> float:
+        grid, blocks = self._grid, max(_shifts(anchor, other)[-1], 0) + 1
+        symbols = 2 * grid.frame_samples + blocks * grid.delay_bins
+        return max(arrival.sampling.position(symbols) for arrival in (anchor, other))
+
+    def compare(self, stream: Readable, anchor: Arrival, other: Arrival) -> tuple[int, bool] | None:
+        """None if the data differ. Otherwise the blocks by which `other` starts later than it seems
+        to, if `anchor` starts where it seems to, and whether the data have shown that."""
+        count, shifts = self._grid.doppler_bins, _shifts(anchor, other)
+        ours = self._blocks(stream, anchor, 0, count)
+        theirs = self._blocks(stream, other, shifts[0], count + len(shifts) - 1)
+        (ours, our_levels), (theirs, their_levels) = _normalised(ours), _normalised(theirs)
+        rows, blocks = float(self._rows.sum()), np.arange(count)
+        products = (ours.conj() @ theirs.T)[blocks, blocks + np.arange(len(shifts))[:, None]]
+        spectra = np.abs(np.fft.fft(products, norm="ortho")) ** 2 * rows
+
+        # The training frames show how the two gains turn against each other.
+        gains = (
+            anchor.gains().conj() / our_levels * other.gains() / their_levels[-shifts[0] :][:count]
+        )
+        expected = np.abs(np.fft.fft(gains, norm="ortho")) ** 2 * rows**3
+        expected = (np.roll(expected, 1) + 2 * expected + np.roll(expected, -1)) / 4
+        weights = expected / (np.linalg.norm(expected) or 1)
+        scores, decisive = (spectra - 1) @ weights, expected @ weights
+        best = int(scores.argmax())
+        if decisive > _DECISIVE and scores[best] < _LEAST_SHARE * decisive:
+            return None
+        if scores[best] < scores[shifts.index(0)] + _CLEAR_LEAD:
+            best = shifts.index(0)
+        return shifts[best], scores[best] > _CLEAR_LEAD
+
+    def _blocks(self, stream: Readable, arrival: Arrival, first: int, count: int) -> Samples:
+        """The payload rows of so many blocks, from block `first` of the first data frame on."""
+        grid = self._grid
+        sampling = arrival.sampling.later(first * grid.delay_bins)
+        frames = [
+            self._resampler.frame(stream, sampling, 1 + n, _UNCORRECTED, short=True)
+            for n in range(-(-count // grid.doppler_bins))
+        ]
+        return np.concatenate(frames).reshape(-1, grid.delay_bins)[:count] * self._rows
+
+
+def _shifts(anchor: Arrival, other: Arrival) -> range:
+    least, greatest = other.shifts[0] - anchor.shifts[-1], other.shifts[-1] - anchor.shifts[0]
+    return range(min(least, 0) - _SHIFT_MARGIN, max(greatest, 0) + _SHIFT_MARGIN + 1)
+
+
+def _normalised(blocks: Samples) -> tuple[Samples, NDArray[np.float64]]:
+    """Each block with unit energy, and the root of the energy that it had."""
+    levels = np.sqrt([_core.energy(block) or np.inf for block in blocks])
+    return blocks * (1 / levels).astype(np.float32)[:, None], levels
