@@ -24,8 +24,10 @@ HWY_INLINE void four_points(CVec& v0, CVec& v1, CVec& v2, CVec& v3) {
   v3 = {hn::Sub(c.re, d.im), hn::Add(c.im, d.re)};
 }
 
-// Adds the powers of a DFT of eight points to `sums`, in bit-reversed order. Returns its bin 0.
-HWY_INLINE CVec add_eight_powers(const CVec* v, Vec* sums) {
+// Adds the powers of a DFT of eight points to `sums`, in bit-reversed order, and keeps the greatest in
+// `peaks` if asked to. Returns its bin 0.
+template <bool kPeaks>
+HWY_INLINE CVec add_eight_powers(const CVec* v, Vec* sums, Vec* peaks) {
   constexpr float kRoot = 0.70710678f;
   CVec even[4], odd[4];
 #pragma GCC unroll 4
@@ -38,23 +40,25 @@ HWY_INLINE CVec add_eight_powers(const CVec* v, Vec* sums) {
   odd[3] = mul(splat(cfloat(-kRoot, -kRoot)), odd[3]);
   four_points(even[0], even[1], even[2], even[3]);
   four_points(odd[0], odd[1], odd[2], odd[3]);
-#pragma GCC unroll 4
-  for (int i = 0; i < 4; ++i) {
-    sums[i] = norm_add(even[i], sums[i]);
-    sums[i + 4] = norm_add(odd[i], sums[i + 4]);
+#pragma GCC unroll 8
+  for (int i = 0; i < 8; ++i) {
+    const CVec bin = i < 4 ? even[i] : odd[i - 4];
+    const Vec value = norm_add(bin, kPeaks ? splat(0.0f) : sums[i]);
+    sums[i] = kPeaks ? hn::Add(sums[i], value) : value;
+    if (kPeaks) peaks[i] = hn::Max(peaks[i], value);
   }
   return even[0];
 }
 
 // fetch(n, m) gives samples m on of block n, up to `length`, a whole number of vectors. twiddles[n]
-// is exp(-2 pi j n / blocks), and `scratch` has room for three vectors a block. Returns the sum of
-// all the samples.
-template <class Fetch>
+// is exp(-2 pi j n / blocks), and `scratch` has room for three vectors a block, or four with
+// `kPeaks`, which gives each column's greatest power too. Returns the sum of all the samples.
+template <bool kPeaks = false, class Fetch>
 HWY_INLINE cfloat measure_across_blocks(Fetch fetch, int length, int blocks, const cfloat* twiddles,
-                                        float* scratch, float* energies) {
+                                        float* scratch, float* energies, float* peaks = nullptr) {
   CVec* values = reinterpret_cast<CVec*>(scratch);
   Vec* sums = reinterpret_cast<Vec*>(values + blocks);
-  std::fill_n(sums, blocks, splat(0.0f));
+  std::fill_n(sums, (1 + kPeaks) * blocks, splat(0.0f));
   CVec dc = splat(cfloat());
   for (int m = 0; m < length; m += kLanes) {
     const auto block = [&](int n) HWY_ATTR { return fetch(n, m); };
@@ -83,12 +87,13 @@ HWY_INLINE cfloat measure_across_blocks(Fetch fetch, int length, int blocks, con
       }
     }
     for (int n = 0; n < blocks; n += 8) {
-      const CVec first = add_eight_powers(values + n, sums + n);
+      const CVec first = add_eight_powers<kPeaks>(values + n, sums + n, sums + kPeaks * blocks + n);
       if (n == 0) dc = add(dc, first);
     }
   }
   for (int n = 0, reversed = 0; n < blocks; ++n) {
     energies[reversed] = total(sums[n]) / blocks;
+    if (kPeaks) peaks[reversed] = hn::GetLane(hn::MaxOfLanes(kFloats, sums[blocks + n])) / blocks;
     for (int bit = blocks / 2; bit && !((reversed ^= bit) & bit);) bit /= 2;
   }
   return total(dc);

@@ -14,6 +14,9 @@ constexpr int kMaxLooks = 64;
 constexpr float kRareContrast = 4.8f, kLeastContrast = 3.3f;
 constexpr int kLooksForFaint = 28;
 
+// What a training frame's line may reach at the peak of four equal echoes.
+constexpr float kCombContrast = 4 * kPlainContrast;
+
 // What the mean of so many exponential variables passes once in 1e8 (Wilson and Hilferty).
 float chance_level(int looks) {
   constexpr double kDeviations = 5.6;
@@ -25,6 +28,7 @@ float chance_level(int looks) {
 LineFinder::LineFinder(const Layout& layout, Spectrum& spectrum)
     : spectrum_(spectrum),
       subcarrier_(double(spectrum.size()) / layout.block()),
+      reach_(layout.max_offset * spectrum.size() + subcarrier_),
       means_(spectrum.size()) {
   lines_.reserve(spectrum.size());
 }
@@ -51,7 +55,10 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     if (now < level / 2) continue;
     const float stands_out = contrast(means_.data(), spectrum_.size(), bin, subcarrier_);
     const float least = looks_ < kLooksForFaint ? kRareContrast : kLeastContrast;
-    if (stands_out < std::max(threshold, least)) continue;
+    // Echoes lift some of a training frame's lines. Only near the centre can one be a leak.
+    const bool may_be_training =
+        std::abs(bin - dc) > reach_ && lies_on_comb(means_.data(), spectrum_.size(), bin, subcarrier_);
+    if (stands_out < std::max(threshold, may_be_training ? kCombContrast : least)) continue;
     const bool strong = std::max(level, now) > kStrongestLine;
     const double place = centre(means_.data(), bin, 1);
     if (strong && std::abs(place - dc) > 0.1) continue;

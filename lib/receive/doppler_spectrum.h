@@ -11,7 +11,8 @@ class DopplerSpectrum {
  public:
   DopplerSpectrum(int length, int blocks);
 
-  void measure(const cfloat* window, float* energies);
+  // `peaks` gets the greatest power in each column.
+  void measure(const cfloat* window, float* energies, float* peaks);
 
   // One column of the window last measured, with its Doppler taken off each sample.
   void column(const cfloat* window, int column, cfloat* out) const;

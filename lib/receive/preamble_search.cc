@@ -12,17 +12,20 @@ namespace {
 constexpr int kColumnsTried = 2;
 constexpr int kFewestColumnsToCompare = 8;
 
-// Standard deviations by which a column's energy must pass the others'. A cosine frame adds little
-// to its column, but its pilot stands far out within it.
-constexpr double kFlatColumnSigmas = 4.5, kCosineColumnSigmas = 2.5;
+// Standard deviations by which a column's energy must pass the others'.
+constexpr double kColumnSigmas = 3.6;
 
-// Noise reaches a significance of x in about exp(-x) of the columns tried. More of them are tried
-// for the cosine frame.
-constexpr double kFlatSignificance = 7, kCosineSignificance = 12;
+// Noise reaches a significance of x in about exp(-x) of the columns tried. A cosine frame adds
+// little to its column, so the column with the greatest peak is tried too, if that has the last.
+constexpr double kFlatSignificance = 8, kCosineSignificance = 11, kPeakSignificance = 3;
 
 // A path with this share of its column's energy needs no other alias tried. A wrong alias gives a
 // normalised correlation of at most about 8, and the right one up to the number of rows.
 constexpr double kSureShare = 0.4, kLeastSureCorrelation = 40;
+
+// A path counts if its data would have the least energy asked for. A cosine frame's pilot has this
+// share of theirs, or more on a small grid.
+constexpr double kPilotShare = 0.1;
 
 // Echoes at one Doppler share a column, so this many of its peaks may be judged together.
 constexpr int kMostPeaks = 4;
@@ -50,10 +53,11 @@ PreambleSearch::PreambleSearch(std::vector<const Preamble*> preambles, int rows,
       spectrum_(2 * length_),
       product_(length_),
       lags_(length_),
-      energies_(blocks_) {}
+      energies_(blocks_),
+      peaks_(blocks_) {}
 
 std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, double least_energy) {
-  doppler_.measure(window, energies_.data());
+  doppler_.measure(window, energies_.data(), peaks_.data());
   const double strongest_column = *std::max_element(energies_.begin(), energies_.end());
   if (!(strongest_column > 1e-12 && strongest_column < 1e16)) {
     const double energy = energy_of(window, window_.size());
@@ -62,26 +66,36 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
     scale_and_add(window_.data(), window_.size(), 1 / std::sqrt(energy), nullptr);
     window = window_.data();
     least_energy /= energy;
-    doppler_.measure(window, energies_.data());
+    doppler_.measure(window, energies_.data(), peaks_.data());
   }
 
   sorted_ = energies_;
   std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 2, sorted_.end());
   const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 2];
+  const double floor = typical + std::max(typical * kColumnSigmas / std::sqrt(rows_), least_energy);
+  const int peaked = std::max_element(peaks_.begin(), peaks_.end()) - peaks_.begin();
   for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {
     const int column = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
-    const double excess = std::exchange(energies_[column], 0) - typical;
-    const double sigmas = excess * std::sqrt(rows_) / typical;
-    if (!(excess > least_energy && sigmas > kCosineColumnSigmas)) break;
-    take_column(window, column);
-    for (size_t i = 0; i < preambles_.size(); ++i) {
-      const Preamble& preamble = *preambles_[i];
-      if (!preamble.tone && sigmas < kFlatColumnSigmas) continue;
-      const Match match = preamble.tone ? match_cosine(preamble) : match_flat(preamble);
-      if (match.significance > (preamble.tone ? kCosineSignificance
-                                              : kFlatSignificance + std::log(2 * max_alias_ + 1))) {
-        return PreambleDetection{int(i), match.lag, match.alias + double(column) / blocks_};
-      }
+    if (!(std::exchange(energies_[column], 0) > floor)) break;
+    if (const auto found = match_column(window, column, false)) return found;
+  }
+  const double chance = (std::log(window_.size()) + kPeakSignificance) * typical / length_;
+  const double pilot = peaks_[peaked] * length_ / rows_;
+  if (energies_[peaked] == 0 || !(peaks_[peaked] > chance && pilot > least_energy * kPilotShare)) return {};
+  return match_column(window, peaked, true);
+}
+
+std::optional<PreambleDetection> PreambleSearch::match_column(const cfloat* window, int column,
+                                                              bool only_cosine) {
+  take_column(window, column);
+  for (size_t i = 0; i < preambles_.size(); ++i) {
+    const Preamble& preamble = *preambles_[i];
+    if (only_cosine && !preamble.tone) continue;
+    const Match match = preamble.tone ? match_cosine(preamble) : match_flat(preamble);
+    const double least =
+        preamble.tone ? kCosineSignificance : kFlatSignificance + std::log(2 * max_alias_ + 1);
+    if (match.significance > least) {
+      return PreambleDetection{int(i), match.lag, match.alias + double(column) / blocks_};
     }
   }
   return {};
@@ -102,7 +116,7 @@ PreambleSearch::Match PreambleSearch::correlate(const Preamble& preamble, int al
   const int per_symbol = length_ / rows_;
   const double values = rows_ * (per_symbol > 1 ? kValuesPerSymbol : 1);
   const double background = energy_of(product_.data(), length_);
-  Match match{-INFINITY, 0, 0, alias};
+  Match match{-INFINITY, 0, 0, 0, alias};
   double share = 0, log_choices = 0;
   for (int k = 1; k <= std::min(kMostPeaks, std::max(rows_ / 4, 1)); ++k) {
     const Strongest peak = strongest(lags_.data(), length_);
@@ -111,8 +125,8 @@ PreambleSearch::Match PreambleSearch::correlate(const Preamble& preamble, int al
     log_choices += std::log((values + 1 - k) / k * (k > 1 ? (values + 1 - k) / (k - 1) : 1));
     const double significance =
         -log_choices - (k - 1) * std::log(share) - (values - k) * std::log1p(-share);
-    if (!(significance > match.significance)) break;
-    match.significance = significance;
+    match.significance = std::max(match.significance, significance);
+    match.power += peak.power;
     for (int i = 1 - per_symbol; i < per_symbol; ++i) lags_[(peak.index + i + length_) % length_] = 0;
   }
   return match;
@@ -126,7 +140,7 @@ PreambleSearch::Match PreambleSearch::match_flat(const Preamble& preamble) {
     const int step = i % 2 ? (i + 1) / 2 : -i / 2;
     const int alias = (last_alias_ + step + max_alias_ + aliases) % aliases - max_alias_;
     const Match match = correlate(preamble, alias);
-    if (match.significance > best.significance) best = match;
+    if (match.power > best.power) best = match;
     if (best.correlation > std::max(kSureShare * rows_, kLeastSureCorrelation)) {
       last_alias_ = alias;
       break;

@@ -31,10 +31,12 @@ class PreambleSearch {
  private:
   struct Match {
     double significance = 0;  // the negative log of the chance that noise gives such peaks
+    double power = 0;  // of those peaks
     double correlation = 0;  // normalised: the peak's power over its surroundings'
     int lag = 0, alias = 0;
   };
 
+  std::optional<PreambleDetection> match_column(const cfloat* window, int column, bool only_cosine);
   void take_column(const cfloat* window, int column);
   Match match_flat(const Preamble& preamble);
   Match match_cosine(const Preamble& preamble);
@@ -46,7 +48,7 @@ class PreambleSearch {
   DopplerSpectrum doppler_;
   Fft forward_, inverse_;
   Buffer<cfloat> window_, block_, spectrum_, product_, lags_;
-  Buffer<float> energies_, sorted_;
+  Buffer<float> energies_, peaks_, sorted_;
 };
 
 }  // namespace otfsod

@@ -93,7 +93,8 @@ class BurstDecoder:
         self.grouping = Grouping(tools.comparer, residual, self.start + 1)
         self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
         self._parser = PacketParser()
-        self._frames = self._read = self._delivered = self._missing = self._packets = 0
+        self._frames = self._read = self._parsed = self._missing = 0
+        self._given: set[int] = set()
         self._errors: list[float] = []
         self._symbols: Samples | None = None
         self._now, self._awaits_frame = 0.0, False
@@ -183,6 +184,7 @@ class BurstDecoder:
 
     def _decode_frames(self, patience: int) -> Steps:
         self._reader.begin()
+        self._parser, self._parsed, self._read, self._errors = PacketParser(), 0, 0, []
         for index in itertools.count(1):
             if self._missing >= patience or (self.header and index > self._frames):
                 break
@@ -201,13 +203,15 @@ class BurstDecoder:
             self._missing = 0 if reading else self._missing + 1
             if reading:
                 self._take_header(index, reading.header)
+            damaged = self._parser.damaged
+            packets = self._parse(index, reading) if reading else []
             # A frame that was not clean may have had another arrival in it.
-            if may_change and not (reading and reading.is_clean):
+            if may_change and not (reading and reading.is_clean and damaged == self._parser.damaged):
                 yield self._all_known_at
                 if (yield from self._regroup()):
                     return True
-            if reading and index > self._delivered:
-                self._deliver(index, reading)
+            if reading:
+                self._deliver(reading, packets)
         return False
 
     def _await_frame(self, position: float) -> Steps:
@@ -234,12 +238,15 @@ class BurstDecoder:
             self.grouping.extend_to(min(self.start + self._stream.span, self.end - self._block))
             self.has_final_span = True
 
-    def _deliver(self, index: int, reading: Reading) -> None:
+    def _parse(self, index: int, reading: Reading) -> list[Packet]:
+        capacity = self._stream.format.capacity(reading.header.constellation, reading.header.code)
+        self._parser.skip((index - 1 - self._parsed) * capacity)
+        self._parsed = index
+        return self._parser.feed(reading.payload)
+
+    def _deliver(self, reading: Reading, packets: list[Packet]) -> None:
         header = reading.header
-        capacity = self._stream.format.capacity(header.constellation, header.code)
-        self._parser.skip((index - 1 - self._delivered) * capacity)
-        self._delivered = index
-        self._give(packets := self._parser.feed(reading.payload))
+        self._give(packets)
         # Without CRCs of its own, a frame's packets have the last word.
         self._read += reading.passed or (bool(packets) and not header.code.startswith("ldpc"))
         # A kept frame shows the link's EVM, and the others only where their equaliser stopped.
@@ -250,13 +257,15 @@ class BurstDecoder:
             self._symbols = reading.symbols
 
     def _give(self, packets: list[Packet]) -> None:
-        self._packets += len(packets)
+        """After a new start, the first packets have been given already."""
+        packets = [packet for packet in packets if packet.sequence not in self._given]
+        self._given.update(packet.sequence for packet in packets)
         self.events.extend(packets)
 
     def _describe_channel(self) -> dict[str, Any]:
         stream, branches = self._stream, self._branches
         return describe_channel(branches, stream.sample_rate) | {
-            "interference": describe_interference(branches, stream.front_end, self._delivered),
+            "interference": describe_interference(branches, stream.front_end, self._parsed),
             "delay_doppler": aliased_response(branches) if stream.keep_frame else None,
         }
 
@@ -269,7 +278,7 @@ class BurstDecoder:
             evm_db=10 * math.log10(max(sum(self._errors) / max(len(self._errors), 1), 1e-20)),
             frames=self._frames,
             frames_lost=self._frames - self._read,
-            packets=self._packets,
+            packets=len(self._given),
             packets_damaged=self._parser.damaged,
             symbols=self._symbols,
         )

@@ -45,6 +45,7 @@ class Branch:
         history: Readable,
         arrival: Arrival,
         correction: _core.Correction,
+        max_doppler_hz: float = math.inf,
     ) -> bool:
         """Estimates from the training frame. False if that has no paths."""
         grid, training = self.grid, arrival.training
@@ -56,7 +57,12 @@ class Branch:
         self.intact = arrival.intact_blocks()
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
-        max_doppler = min(max_doppler, arrival.max_doppler_hz * grid.frame_duration + 1)
+        max_doppler = min(max_doppler, max_doppler_hz * grid.frame_duration + 1)
+        hints = self._hints(arrival)
+        if delay_ambiguity(training):
+            # Close echoes can imitate each other's tones at a far alias.
+            found = max(abs(doppler) for _, doppler, _ in hints) + grid.doppler_bins
+            max_doppler = min(max_doppler, max(found, training.max_doppler / 2))
         self.kernel.estimate_coarsely(
             self.frame(history, 0, correction),
             training.period,
@@ -65,8 +71,7 @@ class Branch:
             delay_ambiguity(training),
             self.intact.start,
             grid.doppler_bins - self.intact.stop,
-            # The search cannot be trusted with the aliases of a frame of tones.
-            [] if delay_ambiguity(training) else self._hints(arrival),
+            hints,
         )
         if not (paths := self.paths()):
             return False

@@ -57,7 +57,6 @@ class Arrival:
     shifts: range
     earliest: float = 0.0
     latest: float = 0.0
-    max_doppler_hz: float = math.inf  # from the strongest path's
     first_blocks: dict[TrainingPath, int] = field(default_factory=dict)  # in each path's run
     shown_blocks: range | None = None  # of a frame that is partly gone, at this start
 
@@ -71,41 +70,54 @@ class Arrival:
         correlations = np.abs(path.run.gains / path.noise) ** 2
         return correlations.sum() > _CLEAR_CORRELATION * self.training.grid.doppler_bins
 
-    def take(self, path: TrainingPath) -> bool:
-        """Adds the path, if its frame can start near enough."""
-        grid, sampling = self.training.grid, self.sampling
-        apart_hz = (
-            abs(path.blocks.frequency - sampling.frequency) * sampling.step * grid.symbol_rate
-        )
-        if path.training is not self.training or apart_hz > _widest_doppler_hz(grid):
-            return False
-        pad = grid.zero_pad + _PAD_TOLERANCE
-        widest = max(pad, grid.delay_bins / 4)
-        after = (path.start() - sampling.start) / sampling.step
-        for blocks in (0, round(after / grid.delay_bins)):
-            delay, first = after - blocks * grid.delay_bins, path.run.first - blocks
-            earliest, latest = min(self.earliest, delay), max(self.latest, delay)
+    @classmethod
+    def of(cls, path: TrainingPath) -> "Arrival":
+        run, sampling = path.run, replace(path.blocks, start=path.start())
+        shifts = range(run.earliest - run.first, run.latest + 1 - run.first)
+        return cls(path.training, sampling, shifts, first_blocks={path: run.first})
+
+    def take(self, path: TrainingPath, by_edges: bool = True) -> bool:
+        """Adds the path, if it may be an echo. One whose frame seems to start whole blocks away is
+        moved if its edges allow that: any path `by_edges`, and otherwise one at this Doppler."""
+        grid = self.training.grid
+        blocks = round(self._delay(path, path.run.first) / grid.delay_bins)
+        is_near = self._apart_hz(path) * grid.frame_duration < _LEFTOVER_BINS
+        for first in path.run.first - np.array([0, blocks] if by_edges or is_near else [0]):
             shifts = range(
                 max(self.shifts.start, path.run.earliest - first),
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
-            near = self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
-            if (
-                near
-                and abs(blocks) < grid.doppler_bins / 2
-                and path.power < _LEFTOVER_SHARE * self.power
-                and apart_hz * grid.frame_duration < _LEFTOVER_BINS
-            ):
+            if is_near and abs(blocks) < grid.doppler_bins / 2 and path.power < _LEFTOVER_SHARE * self.power:
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
-            if shifts and near and latest - earliest <= widest:
-                self.earliest, self.latest = earliest, latest
+            if shifts and self.take_at(path, int(first)):
                 # Where part of the frame is gone, a weaker path's edges are the less sure.
                 if not self._is_partly_gone():
                     self.shifts = shifts
-                self.first_blocks[path] = first
                 return True
         return False
+
+    def take_at(self, path: TrainingPath, first: int) -> bool:
+        """Adds the path, if it is an echo when its frame starts at block `first` of its run."""
+        grid, delay = self.training.grid, self._delay(path, first)
+        pad = grid.zero_pad + _PAD_TOLERANCE
+        earliest, latest = min(self.earliest, delay), max(self.latest, delay)
+        if (
+            path.training is not self.training
+            or self._apart_hz(path) > widest_doppler_hz(grid)
+            or not self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
+            or latest - earliest > max(pad, grid.delay_bins / 4)
+        ):
+            return False
+        self.earliest, self.latest, self.first_blocks[path] = earliest, latest, first
+        return True
+
+    def _delay(self, path: TrainingPath, first: int) -> float:
+        return (path.start(first) - self.sampling.start) / self.sampling.step
+
+    def _apart_hz(self, path: TrainingPath) -> float:
+        cycles = abs(path.blocks.frequency - self.sampling.frequency) * self.sampling.step
+        return cycles * self.training.grid.symbol_rate
 
     def _is_partly_gone(self) -> bool:
         return len(self.shifts) > 1 + _UNCERTAIN_BLOCKS and self.is_clear()
@@ -172,20 +184,16 @@ def _median(values: Reals) -> float:
     return float(ordered[(size - 1) // 2] + ordered[size // 2]) / 2 if size else math.nan
 
 
-def _widest_doppler_hz(grid: Grid) -> float:
+def widest_doppler_hz(grid: Grid) -> float:
     return max(2 * DOPPLER_SPREAD_HZ, _WIDEST_DOPPLER_SHARE * grid.symbol_rate)
 
 
-def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
+def group_into_arrivals(paths: Iterable[TrainingPath], by_edges: bool = True) -> list[Arrival]:
     """Earliest first."""
     arrivals: list[Arrival] = []
     for path in sorted(paths, key=lambda path: -path.power):
-        if not any(arrival.take(path) for arrival in arrivals):
-            run, sampling = path.run, replace(path.blocks, start=path.start())
-            shifts = range(run.earliest - run.first, run.latest + 1 - run.first)
-            arrivals.append(
-                Arrival(path.training, sampling, shifts, first_blocks={path: run.first})
-            )
+        if not any(arrival.take(path, by_edges) for arrival in arrivals):
+            arrivals.append(Arrival.of(path))
     arrivals.sort(key=lambda arrival: -arrival.power)
     kept = [
         arrival
@@ -193,7 +201,4 @@ def group_into_arrivals(paths: Iterable[TrainingPath]) -> list[Arrival]:
         if arrival.training is arrivals[0].training
         and arrival.power >= _LEAST_ARRIVAL_SHARE * arrivals[0].power
     ]
-    for arrival in kept if len(kept) > 1 else ():
-        # Further out, a branch would find what is left of the other branches' paths.
-        arrival.max_doppler_hz = _widest_doppler_hz(arrival.training.grid)
     return sorted(kept, key=lambda arrival: arrival.sampling.start)

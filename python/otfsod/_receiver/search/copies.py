@@ -4,6 +4,8 @@ Training frames are all alike, so only the data can tell. The payload rows of th
 frames are correlated block by block, before either is decoded.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,6 +28,13 @@ _SHIFT_MARGIN = 2
 _UNCORRECTED = _core.Correction(0, 0, 1)
 
 
+class Verdict(NamedTuple):
+    """A copy starts `shift` blocks later than it seems to, if the anchor starts where it seems to."""
+
+    shift: int
+    is_sure: bool
+
+
 class Comparer:
     def __init__(self, grid: Grid, format: FrameFormat, samples_per_symbol: int) -> None:
         self._grid, self._resampler = grid, Resampler(grid, samples_per_symbol)
@@ -37,9 +46,8 @@ class Comparer:
         symbols = 2 * grid.frame_samples + blocks * grid.delay_bins
         return max(arrival.sampling.position(symbols) for arrival in (anchor, other))
 
-    def compare(self, stream: Readable, anchor: Arrival, other: Arrival) -> tuple[int, bool] | None:
-        """None if the data differ. Otherwise the blocks by which `other` starts later than it seems
-        to, if `anchor` starts where it seems to, and whether the data have shown that."""
+    def compare(self, stream: Readable, anchor: Arrival, other: Arrival) -> Verdict | None:
+        """None if the data differ."""
         count, shifts = self._grid.doppler_bins, _shifts(anchor, other)
         ours = self._blocks(stream, anchor, 0, count)
         theirs = self._blocks(stream, other, shifts[0], count + len(shifts) - 1)
@@ -61,7 +69,7 @@ class Comparer:
             return None
         if scores[best] < scores[shifts.index(0)] + _CLEAR_LEAD:
             best = shifts.index(0)
-        return shifts[best], scores[best] > _CLEAR_LEAD
+        return Verdict(shifts[best], scores[best] > _CLEAR_LEAD)
 
     def _blocks(self, stream: Readable, arrival: Arrival, first: int, count: int) -> Samples:
         """The payload rows of so many blocks, from block `first` of the first data frame on."""

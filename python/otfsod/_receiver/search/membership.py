@@ -31,12 +31,8 @@ class Grouping:
         self.members = Membership(end)
         self._comparer, self._stream = comparer, stream
         self._paths: list[TrainingPath] = []
-        self._anchor: Arrival | None = None
-        self._others: list[Arrival] = []
-
-    @property
-    def arrivals(self) -> list[Arrival]:
-        return [self._anchor, *self._others] if self._anchor else []
+        self._anchor_path: TrainingPath | None = None
+        self.arrivals: list[Arrival] = []  # the strongest first
 
     def extend_to(self, end: float) -> None:
         self.members = replace(self.members, end=max(end, self.members.end))
@@ -47,17 +43,19 @@ class Grouping:
         paths = list(filter(self.members.includes, paths))
         if set(paths) <= set(self._paths):
             return False
-        self._paths, found, before = paths, group_into_arrivals(paths), len(self.arrivals)
-        anchor, others = self._choose_anchor(found), []
+        self._paths, before = paths, len(self.arrivals)
+        found = group_into_arrivals(paths, by_edges=False)
+        anchor = self._choose_anchor(found)
+        placed: list[tuple[Arrival, bool]] = [(anchor, True)]
         for other in (arrival for arrival in found if arrival is not anchor):
             yield self._comparer.needs_samples_until(anchor, other)
-            verdict = self._comparer.compare(self._stream, anchor, other)
-            if verdict is None:
+            if verdict := self._comparer.compare(self._stream, anchor, other):
+                placed.append((other.shifted(verdict.shift), verdict.is_sure))
+            else:
                 strangers = self.members.strangers.union(other.first_blocks)
                 self.members = replace(self.members, strangers=strangers)
-            elif verdict[1] or other.is_clear():
-                others.append(other.shifted(verdict[0]))
-        self._anchor, self._others = anchor, others
+        self._anchor_path = next(iter(anchor.first_blocks))
+        self.arrivals = _join_echoes(placed)
         return len(self.arrivals) != before
 
     def guesses(self) -> list[list[Arrival]]:
@@ -65,14 +63,30 @@ class Grouping:
         arrivals = sorted(self.arrivals, key=lambda arrival: arrival.sampling.start)
         shifts = self.arrivals[0].likely_shifts() if arrivals else []
         # One arrival with sharp edges settles the start of them all.
-        sharp = [a.shifts[0] for a in self._others if len(a.shifts) == 1 and len(shifts) > 1]
+        sharp = [a.shifts[0] for a in self.arrivals if len(a.shifts) == 1 and len(shifts) > 1]
         return [
             [arrival.shifted(shift) for arrival in arrivals]
             for shift in dict.fromkeys(sharp[:1] + shifts)
         ]
 
     def _choose_anchor(self, found: list[Arrival]) -> Arrival:
-        kept = next(iter(self._anchor.first_blocks)) if self._anchor else None
         least = _ANCHOR_SHARE * max(arrival.power for arrival in found)
-        same = [arrival for arrival in found if kept in arrival.first_blocks]
+        same = [arrival for arrival in found if self._anchor_path in arrival.first_blocks]
         return (same or [arrival for arrival in found if arrival.power >= least])[0]
+
+
+def _join_echoes(placed: list[tuple[Arrival, bool]]) -> list[Arrival]:
+    """Each arrival comes with whether the data have settled its start. One that they have not is
+    joined to another if its edges allow, and is left as noise if they are too faint to go by."""
+    joined: list[Arrival] = []
+    for arrival, is_sure in sorted(placed, key=lambda pair: -pair[0].power):
+        path, first = next(iter(arrival.first_blocks.items()))
+        for host in joined:
+            if host.take_at(path, first) if is_sure else host.take(path):
+                moved = host.first_blocks[path] - first
+                for echo, block in arrival.first_blocks.items():
+                    host.take_at(echo, block + moved)
+                break
+        else:
+            joined += [arrival] * (is_sure or arrival.is_clear())
+    return joined

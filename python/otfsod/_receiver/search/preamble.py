@@ -27,9 +27,12 @@ _MAX_WINDOW_SYMBOLS = 1 << 14
 # What cancelling a path leaves of it lies under this share of the window's energy.
 _LEAST_PATH_SHARE = 3e-3
 
-# Terms of a polynomial for a path's gains: few for the noisy ones of a cosine frame, and otherwise
-# enough for fading. Gains that it leaves more than the last share of are not smooth.
-_COSINE_TERMS, _SMOOTH_TERMS, _ROUGH_SHARE = 4, 8, 0.04
+# Terms of the polynomial that a steady path's gains follow.
+_SMOOTH_TERMS = 3
+
+# Another signal disturbs a block's gain this many times as much as white noise of its power would:
+# twice since it is in the band, and as much again at a sidelobe of the period.
+_LEAKAGE = 4.0
 
 # Doppler bins from which two paths are two tones, and not one that fades.
 _OTHER_TONE_BINS = 3
@@ -87,13 +90,20 @@ class TrainingPath:
         total = weights.astype(np.complex64) @ rows[starts.clip(0, len(rows) - 1)]
         return total * np.exp(turn * np.arange(length))
 
-    def alone(self) -> "TrainingPath":
-        """Each block's gain holds a little of every other path. Cancelled as it is, that would
-        leave a false path at this one's delay."""
-        run = smoothed(self.run, self.training.grid.doppler_bins, _SMOOTH_TERMS)
-        noise = _core.energy(self.noise[run.gains != 0])
-        rough = _core.energy(run.gains - self.run.gains) - 2 * noise
-        return replace(self, run=run) if rough < _ROUGH_SHARE * _core.energy(run.gains) else self
+    @functools.cached_property
+    def _to_cancel(self) -> Run:
+        """Each block's gain holds a little of every other path. Cancelled as it is, that would leave
+        false paths at this one's delay, so only as much of its roughness is kept as they cannot
+        explain."""
+        grid, run = self.training.grid, self.run
+        smooth = smoothed(run, grid.doppler_bins, _SMOOTH_TERMS)
+        inside = slice(run.first, run.first + grid.doppler_bins)
+        own = np.abs(run.gains[inside]) ** 2 * _own_noise(self.training) / self.block_samples
+        others = float(np.sum(np.maximum(self.noise[inside] ** 2 - own, 0), where=run.gains[inside] != 0))
+        rough = _core.energy(run.gains - smooth.gains)
+        kept = np.float32(max(1 - _LEAKAGE * others / rough, 0) if rough else 0)
+        gains, slopes = (b + kept * (a - b) for a, b in [(run.gains, smooth.gains), (run.slopes, smooth.slopes)])
+        return replace(run, gains=gains, slopes=slopes)
 
     def leaks_into(self, other: "TrainingPath") -> bool:
         """Whether it is a second tone in the other's gains, as at one delay and a near Doppler."""
@@ -107,7 +117,7 @@ class TrainingPath:
 
     def cancel(self, samples: Samples, first: int, sign: int = 1) -> None:
         """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
-        blocks, run = self.blocks, self.run
+        blocks, run = self.blocks, self._to_cancel
         timing = blocks.start - first, self.block_samples, blocks.frequency
         amounts = (run.gains, run.slopes) if sign > 0 else (-run.gains, -run.slopes)
         _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
@@ -285,9 +295,6 @@ class PreambleSearch:
             runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
         else:
             runs = [plain_run(gains, slopes, first, grid.doppler_bins)]
-        if _tone(training):
-            # Its pilot is blind to Doppler, but the tones that are cancelled with it are not.
-            runs = [smoothed(run, grid.doppler_bins, _COSINE_TERMS) for run in runs]
         start, step = origin + lag + start, spacing / grid.delay_bins
         return [
             TrainingPath(
@@ -309,3 +316,9 @@ def _early_cut(training: Training) -> int:
 
 def _tone(training: Training) -> int:
     return training.frequency if isinstance(training, CosineTraining) else 0
+
+
+def _own_noise(training: Training) -> float:
+    """A path's own power counts in its blocks' noise: so much, against its pilot's or its period's."""
+    period = training.period
+    return _core.energy(period) / (abs(period.sum()) ** 2 if _tone(training) else _core.energy(period))
