@@ -31,10 +31,13 @@ LDPC_CASES: list[tuple[str, float, dict[str, Any]]] = [
 
 def cores(
     scenario: str, constellation: str, snr_db: float, code: str, seed: int, **options: Any
-) -> float:
+) -> tuple[float, float]:
+    """The cores needed, and the share of the packets lost."""
     transmitter = otfsod.Transmitter(constellation=constellation, code=code)
     receiver = otfsod.Receiver()
-    payload = np.random.default_rng(seed).bytes(transmitter.max_payload)
+    rng = np.random.default_rng(seed)
+    sent = [rng.bytes(1000) for _ in range(BURSTS * (transmitter.max_payload // 1015))]
+    bursts = [burst for payload in sent for burst in transmitter.send(payload)]
     channel = otfsod.Channel(
         otfsod.scenario(scenario, GRID, seed, **options),
         GRID,
@@ -44,15 +47,18 @@ def cores(
         impairments=otfsod.Impairments.harsh(),
         seed=seed,
     )
-    heard = channel.process(np.concatenate(transmitter.send(payload) * BURSTS))
+    heard = channel.process(np.concatenate([*bursts, *transmitter.flush()]))
+    heard = np.append(heard, channel.process(np.zeros(channel.echo_samples, np.complex64)))
     start = time.process_time()
-    receiver.process(heard)
-    receiver.flush()
-    return (time.process_time() - start) * receiver.sample_rate / heard.size
+    results = receiver.process(heard) + receiver.flush()
+    seconds = time.process_time() - start
+    arrived = sum(isinstance(result, otfsod.Packet) for result in results)
+    return seconds * receiver.sample_rate / heard.size, 1 - arrived / len(sent)
 
 
 def mean_cores(*case: Any, **options: Any) -> str:
-    return f"{np.mean([cores(*case, seed, **options) for seed in range(CHANNELS)]):.1f}"
+    needed, lost = np.mean([cores(*case, seed, **options) for seed in range(CHANNELS)], axis=0)
+    return f"{needed:.2f}, {lost:.1%} lost"
 
 
 if __name__ == "__main__":

@@ -296,7 +296,8 @@ double JointEstimator::noise() const {
 double JointEstimator::threshold() const {
   const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
   const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
-  return std::max(chance, (options_.moving ? kLeastMovingPath : 0) * shape().samples());
+  const double least = options_.least_power * scale() * scale();
+  return std::max(chance, std::max(options_.moving ? kLeastMovingPath : 0, least) * shape().samples());
 }
 
 std::vector<Path> JointEstimator::paths() const {

@@ -27,6 +27,7 @@ class JointEstimator {
     double noise_var = -1;       // negative: measure it
     bool moving = false;         // fit drift, Doppler rate, fading and phase noise too
     int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
+    double least_power = 0;  // of a path
     bool rough = false;  // another fit will start from this one's paths, and polish them
   };
 

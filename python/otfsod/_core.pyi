@@ -211,6 +211,7 @@ class Branch:
         head_blocks: int,
         tail_blocks: int,
         hints: Sequence[tuple[float, float, float]] = (),
+        least_power: float = 0.0,
         /,
     ) -> None: ...
     def train(self, frame: ArrayLike, delay: float, doppler: float, drift: float, /) -> None: ...

@@ -15,8 +15,8 @@ from blocks.harness import (
     wait_until,
 )
 from otfsod import Grid, Impairments, Transmitter
-from otfsod._receiver import frame_reader
 from reference import trials
+from reference.work import rounds_in, watch_rungs
 
 GRID = Grid(256, 32, 32)
 RATE = 2 * GRID.symbol_rate
@@ -188,19 +188,13 @@ def test_a_lone_packet_crosses_a_live_link_and_its_symbols_are_shown():
 
 
 def test_hopeless_frames_cost_less_only_while_the_source_is_behind(monkeypatch):
-    rounds, iterate = [], frame_reader.iterate
-
-    def counted(*arguments):
-        outcome = iterate(*arguments)
-        rounds[-1] += outcome.rounds
-        return outcome
-
-    monkeypatch.setattr(frame_reader, "iterate", counted)
+    rounds, attempts = [], watch_rungs(monkeypatch)
     _, samples = trials.bursts(GRID, code="ldpc-1/2", data_frames=6)
     echoes = [(0, 9e3, 0.6), (7.3, -21e3, 0.6), (15.6, 30e3, 0.53)]
     heard = trials.through_air(samples, np.random.default_rng(0), echoes, 1.2, GRID)
     for states in ([], [True], [True, False]):
-        rounds.append(0)
+        attempts.clear()
         receive(heard, tags=[(n, "otfsod_behind", pmt.from_bool(s)) for n, s in enumerate(states)])
+        rounds.append(rounds_in(attempts))
     assert 0 < rounds[1] < 0.8 * rounds[0]
     assert rounds[2] == rounds[0]

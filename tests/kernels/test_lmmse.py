@@ -55,10 +55,10 @@ def test_two_branches_give_the_exact_lmmse_estimate(per_symbol, instruction_set)
     kernels = [trained(paths) for paths, *_ in branches]
     places = [(position, per_symbol, 0, frequency) for _, position, frequency in branches]
     equaliser = _core.LmmseEqualiser(*SHAPE, per_symbol)
-    equaliser.begin_frame(0, heard, _core.Correction(0, 0, 1), kernels, places)
+    equaliser.begin_frame(heard, _core.Correction(0, 0, 1), kernels, places)
     equaliser.set_tolerable_noise(1e-3)
     equaliser.assume(np.pad(symbols, ((0, GRID.zero_pad), (0, 0))))
-    signal = equaliser.signal(1)[:size]
+    signal = equaliser.signal(0)[:size]
     assert np.mean(np.abs(signal - channel @ samples) ** 2) < 1e-3 * np.mean(np.abs(signal) ** 2)
 
     equaliser.track(_core.Evidence.DECIDED)

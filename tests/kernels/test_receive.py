@@ -104,12 +104,12 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
 
             places = [(rng.uniform(-300, 300), 2, 0, 0.01)] * 2
             samples, correction = level * link.noise(rng, 2200), _core.Correction(0, 0, 1)
-            lmmse.begin_frame(99, samples, correction, [branch] * 2, places)
+            lmmse.begin_frame(samples, correction, [branch] * 2, places)
             lmmse.calibrate(True)
             for _ in range(2):
                 lmmse.equalise(4, [3], 1e-3, 0.1)
                 assert np.isfinite(lmmse.llrs()).all()
                 lmmse.feed_back(rng.normal(0, 5, lmmse.llrs().shape))
                 lmmse.track(_core.Evidence.SOFT)
-            lmmse.cancel()
+            assert np.isfinite(lmmse.signal(0)).all()
         assert all(np.isfinite(fields).all() for fields in branch.paths())

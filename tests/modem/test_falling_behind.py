@@ -5,23 +5,12 @@ import numpy as np
 from otfsod import Grid, Receiver
 from otfsod._io.backlog import Backlog
 from otfsod._link.pacing import Lag
-from otfsod._receiver import frame_reader
 from otfsod_cli.support.reception import Reception
+from reference import link
 from reference.trials import bursts, payloads_of, through_air
+from reference.work import rounds_in, watch_rungs
 
 PATHS = [(0, 9e3, 0.6), (7.3, -21e3, 0.6), (15.6, 30e3, 0.53)]
-
-
-def count_rounds(monkeypatch):
-    rounds, iterate = [], frame_reader.iterate
-
-    def counted(*arguments):
-        outcome = iterate(*arguments)
-        rounds.append(outcome.rounds)
-        return outcome
-
-    monkeypatch.setattr(frame_reader, "iterate", counted)
-    return rounds
 
 
 class Live:
@@ -39,7 +28,7 @@ class Live:
 
 
 def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
-    rounds = count_rounds(monkeypatch)
+    attempts = watch_rungs(monkeypatch)
     # Other threads would meet the backlog at no fixed length.
     monkeypatch.setattr("otfsod_cli.support.reception._threads", lambda: 1)
     _, samples = bursts(code="ldpc-1/2", data_frames=3)
@@ -50,8 +39,8 @@ def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
         with Reception(Live(stream), Grid(), 500e3, False) as reception:
             assert not [packet for results in reception for packet in payloads_of(results)]
             assert reception.source.dropped == 0
-        spent.append(sum(rounds))
-        rounds.clear()
+        spent.append(rounds_in(attempts))
+        attempts.clear()
     assert 0 < spent[1] < 0.7 * spent[0]
 
 
@@ -61,6 +50,17 @@ def test_frames_with_margin_lose_nothing_by_it():
     receiver._hurry(True)
     heard = through_air(samples, np.random.default_rng(1), PATHS, 4.3)
     assert payloads_of(receiver.process(heard) + receiver.flush()) == sent
+
+
+def test_a_frame_gets_three_rounds_on_all_its_rungs_together(monkeypatch):
+    """The training frame promises a margin that the data do not have."""
+    attempts, rng = watch_rungs(monkeypatch), np.random.default_rng(2)
+    heard = through_air(bursts(code="ldpc-1/2", data_frames=4)[1], rng, PATHS, 20)
+    heard[70_000:] += link.noise(rng, heard.size - 70_000, 0.15)
+    receiver = Receiver()
+    receiver._hurry(True)
+    assert payloads_of(receiver.process(heard) + receiver.flush()) == []
+    assert 4 <= rounds_in(attempts) <= 4 * 3
 
 
 def test_a_link_hurries_before_it_skips():

@@ -7,29 +7,24 @@ import pytest
 
 import otfsod
 from otfsod import Grid, Impairments
-from otfsod._receiver import frame_reader
+from otfsod._receiver.equalisers.symbol_rate import _SymbolRate
 from otfsod._receiver.stream.history import History
-from otfsod._receiver.symbol_rate_equaliser import SymbolRateEqualiser
 from reference.trials import bursts, loss, payloads_of, receive, through_air
+from reference.work import watch_rungs
 
 HARSH = Impairments.harsh()
 
 
 @pytest.fixture
 def work(monkeypatch):
-    """Counts the frames that each equaliser is given, and those tracked as steady or as fading."""
-    counts, iterate, finish = Counter(), frame_reader.iterate, SymbolRateEqualiser.finish
+    """Counts the frames that are tracked as steady or as fading."""
+    counts, train = Counter(), _SymbolRate.train
 
-    def counted_iterate(equaliser, *arguments):
-        counts[type(equaliser).__name__] += 1
-        return iterate(equaliser, *arguments)
-
-    def counted_finish(equaliser, *arguments):
+    def counted(equaliser, *arguments):
         counts["fading" if equaliser._branch.fades else "steady"] += 1
-        finish(equaliser, *arguments)
+        train(equaliser, *arguments)
 
-    monkeypatch.setattr(frame_reader, "iterate", counted_iterate)
-    monkeypatch.setattr(SymbolRateEqualiser, "finish", counted_finish)
+    monkeypatch.setattr(_SymbolRate, "train", counted)
     return counts
 
 
@@ -41,13 +36,14 @@ def drawn(name, **options):
     ("scenario", "constellation", "snr_db"), [("eva", "qpsk", 20), ("room", "16qam", 22)]
 )
 def test_echoes_at_one_doppler_seldom_need_the_turbo_equaliser(
-    scenario, constellation, snr_db, work
+    scenario, constellation, snr_db, monkeypatch
 ):
+    attempts = watch_rungs(monkeypatch)
     assert (
         loss(drawn(scenario), snr_db, 6, HARSH, constellation=constellation, code="ldpc-1/2") == 0
     )
-    assert work["FrequencyEqualiser"] >= 50
-    assert work["LmmseEqualiser"] <= 6
+    assert sum("one-tap" in name and outcome.passed for name, outcome in attempts) >= 50
+    assert sum("turbo" in name for name, _ in attempts) <= 6
 
 
 def test_steady_paths_go_mostly_untracked_and_never_pass_for_fading(work):

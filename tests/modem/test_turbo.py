@@ -6,21 +6,26 @@ import pytest
 import otfsod
 from otfsod import Grid
 from otfsod._framing.decoder import FrameDecoder
-from otfsod._receiver import frame_loop
-from otfsod._receiver.lmmse_equaliser import LmmseEqualiser
+from otfsod._receiver.equalisers.lmmse import Lmmse
 from reference.air_format import WIDTHS, qam
 from reference.trials import bursts, emulated, loss, payloads_of, receive, through_air
+from reference.work import watch_rungs
 
 
 @pytest.fixture
 def rounds(monkeypatch):
-    """Each decoder, with the LLRs that it was given."""
-    given, decode = {}, FrameDecoder.decode
+    """Each decoder, with the LLRs that the equaliser made for each of its rounds."""
+    given, latest, decode, equalise = {}, [None], FrameDecoder.decode, Lmmse._equalise
+
+    def spy_on_equaliser(equaliser):
+        equalise(equaliser)
+        latest[0] = equaliser.llrs.copy()
 
     def spy(decoder, llrs, iterations):
-        given.setdefault(decoder, []).append(llrs.copy())
+        given.setdefault(decoder, []).append(latest[0])
         return decode(decoder, llrs, iterations)
 
+    monkeypatch.setattr(Lmmse, "_equalise", spy_on_equaliser)
     monkeypatch.setattr(FrameDecoder, "decode", spy)
     return given
 
@@ -35,10 +40,7 @@ def hear(snr_db, **air):
     ("constellation", "code", "snr_db"),
     [("qpsk", "ldpc-1/2", 2.8), ("16qam", "ldpc-3/4", 14), ("64qam", "ldpc-3/4", 20.5)],
 )
-def test_llrs_foretell_their_error_rate_in_every_round(
-    rounds, monkeypatch, constellation, code, snr_db
-):
-    monkeypatch.setattr(frame_loop, "_BOLDNESS", 1)
+def test_llrs_predict_their_error_rate_in_every_round(rounds, constellation, code, snr_db):
     sent, got = hear(snr_db, constellation=constellation, code=code)
     assert got == sent
     assert sum(map(len, rounds.values())) > len(rounds)
@@ -50,9 +52,9 @@ def test_llrs_foretell_their_error_rate_in_every_round(
         symbols = decoder.symbols()[payload]
         bits = labels[np.abs(symbols[..., None] - points).argmin(axis=-1)]
         for llrs in (llrs[payload] for llrs in given):
-            foretold = np.mean(1 / (1 + np.exp(np.minimum(np.abs(llrs), 50))))
+            predicted = np.mean(1 / (1 + np.exp(np.minimum(np.abs(llrs), 50))))
             # Half a decibel moves the error rate by a quarter here.
-            assert np.mean((llrs < 0) != bits) == pytest.approx(foretold, rel=0.25, abs=1e-3)
+            assert np.mean((llrs < 0) != bits) == pytest.approx(predicted, rel=0.25, abs=1e-3)
 
 
 def test_an_easy_frame_costs_one_round(rounds):
@@ -80,10 +82,9 @@ def test_a_kept_frame_gives_the_links_evm_and_not_that_of_frames_left_early():
     assert receive(heard, keep_frame=True)[-1].evm_db == pytest.approx(-15, abs=1)
 
 
-def test_a_burst_under_the_tail_of_the_last_finds_its_margin_in_its_frames(monkeypatch):
-    tracked, track = [], LmmseEqualiser.track_pilots
-    monkeypatch.setattr(LmmseEqualiser, "track_pilots", lambda *a: tracked.append(track(*a)))
+def test_a_burst_under_the_tail_of_the_last_is_decoded_on_the_residual(monkeypatch):
+    attempts = watch_rungs(monkeypatch)
     sent, samples = bursts(count=2, code="ldpc-1/2")
     echoes = [(0, 9e3, 0.58), (14_000.3, -21e3, 0.58), (25_000.6, 30e3, 0.58)]
     assert payloads_of(receive(through_air(samples, np.random.default_rng(0), echoes, 8))) == sent
-    assert len(tracked) < 5
+    assert sum(name != "quick turbo" for name, _ in attempts) < 5

@@ -90,6 +90,7 @@ class BurstDecoder:
         self._reader, self._branches = tools.reader, tools.reader.branches
         self._block = first.block_samples
         self._frame = self._block * self._branches.grid.doppler_bins
+        self._shortest = 2 * self._frame - self._block  # the next burst starts no sooner
         self.grouping = Grouping(tools.comparer, residual, self.start + 1)
         self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
         self._parser = PacketParser()
@@ -137,21 +138,22 @@ class BurstDecoder:
 
     def _regroup(self) -> Steps:
         """Returns whether there are more arrivals than before, or fewer."""
-        changed, paths = False, None
+        changed, seen = False, None
         # More paths may be found while the data of these are awaited.
-        while paths != (paths := self._known_paths()):
-            changed |= yield from self.grouping.update(paths)
+        while seen != (seen := (self._known_paths(), self.grouping.members.end)):
+            changed |= yield from self.grouping.update(seen[0])
+            if changed and not self.has_final_span:
+                # The path that this burst began with may have been a false one.
+                self.start = min(arrival.sampling.start for arrival in self.grouping.arrivals)
+                self.grouping.extend_to(self.start + min(self._stream.span, self._shortest))
         return changed
 
     def _decode(self) -> Iterator[float]:
         tail = FILTER_REACH * self._branches.samples_per_symbol
         yield max(self.start + 2 * self._frame + tail, self.first.found_at)
-        starts = [path.start() for path in self._known_paths()]
-        self.start = min(start for start in starts if start >= self.start - self._frame)
-        shortest = 2 * self._frame - self._block
-        self.grouping.extend_to(self.start + min(self._stream.span, shortest))
-        self.has_final_span = self._stream.span <= shortest
+        self.grouping.extend_to(self.start + min(self._stream.span, self._shortest))
         yield from self._regroup()
+        self.has_final_span = self._stream.span <= self._shortest
         if len(self.grouping.arrivals) > 1:
             yield self._all_known_at
             yield from self._regroup()
@@ -206,7 +208,9 @@ class BurstDecoder:
             damaged = self._parser.damaged
             packets = self._parse(index, reading) if reading else []
             # A frame that was not clean may have had another arrival in it.
-            if may_change and not (reading and reading.is_clean and damaged == self._parser.damaged):
+            if may_change and not (
+                reading and reading.is_clean and damaged == self._parser.damaged
+            ):
                 yield self._all_known_at
                 if (yield from self._regroup()):
                     return True

@@ -8,7 +8,6 @@ Each stage has a folder here. `burst.py` takes one burst through them, and `sche
 bursts. docs/architecture.md has the diagram.
 """
 
-
 from numpy.typing import ArrayLike
 
 from otfsod._checks import Samples, complex_array, real_number, whole_number

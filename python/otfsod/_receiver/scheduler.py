@@ -115,7 +115,6 @@ class Scheduler:
         )
         if (path := next(apart, None)) is None:
             return False
-        self._residual = Residual(self._stream.history)
         if members.includes(path):
             if not latest.done:
                 return False

@@ -10,7 +10,7 @@ from otfsod._checks import Samples
 from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
-from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.search.arrivals import Arrival, widest_doppler_hz
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR, Resampler
 from otfsod._receiver.stream.sampling import Sampling
@@ -21,6 +21,9 @@ _NEGLIGIBLE_POWER = 3e-3
 
 # In bins.
 _SAME_DOPPLER = 0.2
+
+# What is left of a cancelled arrival looks like paths, of up to this share of one of its sidelobes.
+_CANCELLING_ERROR = 0.25
 
 # Symbols beyond the paths that the search found, in which the estimator looks for weaker ones.
 _DELAY_MARGIN = 4
@@ -45,9 +48,10 @@ class Branch:
         history: Readable,
         arrival: Arrival,
         correction: _core.Correction,
-        max_doppler_hz: float = math.inf,
+        others_power: float = 0.0,
     ) -> bool:
-        """Estimates from the training frame. False if that has no paths."""
+        """Estimates from the training frame, out of which other arrivals of `others_power` have been
+        cancelled. False if it has no paths."""
         grid, training = self.grid, arrival.training
         # The strongest path may be the first in a zero pad, or the last.
         before = max(grid.zero_pad + 1, math.ceil(-arrival.earliest) + _DELAY_MARGIN)
@@ -57,7 +61,8 @@ class Branch:
         self.intact = arrival.intact_blocks()
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
-        max_doppler = min(max_doppler, max_doppler_hz * grid.frame_duration + 1)
+        if others_power:
+            max_doppler = min(max_doppler, widest_doppler_hz(grid) * grid.frame_duration + 1)
         hints = self._hints(arrival)
         if delay_ambiguity(training):
             # Close echoes can imitate each other's tones at a far alias.
@@ -72,6 +77,7 @@ class Branch:
             self.intact.start,
             grid.doppler_bins - self.intact.stop,
             hints,
+            _CANCELLING_ERROR / grid.delay_bins * others_power * correction.scale**2,
         )
         if not (paths := self.paths()):
             return False

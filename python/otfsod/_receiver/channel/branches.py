@@ -9,7 +9,7 @@ from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.channel.branch import Branch
 from otfsod._receiver.channel.training_stream import TrainingStream
-from otfsod._receiver.search.arrivals import Arrival, widest_doppler_hz
+from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
 from otfsod._receiver.stream.correction import LEVEL_STEP, Corrector
 from otfsod._receiver.stream.history import History
@@ -62,15 +62,15 @@ class Branches:
         members = [path for arrival in arrivals for path in arrival.first_blocks]
         end = max(path.start() for path in members)
         later = [path for path in paths if path.start() > end + path.block_samples]
-        # Further out, a branch would find what is left of the other branches' paths.
-        reach_hz = widest_doppler_hz(self.grid) if len(arrivals) > 1 else math.inf
         for arrival in arrivals:
             if len(self._used) == len(self._all):
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
             others = [path for path in members + later if path not in arrival.first_blocks]
             training = TrainingStream(residual, arrival.first_blocks, others)
-            if branch.acquire(training, arrival, self.correction, reach_hz):
+            if branch.acquire(
+                training, arrival, self.correction, sum(path.power for path in others)
+            ):
                 self._used.append(branch)
         if not self._used:
             return False

@@ -87,7 +87,11 @@ class Arrival:
                 max(self.shifts.start, path.run.earliest - first),
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
-            if is_near and abs(blocks) < grid.doppler_bins / 2 and path.power < _LEFTOVER_SHARE * self.power:
+            if (
+                is_near
+                and abs(blocks) < grid.doppler_bins / 2
+                and path.power < _LEFTOVER_SHARE * self.power
+            ):
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
             if shifts and self.take_at(path, int(first)):

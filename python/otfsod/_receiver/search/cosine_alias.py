@@ -13,14 +13,19 @@ from otfsod._waveform.training import CosineTraining
 # thousand, and this share of the greatest. The pulse around it reaches so many symbols.
 _OVER_MEDIAN, _LEAST_SHARE, _PULSE_REACH = 10, 0.02, 2
 
+# Over the median. Data that one window took for a pilot stay under this over the whole frame.
+_LEAST_PEAK = 25
+
 _HALF_BAND = 0.625  # of the symbol rate
 
 
 def find_alias(column: Samples, training: CosineTraining, aliases: range) -> int | None:
     """`column` is the mean of the frame's blocks, with a carrier taken off. Returns the subcarriers
-    by which the true one lies higher, or None if the tones are missing, as they are for a pulse."""
+    by which the true one lies higher, or None if the pilot or the tones are missing."""
     length, rows, tone = column.size, training.grid.delay_bins, training.frequency
     powers = np.abs(column) ** 2
+    if powers.max() < _LEAST_PEAK * np.median(powers):
+        return None
     peaks = np.flatnonzero(
         powers >= max(_OVER_MEDIAN * np.median(powers), _LEAST_SHARE * powers.max())
     )

@@ -38,12 +38,12 @@ class Grouping:
         self.members = replace(self.members, end=max(end, self.members.end))
 
     def update(self, paths: Iterable[TrainingPath]) -> Generator[float, None, bool]:
-        """Yields the stream positions that it must wait for. Returns whether the number of arrivals
-        has changed."""
+        """Yields the stream positions that it must wait for. Returns whether the arrivals
+        have changed in number, or in the one that the others are compared with."""
         paths = list(filter(self.members.includes, paths))
         if set(paths) <= set(self._paths):
             return False
-        self._paths, before = paths, len(self.arrivals)
+        self._paths, before = paths, (len(self.arrivals), self._anchor_path)
         found = group_into_arrivals(paths, by_edges=False)
         anchor = self._choose_anchor(found)
         placed: list[tuple[Arrival, bool]] = [(anchor, True)]
@@ -56,7 +56,7 @@ class Grouping:
                 self.members = replace(self.members, strangers=strangers)
         self._anchor_path = next(iter(anchor.first_blocks))
         self.arrivals = _join_echoes(placed)
-        return len(self.arrivals) != before
+        return len(self.arrivals) != before[0] or before[1] not in anchor.first_blocks
 
     def guesses(self) -> list[list[Arrival]]:
         """The arrivals, earliest first, at each start that the burst may have."""
@@ -71,7 +71,12 @@ class Grouping:
 
     def _choose_anchor(self, found: list[Arrival]) -> Arrival:
         least = _ANCHOR_SHARE * max(arrival.power for arrival in found)
-        same = [arrival for arrival in found if self._anchor_path in arrival.first_blocks]
+        same = [
+            arrival
+            for arrival in found
+            if self._anchor_path in arrival.first_blocks
+            and arrival.power > least * _ANCHOR_SHARE**2
+        ]
         return (same or [arrival for arrival in found if arrival.power >= least])[0]
 
 
@@ -88,5 +93,6 @@ def _join_echoes(placed: list[tuple[Arrival, bool]]) -> list[Arrival]:
                     host.take_at(echo, block + moved)
                 break
         else:
-            joined += [arrival] * (is_sure or arrival.is_clear())
+            if is_sure or arrival.is_clear():
+                joined.append(arrival)
     return joined

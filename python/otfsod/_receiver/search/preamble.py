@@ -99,10 +99,14 @@ class TrainingPath:
         smooth = smoothed(run, grid.doppler_bins, _SMOOTH_TERMS)
         inside = slice(run.first, run.first + grid.doppler_bins)
         own = np.abs(run.gains[inside]) ** 2 * _own_noise(self.training) / self.block_samples
-        others = float(np.sum(np.maximum(self.noise[inside] ** 2 - own, 0), where=run.gains[inside] != 0))
+        others = float(
+            np.sum(np.maximum(self.noise[inside] ** 2 - own, 0), where=run.gains[inside] != 0)
+        )
         rough = _core.energy(run.gains - smooth.gains)
         kept = np.float32(max(1 - _LEAKAGE * others / rough, 0) if rough else 0)
-        gains, slopes = (b + kept * (a - b) for a, b in [(run.gains, smooth.gains), (run.slopes, smooth.slopes)])
+        gains, slopes = (
+            b + kept * (a - b) for a, b in [(run.gains, smooth.gains), (run.slopes, smooth.slopes)]
+        )
         return replace(run, gains=gains, slopes=slopes)
 
     def leaks_into(self, other: "TrainingPath") -> bool:
@@ -226,6 +230,10 @@ class PreambleSearch:
         origin, least_energy = self.position - self._lead, self._least_energy(history)
         self._around_from = None
         around = read_without(self._recent, history, origin, self._around)
+        # DC is periodic too, and the front end leaves it in on small grids.
+        measured = _core.Correction(around[self._lead : self._lead + 2 * self._window.size])
+        if abs(measured.dc * measured.scale) ** 2 > _LEAST_PATH_SHARE:
+            around = np.subtract(around, np.complex64(measured.dc), out=self._around)
         paths = self._follow(first, around, origin, found_at)
         # Most windows have one path, and need no copy of all that is around them.
         if not paths or not (detection := self._detect(history, paths)):
@@ -321,4 +329,6 @@ def _tone(training: Training) -> int:
 def _own_noise(training: Training) -> float:
     """A path's own power counts in its blocks' noise: so much, against its pilot's or its period's."""
     period = training.period
-    return _core.energy(period) / (abs(period.sum()) ** 2 if _tone(training) else _core.energy(period))
+    return _core.energy(period) / (
+        abs(period.sum()) ** 2 if _tone(training) else _core.energy(period)
+    )
