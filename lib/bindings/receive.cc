@@ -37,6 +37,23 @@ void bind_search(py::module_& module) {
   module.def(
       "energy", [](Samples samples) { return energy_of(samples.data(), samples.size()); },
       Unlocked());
+  module.def("row_products", [](Samples a, Samples b) {
+    if (a.ndim() != 2 || b.ndim() != 2 || a.shape(1) != b.shape(1) || a.shape(0) > b.shape(0)) {
+      throw std::invalid_argument("the shapes do not agree");
+    }
+    const py::ssize_t rows = a.shape(0), width = a.shape(1), shifts = b.shape(0) - rows + 1;
+    Array<cfloat> products({shifts, rows});
+    cfloat* out = products.mutable_data();
+    {
+      py::gil_scoped_release release;
+      for (py::ssize_t n = 0; n < rows; ++n) {
+        for (py::ssize_t s = 0; s < shifts; ++s) {
+          out[s * rows + n] = inner_product(a.data() + n * width, b.data() + (n + s) * width, width);
+        }
+      }
+    }
+    return products;
+  });
 }
 
 void require_match(const BlockCorrelator& correlator, const Preamble& preamble) {
@@ -84,11 +101,12 @@ void bind_filter(py::module_& module) {
       py::arg("samples"), py::arg("out").noconvert(), Unlocked());
   module.def(
       "subtract_unless_blanked",
-      [](Samples signal, py::array_t<cfloat, py::array::c_style>& samples) {
-        if (samples.size() != signal.size()) throw std::invalid_argument("the sizes differ");
-        subtract_unless_blanked(signal.data(), signal.size(), samples.mutable_data());
+      [](Samples samples, Samples signal, py::array_t<cfloat, py::array::c_style>& out) {
+        require_size(samples, out.size(), "the samples");
+        require_size(signal, out.size(), "the signal");
+        subtract_unless_blanked(samples.data(), signal.data(), out.size(), out.mutable_data());
       },
-      py::arg("signal"), py::arg("samples").noconvert(), Unlocked());
+      py::arg("samples"), py::arg("signal"), py::arg("out").noconvert(), Unlocked());
   py::class_<Correction>(module, "Correction")
       .def(py::init([](Samples samples) {
         py::gil_scoped_release release;

@@ -105,6 +105,15 @@ void extrapolate_values(const float* from, const float* mask, size_t count, floa
   for (size_t i = 0; i < count; ++i) values[i] += share * mask[i] * (values[i] - from[i]);
 }
 
+cfloat sum_products(const cfloat* a, const cfloat* b, int count) {
+  CVec sums = splat(cfloat());
+  int i = 0;
+  for (; i + kLanes <= count; i += kLanes) sums = conj_mul_add(load(a + i), load(b + i), sums);
+  cfloat sum = total(sums);
+  for (; i < count; ++i) sum += std::conj(a[i]) * b[i];
+  return sum;
+}
+
 Strongest find_strongest(const cfloat* samples, int count) {
   Vec powers = splat(0.0f), places = powers, here = hn::Iota(kFloats, 0);
   int i = 0;
@@ -132,6 +141,7 @@ namespace otfsod {
 
 HWY_EXPORT(sum_energy);
 HWY_EXPORT(sum_columns);
+HWY_EXPORT(sum_products);
 HWY_EXPORT(split_samples);
 HWY_EXPORT(join_parts);
 HWY_EXPORT(rotate_samples);
@@ -184,6 +194,10 @@ void extrapolate(const cfloat* from, const cfloat* mask, size_t count, float sha
   HWY_DYNAMIC_DISPATCH(extrapolate_values)
   (reinterpret_cast<const float*>(from), reinterpret_cast<const float*>(mask), 2 * count, share,
    reinterpret_cast<float*>(samples));
+}
+
+cfloat inner_product(const cfloat* a, const cfloat* b, int count) {
+  return HWY_DYNAMIC_DISPATCH(sum_products)(a, b, count);
 }
 
 Strongest strongest(const cfloat* samples, int count) {

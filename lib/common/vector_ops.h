@@ -7,6 +7,9 @@ namespace otfsod {
 
 double energy_of(const cfloat* samples, size_t count);
 
+// The sum of conj(a) * b.
+cfloat inner_product(const cfloat* a, const cfloat* b, int count);
+
 // The energy in each column of a row-major array.
 void column_energies(const cfloat* array, int rows, int columns, float* energies);
 

@@ -32,7 +32,7 @@ def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
     # Other threads would meet the backlog at no fixed length.
     monkeypatch.setattr("otfsod_cli.support.reception._threads", lambda: 1)
     _, samples = bursts(code="ldpc-1/2", data_frames=3)
-    heard = through_air(samples, np.random.default_rng(0), PATHS, 1.2)
+    heard = through_air(samples, np.random.default_rng(0), PATHS, 0.9)
     spent = []
     for waiting in (0, 4_000_000):
         stream = np.concatenate([heard, np.zeros(waiting, np.complex64)])

@@ -4,6 +4,7 @@ import enum
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Rung(NamedTuple):
     tolerance: float
     rounds: int
     least_margin_db: float = -math.inf
-    ldpc: bool | None = None
+    serves: Callable[[Mode], bool] = lambda mode: True
 
 
 class Kernels:

@@ -17,6 +17,10 @@ _SHORT_FILTER_ABOVE = 0.1
 # The most inter-carrier interference that the one-tap equaliser may leave in: 0.2 dB of the margin.
 _MOST_ICI = 0.05
 
+# Over this share of the threshold noise, so much of a frame may be wrong that it only confirms an
+# error in the paths, unless the pilots have corrected them first.
+_DOUBTFUL = 0.7
+
 
 class _SymbolRate(Equaliser, Generic[Kernel]):
     def __init__(self, frame: Frame, rung: Rung, kernel: Kernel) -> None:
@@ -65,12 +69,12 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
     def __init__(self, frame: Frame, rung: Rung) -> None:
         super().__init__(frame, rung, frame.kernels.rake)
         self._tracked_in: int | None = None  # the attempt in which the present word was tracked
+        self._has_pilots = rung.evidence is not Evidence.PREDICTION
         self._equalise()
 
     @staticmethod
     def suits(branches: Branches, mode: Mode) -> bool:
-        # On denser constellations, soft cancellation stalls short of what LDPC needs.
-        return branches.within_zero_pad and (mode.bits == 2 or not mode.is_ldpc)
+        return branches.within_zero_pad
 
     def _equalise(self) -> None:
         mode, rows = self._frame.mode, self._frame.format.qpsk_rows
@@ -82,7 +86,9 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
         if not feedback.changed:
             return False
         mode, symbols = self._frame.mode, feedback.symbols
-        doubtful = self.error_power(symbols) > 0.6 * mode.threshold_noise
+        doubtful = self.error_power(symbols) > _DOUBTFUL * mode.threshold_noise
+        if doubtful and not self._has_pilots:
+            return False
         moved = self._branch.track(self._samples, symbols, _core.Evidence.DECIDED)
         self._tracked_in = self._frame.branches.attempt
         is_convolutional = not mode.is_ldpc and mode.code != "none"
@@ -91,8 +97,6 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
         elif is_convolutional:
             self._kernel.equalise_given(self._samples, self._branch, symbols)
             self.llrs = self._kernel.llrs()
-        else:
-            feedback.changed = False
         return moved or is_convolutional
 
     def train(self, feedback: Feedback) -> None:

@@ -3,6 +3,7 @@
 A frame climbs until a rung passes its check. `benchmarks/ablation.py` measures what each rung buys.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -14,19 +15,40 @@ from otfsod._receiver.mode import Mode
 
 PREDICTION, PILOTS, LEVEL = Evidence
 
+
+def _ldpc(mode: Mode) -> bool:
+    return mode.is_ldpc
+
+
+def _ldpc_qpsk(mode: Mode) -> bool:
+    """On denser constellations, soft cancellation stalls short of what LDPC needs."""
+    return mode.is_ldpc and mode.bits == 2
+
+
+def _other(mode: Mode) -> bool:
+    return not mode.is_ldpc
+
+
+def _other_qpsk(mode: Mode) -> bool:
+    """With QAM, a pass of the rake costs far more than the pilots do."""
+    return not mode.is_ldpc and mode.bits == 2
+
+
+ANY = -math.inf
+
 # The tolerances were tuned on five equal paths, for speed with no loss.
 LADDER = (
-    # name, equaliser, evidence, tolerance, rounds, least margin in dB, for LDPC or the other codes
-    Rung("one-tap", OneTap, PREDICTION, 0.5, 1, 6, ldpc=True),
-    Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, ldpc=True),
-    Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, ldpc=True),
-    Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, ldpc=True),
-    Rung("rake", Rake, PREDICTION, 0, 7, ldpc=False),
-    Rung("rake from pilots", Rake, PILOTS, 0, 7, ldpc=False),
+    # name, equaliser, evidence, tolerance, rounds, least margin in dB, modes
+    Rung("one-tap", OneTap, PREDICTION, 0.5, 1, 6, _ldpc),
+    Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, _ldpc),
+    Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, _ldpc_qpsk),
+    Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, _ldpc_qpsk),
+    Rung("rake", Rake, PREDICTION, 0, 7, ANY, _other_qpsk),
+    Rung("rake from pilots", Rake, PILOTS, 0, 7, ANY, _other),
     Rung("quick turbo", Lmmse, PREDICTION, 0.8, 3, 6),
-    Rung("turbo", Lmmse, PILOTS, 0, 14),
-    Rung("hard decisions", Rake, PILOTS, 0, 7, 6, ldpc=True),
-    Rung("new level", Lmmse, LEVEL, 0, 14),
+    Rung("turbo", Lmmse, PILOTS, 0, 14, ANY),
+    Rung("hard decisions", Rake, PILOTS, 0, 7, 6, _ldpc),
+    Rung("new level", Lmmse, LEVEL, 0, 14, ANY),
     Rung("window of frames", WindowLmmse, PILOTS, 0, 14, 3),
 )
 
@@ -46,7 +68,7 @@ class Climb:
         margin = self._branches.snr * mode.threshold_noise
         for rung in LADDER:
             if (
-                rung.ldpc in (None, mode.is_ldpc)
+                rung.serves(mode)
                 and margin > 10 ** (rung.least_margin_db / 10)
                 and index >= self._next_tried[rung.name]
                 and rung.equaliser.suits(self._branches, mode)

@@ -116,6 +116,14 @@ class Arrival:
         self.earliest, self.latest, self.first_blocks[path] = earliest, latest, first
         return True
 
+    def blocks_to_coincide(self, other: "Arrival") -> int | None:
+        """The shift that would give the other's strongest path this one's delay and Doppler."""
+        grid, (path, first) = self.training.grid, next(iter(other.first_blocks.items()))
+        delay = self._delay(path, first)
+        blocks = round(delay / grid.delay_bins)
+        is_near = self._apart_hz(path) * grid.frame_duration < _LEFTOVER_BINS
+        return -blocks if is_near and abs(delay - blocks * grid.delay_bins) < _PAD_TOLERANCE else None
+
     def _delay(self, path: TrainingPath, first: int) -> float:
         return (path.start(first) - self.sampling.start) / self.sampling.step
 

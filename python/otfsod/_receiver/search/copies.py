@@ -4,6 +4,7 @@ Training frames are all alike, so only the data can tell. The payload rows of th
 frames are correlated block by block, before either is decoded.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ _UNCORRECTED = _core.Correction(0, 0, 1)
 
 
 class Verdict(NamedTuple):
-    """A copy starts `shift` blocks later than it seems to, if the anchor starts where it seems to."""
+    """A copy starts `shift` blocks later than it seems to, if the anchor's start is right."""
 
     shift: int
     is_sure: bool
@@ -37,9 +38,12 @@ class Verdict(NamedTuple):
 
 class Comparer:
     def __init__(self, grid: Grid, format: FrameFormat, samples_per_symbol: int) -> None:
-        self._grid, self._resampler = grid, Resampler(grid, samples_per_symbol)
-        self._rows = (np.arange(grid.delay_bins) < grid.data_rows).astype(np.float32)
-        self._rows[format.qpsk_rows] = 0  # every burst has the same pilots
+        self._grid, self._samples_per_symbol = grid, samples_per_symbol
+        self._known_rows = format.qpsk_rows
+
+    @functools.cached_property
+    def _resampler(self) -> Resampler:
+        return Resampler(self._grid, self._samples_per_symbol)
 
     def needs_samples_until(self, anchor: Arrival, other: Arrival) -> float:
         grid, blocks = self._grid, max(_shifts(anchor, other)[-1], 0) + 1
@@ -49,21 +53,22 @@ class Comparer:
     def compare(self, stream: Readable, anchor: Arrival, other: Arrival) -> Verdict | None:
         """None if the data differ."""
         count, shifts = self._grid.doppler_bins, _shifts(anchor, other)
-        ours = self._blocks(stream, anchor, 0, count)
-        theirs = self._blocks(stream, other, shifts[0], count + len(shifts) - 1)
-        (ours, our_levels), (theirs, their_levels) = _normalised(ours), _normalised(theirs)
-        rows, blocks = float(self._rows.sum()), np.arange(count)
-        products = (ours.conj() @ theirs.T)[blocks, blocks + np.arange(len(shifts))[:, None]]
+        ours, our_levels = self._blocks(stream, anchor, 0, count)
+        theirs, their_levels = self._blocks(stream, other, shifts[0], count + len(shifts) - 1)
+        rows = self._grid.data_rows - len(self._known_rows)
+        levels = their_levels[np.arange(count) + np.arange(len(shifts))[:, None]] * our_levels
+        products = _core.row_products(ours, theirs) / levels
         spectra = np.abs(np.fft.fft(products, norm="ortho")) ** 2 * rows
 
         # The training frames show how the two gains turn against each other.
-        gains = (
-            anchor.gains().conj() / our_levels * other.gains() / their_levels[-shifts[0] :][:count]
-        )
+        gains = anchor.gains().conj() * other.gains() / levels[shifts.index(0)]
         expected = np.abs(np.fft.fft(gains, norm="ortho")) ** 2 * rows**3
         expected = (np.roll(expected, 1) + 2 * expected + np.roll(expected, -1)) / 4
         weights = expected / (np.linalg.norm(expected) or 1)
         scores, decisive = (spectra - 1) @ weights, expected @ weights
+        # Where the two would be one path, the samples only correlate with themselves.
+        if (same := anchor.blocks_to_coincide(other)) and same in shifts:
+            scores[shifts.index(same)] = 0
         best = int(scores.argmax())
         if decisive > _DECISIVE and scores[best] < _LEAST_SHARE * decisive:
             return None
@@ -71,23 +76,21 @@ class Comparer:
             best = shifts.index(0)
         return Verdict(shifts[best], scores[best] > _CLEAR_LEAD)
 
-    def _blocks(self, stream: Readable, arrival: Arrival, first: int, count: int) -> Samples:
-        """The payload rows of so many blocks, from block `first` of the first data frame on."""
-        grid = self._grid
-        sampling = arrival.sampling.later(first * grid.delay_bins)
-        frames = [
-            self._resampler.frame(stream, sampling, 1 + n, _UNCORRECTED, short=True)
-            for n in range(-(-count // grid.doppler_bins))
-        ]
-        return np.concatenate(frames).reshape(-1, grid.delay_bins)[:count] * self._rows
+    def _blocks(
+        self, stream: Readable, arrival: Arrival, first: int, count: int
+    ) -> tuple[Samples, NDArray[np.float32]]:
+        """The payload rows of so many blocks, from block `first` of the first data frame on, and
+        the root of each one's energy."""
+        grid, rows = self._grid, self._grid.delay_bins
+        sampling = arrival.sampling.later(first * rows)
+        symbols = self._resampler.frame(stream, sampling, 1, _UNCORRECTED, True, count * rows)
+        blocks = symbols.reshape(count, rows)
+        # Every burst has the same pilots.
+        blocks[:, self._known_rows] = blocks[:, grid.data_rows :] = 0
+        energies = _core.row_products(blocks, blocks)[0].real
+        return blocks, np.sqrt(np.where(energies > 0, energies, np.inf))
 
 
 def _shifts(anchor: Arrival, other: Arrival) -> range:
     least, greatest = other.shifts[0] - anchor.shifts[-1], other.shifts[-1] - anchor.shifts[0]
     return range(min(least, 0) - _SHIFT_MARGIN, max(greatest, 0) + _SHIFT_MARGIN + 1)
-
-
-def _normalised(blocks: Samples) -> tuple[Samples, NDArray[np.float64]]:
-    """Each block with unit energy, and the root of the energy that it had."""
-    levels = np.sqrt([_core.energy(block) or np.inf for block in blocks])
-    return blocks * (1 / levels).astype(np.float32)[:, None], levels

@@ -35,8 +35,9 @@ class Residual:
         high = min(start + out.size, self._first + self._decoded.size)
         if low >= high:
             return samples
-        if samples is not out:
-            out[:] = samples
         decoded = self._decoded[low - self._first : high - self._first]
-        _core.subtract_unless_blanked(decoded, out[low - start : high - start])
+        low, high = low - start, high - start
+        _core.subtract_unless_blanked(samples[low:high], decoded, out[low:high])
+        if samples is not out:
+            out[:low], out[high:] = samples[:low], samples[high:]
         return out
