@@ -144,9 +144,12 @@ class Lmmse(Equaliser):
         spectrum = kernel.whitens or self._rounds > 1
         if spectrum or kernel.overlapped:
             kernel.calibrate(spectrum)
-        self.give_up()
+        self._subtract()
 
     def give_up(self) -> None:
+        self._subtract()
+
+    def _subtract(self) -> None:
         if self._kernel.overlapped:
             _subtract(self._frame.branches, self._frame.kernels, self._frame.number, self._first)
 

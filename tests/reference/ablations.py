@@ -1,0 +1,164 @@
+"""Each rung and fallback of the receiver, how to take it out, and a link that shows what it buys.
+
+`benchmarks/ablation.py` measures them, and `tests/modem/test_ablations.py` holds each to its use.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import otfsod
+from otfsod import Grid, Impairments
+from otfsod._receiver import burst, scheduler
+from otfsod._receiver.channel import branches, skipped_updates
+from otfsod._receiver.equalisers import lmmse
+from otfsod._receiver.frame import ladder, turbo
+from otfsod._receiver.search import copies, membership
+from reference import plain_channel
+from reference.trials import bursts, emulated, payloads_of, receive, through_air
+from reference.work import remove_rung
+
+DEFAULT, SMALL = Grid(), Grid(128, 32, 16)
+HARSH = Impairments.harsh()
+
+
+@dataclass(frozen=True)
+class Link:
+    """`channel(samples, rng, seed)` gives what is heard."""
+
+    words: str
+    channel: Callable
+    mode: str = "qpsk ldpc-1/2"
+    grid: Grid = DEFAULT
+    bursts: int = 1
+    frames: int = 10
+    front_end: bool = True
+
+    def draw(self, seed):
+        constellation, code = self.mode.split()
+        air = {"constellation": constellation, "code": code, "data_frames": self.frames}
+        size = 1000 if self.grid == DEFAULT else 200
+        sent, samples = bursts(self.grid, self.bursts, seed, size, **air)
+        return sent, self.channel(samples, np.random.default_rng([4, seed]), seed)
+
+    def errors(self, sent, heard):
+        """Packets lost or repeated, as a share of those sent."""
+        got = payloads_of(receive(heard, self.grid, front_end=self.front_end))
+        return (len(sent) + len(got) - 2 * len(set(got))) / len(sent)
+
+
+def scenario(name, snr_db, mode="qpsk ldpc-1/2", linewidth_hz=1.0, frames=10, **options):
+    faults = replace(HARSH, phase_noise_linewidth_hz=linewidth_hz)
+
+    def channel(samples, _, seed):
+        paths = otfsod.scenario(name, DEFAULT, seed, **options).paths()
+        return emulated(samples, paths, snr_db, faults, DEFAULT, seed)
+
+    noise = f", {linewidth_hz:g} Hz of phase noise" * (linewidth_hz > 1)
+    return Link(f"`{name}` at {snr_db} dB{noise}", channel, mode, frames=frames)
+
+
+def satellites(words, snr_db, delays, gains, mode, after=None, **link):
+    """On the small grid, with delays in frames. `after` changes what is heard."""
+
+    def channel(samples, rng, _):
+        turns = np.exp(7j * rng.random(len(gains))) / np.linalg.norm(gains)
+        symbols = np.array(delays) * SMALL.frame_samples + rng.uniform(0, 50, len(gains))
+        echoes = zip(symbols, rng.uniform(-4e4, 4e4, len(gains)), gains * turns, strict=True)
+        heard = through_air(samples, rng, list(echoes), snr_db, SMALL)
+        return after(heard, rng) if after else heard
+
+    return Link(f"{words} at {snr_db} dB", channel, mode, SMALL, **link)
+
+
+def step(change):
+    """From a sample in the third data frame on."""
+
+    def after(heard, rng):
+        at = 3024 + int(rng.uniform(3, 4) * 2 * SMALL.frame_samples)
+        return np.concatenate([heard[:at], change(heard[at:])])
+
+    return after
+
+
+def without_second_half_of_training(samples, rng, _):
+    samples[SMALL.frame_samples : 2 * SMALL.frame_samples] = 0
+    return through_air(samples, rng, snr_db=15, grid=SMALL)
+
+
+def with_clock_error(samples, rng, _):
+    heard = plain_channel.propagate(samples, 38400, [(0, 0, 1)], 700)
+    return heard + plain_channel.noise(rng, heard.size, 0.00125)
+
+
+@dataclass(frozen=True)
+class Ablation:
+    """`buys` is "packets" or "time". The test takes `seeds` channels."""
+
+    name: str
+    buys: str
+    link: Link
+    remove: Callable | None = None
+    seeds: int = 3
+
+    def apply(self, monkeypatch):
+        if self.remove:
+            self.remove(monkeypatch)
+        else:
+            remove_rung(monkeypatch, self.name)
+
+
+def patch(owner, name, value):
+    return lambda monkeypatch: monkeypatch.setattr(owner, name, value)
+
+
+def first_guess_only(monkeypatch):
+    guesses = membership.Grouping.guesses
+    monkeypatch.setattr(membership.Grouping, "guesses", lambda self: guesses(self)[:1])
+
+
+def never_again(monkeypatch):
+    regroup = burst.BurstDecoder._regroup
+
+    def once(self):
+        return False if self.header else (yield from regroup(self))
+
+    monkeypatch.setattr(burst.BurstDecoder, "_regroup", once)
+
+
+def keep_correction(monkeypatch):
+    monkeypatch.setattr(branches.Branches, "give_up_frame", branches.Branches.begin_attempt)
+
+
+EQUAL = {"equal_magnitudes": True}
+FAR_APART = satellites("two satellites 2.6 frames apart", 16, [0, 2.6], [1, 1], "16qam ldpc-1/2", bursts=3)
+
+ABLATIONS = [
+    Ablation("one-tap", "time", scenario("room", 22, "16qam ldpc-1/2")),
+    Ablation("one-tap from pilots", "time", scenario("room", 22, "16qam ldpc-1/2", 100)),
+    Ablation("quick rake", "time", scenario("drifting", 15)),
+    Ablation("quick rake from pilots", "time", scenario("drifting", 15, linewidth_hz=30)),
+    Ablation("rake", "time", scenario("drifting", 15, "qpsk 1/2")),
+    Ablation("rake from pilots", "time", scenario("drifting", 20, "16qam 1/2")),
+    Ablation("quick turbo", "time", scenario("drifting", 20, "16qam ldpc-1/2")),
+    Ablation("turbo", "packets", scenario("drifting", 3.3, **EQUAL)),
+    Ablation("hard decisions", "packets", scenario("ntn-tdl-a", 15)),
+    Ablation("new level", "packets", satellites("a step in gain", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: 0.3 * x))),
+    Ablation(
+        "window of frames",
+        "packets",
+        satellites("three satellites, the nearest weakest,", 29, [0, 0.3, 0.7], [0.4, 1, 0.8], "64qam ldpc-5/6"),
+    ),
+    Ablation("leaving out beaten rungs", "time", scenario("drifting", 15, linewidth_hz=100), patch(ladder.Climb, "record", lambda *_: None)),
+    Ablation("skipped updates", "time", scenario("off-grid", 15), patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False)),
+    Ablation("larger QAM LLRs", "packets", scenario("drifting", 20.3, "64qam ldpc-3/4", frames=2, **EQUAL), patch(turbo, "_QAM_LLR_SCALE", 1), 12),
+    Ablation("stopping when diverged", "time", scenario("drifting", 19.5, "64qam ldpc-3/4", frames=2, **EQUAL), patch(lmmse, "_DIVERGED", math.inf)),
+    Ablation("subtracting failed frames", "packets", satellites("a step in gain", 10, [0, 0.6], [1, 1], "16qam ldpc-1/2"), patch(lmmse.Lmmse, "give_up", lambda _: None)),
+    Ablation("starting again with later arrivals", "packets", FAR_APART, never_again),
+    Ablation("comparing arrivals' data", "packets", satellites("two satellites, joined in mid-stream,", 4.5, [0, 1.6], [1, 1], "qpsk ldpc-1/2", lambda heard, _: heard[14_000:], bursts=8, frames=1), patch(copies.Comparer, "compare", lambda *_: copies.Verdict(0, True))),
+    Ablation("trying other starts", "packets", Link("half of the training frame gone", without_second_half_of_training, grid=SMALL), first_guess_only),
+    Ablation("measuring DC after a failure", "packets", satellites("a step in DC, with no front end,", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: x + 0.8), front_end=False), keep_correction),
+    Ablation("dropping repeats", "packets", satellites("a copy that comes after its burst has ended,", 15, [0, 2.5], [1, 1], "qpsk ldpc-1/2", frames=1), patch(scheduler.Scheduler, "_is_repeat", lambda *_: False)),
+]
