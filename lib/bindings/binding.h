@@ -18,6 +18,9 @@ namespace otfsod {
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+using Samples = const Array<cfloat>&;
+
 // A file-level `const Binding` adds that file's wrappers to otfsod._core.
 struct Binding {
   explicit Binding(void (*bind)(py::module_&));
@@ -29,6 +32,12 @@ void require_size(const Array<T>& array, size_t size, const char* name) {
     throw std::invalid_argument(std::string(name) + " has " + std::to_string(array.size()) +
                                 " elements, not " + std::to_string(size));
   }
+}
+
+template <class Kernel>
+const cfloat* frame_of(const Kernel& kernel, Samples frame) {
+  require_size(frame, kernel.shape().samples(), "the frame");
+  return frame.data();
 }
 
 // Reads a sequence of otfsod.Path.

@@ -1,3 +1,5 @@
+#include <optional>
+
 #include "bindings/binding.h"
 #include "equalise/frequency_equaliser.h"
 #include "equalise/lmmse_equaliser.h"
@@ -5,15 +7,6 @@
 
 namespace otfsod {
 namespace {
-
-using Unlocked = py::call_guard<py::gil_scoped_release>;
-using Samples = const Array<cfloat>&;
-
-template <class Kernel>
-const cfloat* frame_of(const Kernel& kernel, Samples frame) {
-  require_size(frame, kernel.shape().samples(), "the frame");
-  return frame.data();
-}
 
 Branch& on_grid(Branch* branch, const FrameShape& shape) {
   if (!branch || branch->shape().rows != shape.rows || branch->shape().blocks != shape.blocks) {
@@ -42,51 +35,6 @@ double error_power(const Kernel& kernel, const cfloat* symbols, Samples sent) {
 
 Array<cfloat> data_rows_of(const cfloat* symbols, const FrameShape& shape) {
   return Array<cfloat>({shape.data_rows(), shape.blocks}, symbols);
-}
-
-void bind_branch(py::module_& module) {
-  py::enum_<Tracker::Evidence>(module, "Evidence")
-      .value("PILOTS", Tracker::Evidence::kPilots)
-      .value("SOFT", Tracker::Evidence::kSoft)
-      .value("DECIDED", Tracker::Evidence::kDecided);
-  py::class_<TrackerState>(module, "TrackerState");
-  py::class_<Branch>(module, "Branch")
-      .def(py::init(
-          [](int rows, int blocks, int zero_pad) { return new Branch({rows, blocks, zero_pad}); }))
-      .def(
-          "estimate_coarsely",
-          [](Branch& b, Samples frame, Samples period, double max_doppler, int last_delay,
-             double ambiguity, int head_blocks, int tail_blocks,
-             const std::vector<Branch::Hint>& hints, double least_power) {
-            require_size(period, b.shape().rows, "the period");
-            b.estimate_coarsely(
-                frame_of(b, frame), period.data(),
-                {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks, tail_blocks, least_power}, hints);
-          },
-          py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-          py::arg("hints") = py::list(), py::arg("least_power") = 0.0, Unlocked())
-      .def(
-          "train",
-          [](Branch& b, Samples frame, double delay, double doppler, double drift) {
-            b.train(frame_of(b, frame), {delay, doppler, 1, 0, drift});
-          },
-          Unlocked())
-      .def("predict", &Branch::predict, Unlocked())
-      .def(
-          "track",
-          [](Branch& b, Samples frame, Samples sent, Tracker::Evidence evidence) {
-            return b.update_from_symbols(frame_of(b, frame), frame_of(b, sent), evidence);
-          },
-          Unlocked())
-      .def("discard_frame", &Branch::discard_frame, Unlocked())
-      .def("state", &Branch::state, py::return_value_policy::copy)
-      .def("restore", &Branch::restore)
-      .def("paths", [](const Branch& b) { return tuples_from(b.paths()); })
-      .def_property_readonly("fades", &Branch::fades)
-      .def_property_readonly("error_found", &Branch::error_found)
-      .def_property_readonly("phase_error_found", &Branch::phase_error_found)
-      .def_property_readonly("training_noise", &Branch::training_noise)
-      .def_property_readonly("residual_noise", &Branch::residual_noise);
 }
 
 void bind_rake(py::module_& module) {
@@ -144,6 +92,33 @@ void bind_frequency(py::module_& module) {
       .def("symbols", [](const E& e) { return data_rows_of(e.symbols(), e.shape()); });
 }
 
+void set_scattering(LmmseEqualiser& e, size_t index, const std::array<double, 4>& place,
+                    std::vector<int> delays, Samples knots, int segment_runs, double error) {
+  const bool rise =
+      std::adjacent_find(delays.begin(), delays.end(), std::greater_equal<>()) == delays.end();
+  if (delays.empty() || delays[0] != 0 || !rise || delays.back() > 4 * e.shape().rows ||
+      segment_runs < 1) {
+    throw std::invalid_argument("the delays must rise from 0, and a segment have a run");
+  }
+  const size_t segments = (runs_for(e.shape().samples()) + segment_runs - 1) / segment_runs;
+  require_size(knots, (segments + 1) * 2 * delays.size(), "the knots");
+  e.set_scattering(index, {place[0], place[1], place[2], place[3]}, std::move(delays), knots.data(),
+                   segment_runs, error);
+}
+
+py::tuple correlate(LmmseEqualiser& e, size_t index) {
+  std::optional<py::gil_scoped_release> release(std::in_place);
+  const DelayLine& line = e.match_residual(index);
+  release.reset();
+  Array<cfloat> correlations({line.segments(), line.tap_count()});
+  Array<float> energies(line.segments()), powers(line.segments());
+  release.emplace();
+  line.correlate(e.signal(), correlations.mutable_data(), energies.mutable_data(),
+                 powers.mutable_data());
+  release.reset();
+  return py::make_tuple(correlations, energies, powers);
+}
+
 void bind_lmmse(py::module_& module) {
   using E = LmmseEqualiser;
   module.attr("run_symbols") = kRunSymbols;
@@ -192,13 +167,22 @@ void bind_lmmse(py::module_& module) {
           Unlocked())
       .def(
           "assume", [](E& e, Samples sent) { e.assume(frame_of(e, sent)); }, Unlocked())
-      .def("assume_training", &E::assume_training, Unlocked())
+      .def(
+          "assume_training",
+          [](E& e, Samples period) {
+            require_size(period, e.shape().rows, "the period");
+            e.assume_training(period.data());
+          },
+          Unlocked())
+      .def("set_scattering", set_scattering, Unlocked())
+      .def("correlate", correlate)
       .def("track", &E::track, py::arg(), py::arg("negligible") = 0.0, Unlocked())
       .def("signal",
            [](E& e, int first_run) {
              const Planes& window = e.window.samples;
              first_run = std::clamp(first_run, 0, window.runs());
-             Array<cfloat> samples(size_t(window.runs() - first_run) * kRunSymbols * window.phases());
+             Array<cfloat> samples(size_t(window.runs() - first_run) * kRunSymbols *
+                                   window.phases());
              cfloat* out = samples.mutable_data();
              {
                py::gil_scoped_release release;
@@ -218,7 +202,6 @@ void bind_lmmse(py::module_& module) {
 }
 
 void bind(py::module_& module) {
-  bind_branch(module);
   bind_rake(module);
   bind_frequency(module);
   bind_lmmse(module);

@@ -1,14 +1,12 @@
 #include "bindings/binding.h"
 #include "common/vector_ops.h"
 #include "receive/block_correlator.h"
+#include "receive/common_gain.h"
 #include "receive/matched_filter.h"
 #include "receive/preamble_search.h"
 
 namespace otfsod {
 namespace {
-
-using Unlocked = py::call_guard<py::gil_scoped_release>;
-using Samples = const Array<cfloat>&;
 
 template <class T>
 Array<T> array_of(const std::vector<T>& values) {
@@ -48,7 +46,8 @@ void bind_search(py::module_& module) {
       py::gil_scoped_release release;
       for (py::ssize_t n = 0; n < rows; ++n) {
         for (py::ssize_t s = 0; s < shifts; ++s) {
-          out[s * rows + n] = inner_product(a.data() + n * width, b.data() + (n + s) * width, width);
+          out[s * rows + n] =
+              inner_product(a.data() + n * width, b.data() + (n + s) * width, width);
         }
       }
     }
@@ -117,6 +116,18 @@ void bind_filter(py::module_& module) {
       .def_readonly("dc", &Correction::dc)
       .def_readonly("image", &Correction::image)
       .def_readonly("scale", &Correction::scale);
+  module.def(
+      "apply_gain",
+      [](Samples samples, const Array<double>& amplitudes, const Array<double>& cycles, int spacing,
+         const Correction& faults, py::array_t<cfloat, py::array::c_style>& out) {
+        if (spacing < 1) throw std::invalid_argument("the spacing must be positive");
+        require_size(samples, out.size(), "the samples");
+        require_size(amplitudes, (out.size() + spacing - 1) / spacing + 1, "the amplitudes");
+        require_size(cycles, amplitudes.size(), "the cycles");
+        apply_gain(samples.data(), out.size(), amplitudes.data(), cycles.data(), spacing, faults,
+                   out.mutable_data());
+      },
+      py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg().noconvert(), Unlocked());
   py::class_<MatchedFilter>(module, "MatchedFilter")
       .def(py::init<int>())
       .def_property_readonly("margin", &MatchedFilter::margin)

@@ -24,8 +24,8 @@ HWY_INLINE void four_points(CVec& v0, CVec& v1, CVec& v2, CVec& v3) {
   v3 = {hn::Sub(c.re, d.im), hn::Add(c.im, d.re)};
 }
 
-// Adds the powers of a DFT of eight points to `sums`, in bit-reversed order, and keeps the greatest in
-// `peaks` if asked to. Returns its bin 0.
+// Adds the powers of a DFT of eight points to `sums`, in bit-reversed order, and keeps the greatest
+// in `peaks` if asked to. Returns its bin 0.
 template <bool kPeaks>
 HWY_INLINE CVec add_eight_powers(const CVec* v, Vec* sums, Vec* peaks) {
   constexpr float kRoot = 0.70710678f;

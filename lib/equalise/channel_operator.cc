@@ -57,13 +57,14 @@ void spread(const ChannelOperator& channel, const Planes& x, float sign, const P
       if (run < finger.first_run || run >= finger.end_run) continue;
       const double time = finger.start + finger.rate * (u + kMiddle) - kMiddle;
       const double whole = std::floor(time);
-      const float* symbols = x.re() + int(whole) + 1 - reach;
+      const Planes& source = finger.line ? finger.line->outputs[finger.half] : x;
+      const float* symbols = source.re() + int(whole) + 1 - reach;
       const cfloat gain = sign * finger.gains[run];
       for (int phase = 0; phase < phases; phase += 2) {
         const float* carrier = &finger.carrier[2 * phase * kRunSymbols];
         const float* taps[2] = {channel.taps(time - whole + phase * phase_step),
                                 channel.taps(time - whole + (phase + 1) * phase_step)};
-        (phase + 1 < phases ? spread_run<2> : spread_run<1>)(symbols, x.stride(), taps,
+        (phase + 1 < phases ? spread_run<2> : spread_run<1>)(symbols, source.stride(), taps,
                                                              2 * reach + 1, gain, carrier,
                                                              out.re(phase) + u, stride);
       }
@@ -120,15 +121,16 @@ HWY_INLINE void gather_run(const ChannelOperator& channel, const Planes& y, doub
   }
 }
 
-void gather(const ChannelOperator& channel, const Planes& y, const float* weights,
-            Planes& derotated, Planes& x) {
+void gather(const ChannelOperator& channel, const Finger* fingers, int count, const Planes& y,
+            const float* weights, Planes& derotated, Planes& x) {
   derotated.resize(kBatchRuns + 3);
   for (int batch = 0; batch < x.runs(); batch += kBatchRuns) {
     const int end = std::min(batch + kBatchRuns, x.runs());
     for (float* part : {x.re(), x.re() + x.stride()}) {
       std::fill(part + batch * kRunSymbols, part + end * kRunSymbols, 0.0f);
     }
-    for (const Finger& finger : channel) {
+    for (int f = 0; f < count; ++f) {
+      const Finger& finger = fingers[f];
       const auto time_of = [&](int run) {
         return finger.run_of(run * kRunSymbols + kMiddle) * kRunSymbols - kMiddle;
       };
@@ -191,28 +193,49 @@ ChannelOperator::ChannelOperator(const FrameShape& shape, int samples_per_symbol
 void ChannelOperator::clear(int runs, int reach) {
   runs_ = runs;
   reach_ = std::clamp(reach, 1, kMostReach);
-  count_ = 0;
+  count_ = paths_ = 0;
   pulse_ = pulse_table(reach_);
 }
 
 void ChannelOperator::add_finger(const Placement& placement, const Trajectory& path) {
+  place(placement, path, double(shape_.rows) * path.gain.size());
+  paths_ = count_;
+}
+
+void ChannelOperator::add_line(const Placement& placement, DelayLine& line) {
+  for (const int half : {0, 1}) {
+    Finger* finger = place(placement, {0, {1}, {half * 0.5f}}, line.symbols());
+    if (!finger) return;
+    finger->line = &line;
+    finger->half = half;
+    finger->powers.assign(runs_, 0);
+    for (int run = finger->first_run; run < finger->end_run && half == 0; ++run) {
+      finger->powers[run] = line.power(int(finger->start / kRunSymbols + finger->rate * run + 0.5));
+    }
+  }
+}
+
+// Returns null if the path is absurd.
+ChannelOperator::Finger* ChannelOperator::place(const Placement& placement, const Trajectory& path,
+                                                double symbols) {
   const int rows = shape_.rows, blocks = path.gain.size();
   const double drift = (path.delay.back() - path.delay[0]) / std::max(rows * (blocks - 1), 1);
   const double delay = path.delay[0] - drift * rows / 2;
   const double rate = phases_ / placement.step * (1 - drift);
   if (!(std::abs(rate - 1) < kGreatestDrift && std::abs(delay) < 2 * rows &&
         std::abs(placement.position) < 1e9 && std::abs(path.doppler) < shape_.samples())) {
-    return;
+    return nullptr;
   }
   if (count_ == int(fingers_.size())) fingers_.emplace_back();
   Finger& finger = fingers_[count_++];
+  finger.line = nullptr;
   finger.rate = rate;
   finger.start = -placement.position / placement.step * (1 - drift) - delay;
   const double doppler = path.doppler / shape_.samples();  // cycles a symbol
   finger.frequency = placement.frequency + doppler / placement.step;
   const auto run_at = [&](double symbol) { return std::floor(finger.run_of(symbol)); };
   finger.first_run = int(std::clamp<double>(run_at(-reach_), 0, runs_));
-  finger.end_run = int(std::clamp<double>(run_at(double(rows) * blocks + reach_) + 1, 0, runs_));
+  finger.end_run = int(std::clamp<double>(run_at(symbols + reach_) + 1, 0, runs_));
 
   const int run_samples = kRunSymbols * phases_;
   const double middle = (run_samples - 1) / 2.0;
@@ -238,16 +261,17 @@ void ChannelOperator::add_finger(const Placement& placement, const Trajectory& p
     finger.gains[run] = std::norm(gain) < 1e12f ? gain : 0;
     rotation *= run_step;
   }
+  return &finger;
 }
 
 void ChannelOperator::measure_powers() {
-  for (int a = 0; a < count_; ++a) {
+  for (int a = 0; a < paths_; ++a) {
     Finger& finger = fingers_[a];
     finger.powers.assign(runs_, 0);
     const double u = (finger.first_run + finger.end_run) * kRunSymbols / 2.0;
     for (const Finger& other : *this) {
       const double apart = finger.start - other.start + (finger.rate - other.rate) * u;
-      if (std::abs(apart) > kOverlapReach) continue;
+      if (other.line || std::abs(apart) > kOverlapReach) continue;
       const double beat = kPi * (finger.frequency - other.frequency) * kRunSymbols * phases_;
       const float overlap = raised_cosine(apart) * (beat == 0 ? 1 : std::sin(beat) / beat);
       const int end = std::min(finger.end_run, other.end_run);
@@ -260,11 +284,27 @@ void ChannelOperator::measure_powers() {
 
 void ChannelOperator::apply(const Planes& x, float sign, const Planes* in, Planes& out) const {
   out.resize(runs_);
+  for (const Finger& finger : *this) {
+    if (finger.line && finger.half == 0) finger.line->apply(x);
+  }
   HWY_DYNAMIC_DISPATCH(spread)(*this, x, sign, in, out);
 }
 
 void ChannelOperator::apply_adjoint(const Planes& y, const float* weights, Planes& x) {
-  HWY_DYNAMIC_DISPATCH(gather)(*this, y, weights, derotated_, x);
+  HWY_DYNAMIC_DISPATCH(gather)(*this, begin(), paths_, y, weights, derotated_, x);
+  for (const Finger& finger : *this) {
+    if (!finger.line || finger.half) continue;
+    match_line(*finger.line, y, weights);
+    finger.line->add_adjoint(x);
+  }
+}
+
+void ChannelOperator::match_line(const DelayLine& line, const Planes& y, const float* weights) {
+  for (const Finger& finger : *this) {
+    if (finger.line != &line) continue;
+    Planes& output = finger.line->outputs[finger.half];
+    HWY_DYNAMIC_DISPATCH(gather)(*this, &finger, 1, y, weights, derotated_, output);
+  }
 }
 
 }  // namespace otfsod

@@ -1,5 +1,7 @@
 #include "equalise/lmmse_equaliser.h"
 
+#include <stdexcept>
+
 #include "common/vector_ops.h"
 
 namespace otfsod {
@@ -55,7 +57,26 @@ void LmmseEqualiser::begin_frame(std::vector<Branch*> branches, std::vector<Plac
   has_signal_ = assumed_ = channel_is_current_ = residual_is_current_ = false;
   later_frames_ = padded_frames_ = 0;
   later_paths_.clear();
+  line_placements_.clear();
+  scattering_error_ = 0;
   soft.forget();
+}
+
+void LmmseEqualiser::set_scattering(size_t index, const Placement& placement,
+                                    std::vector<int> delays, const cfloat* knots, int segment_runs,
+                                    double error) {
+  if (index == line_placements_.size()) line_placements_.emplace_back();
+  line_placements_.at(index) = placement;
+  if (index == lines_.size()) lines_.emplace_back(shape_.samples());
+  lines_[index].set(std::move(delays), knots, segment_runs);
+  scattering_error_ = error;
+  channel_is_current_ = residual_is_current_ = false;
+}
+
+const DelayLine& LmmseEqualiser::match_residual(size_t index) {
+  if (index >= line_placements_.size()) throw std::invalid_argument("no such process");
+  channel().match_line(lines_[index], residual(), nullptr);
+  return lines_[index];
 }
 
 void LmmseEqualiser::add_later_frame(bool padded) {
@@ -101,6 +122,9 @@ ChannelOperator& LmmseEqualiser::channel() {
       channel_.add_finger(placements_[b], path);
     }
   }
+  for (size_t i = 0; i < line_placements_.size(); ++i) {
+    channel_.add_line(line_placements_[i], lines_[i]);
+  }
   channel_.measure_powers();
   channel_is_current_ = true;
   return channel_;
@@ -116,7 +140,7 @@ const Planes& LmmseEqualiser::residual() {
 double LmmseEqualiser::measure_noise() {
   const double variance =
       noise_.measure(residual(), channel(), window.blanked, assumed_ ? 0 : soft.variance(),
-                     overlapped ? shape_.samples() : INFINITY);
+                     overlapped ? shape_.samples() : INFINITY, scattering_error_);
   // Noise that has only now begun shows its spectrum through the signal, if it is loud enough.
   if (noise_.risen()) {
     measure_spectrum(noise_.snr());
@@ -143,20 +167,23 @@ void LmmseEqualiser::equalise(double tolerance, double enough) {
   if (soft.plant_probes()) set_signal(soft.means());
   const double variance = measure_noise();
   if (soft.has_prior() || columns_differ || !pilots_.usable()) enough = 0;
-  if (enough > 0 && branches_.size() == 1) noise_.add_floor(kFloorForEnough * enough);
+  if (enough > 0 && branches_.size() + line_placements_.size() == 1)
+    noise_.add_floor(kFloorForEnough * enough);
   if (later_frames_) {
     whitener_.clear();
     noise_.leave_out_later_frames(window.blanked, kFloorBesideLater * tolerable_noise_);
   }
   solver_.set_later_frames(later_frames_, padded_frames_);
-  const LmmseSolver::Result result = solver_.solve(
-      channel_with_later_frames(), whitener_, noise_.weights(), residual(), variance, tolerance, pilots_, enough);
+  const LmmseSolver::Result result =
+      solver_.solve(channel_with_later_frames(), whitener_, noise_.weights(), residual(), variance,
+                    tolerance, pilots_, enough);
   const Planes& solution = solver_.solution();
   join(solution.re(), solution.re() + solution.stride(), shape_.samples(), frame_.data());
   if (enough > 0) pilots_.remove_phase(frame_.data());
   zak_.forward(frame_.data(), soft.estimate());
   if (columns_differ)
-    return soft.observe_by_column(kLeastNoiseShare / result.best_snr / branches_.size());
+    return soft.observe_by_column(kLeastNoiseShare / result.best_snr /
+                                  std::max<size_t>(branches_.size(), 1));
   const double iterated_error =
       soft.has_prior() ? kGainErrorWithPrior : std::max(tolerance, enough);
   soft.observe(result.gain, kLeastGainError + (result.steps ? iterated_error : 0),
@@ -181,17 +208,17 @@ void LmmseEqualiser::assume(const cfloat* symbols) {
   assumed_ = true;
 }
 
-void LmmseEqualiser::assume_training() {
+void LmmseEqualiser::assume_training(const cfloat* period) {
   for (int n = 0; n < shape_.blocks; ++n) {
-    std::copy_n(branches_.at(0)->period(), shape_.rows, &known_[size_t(n) * shape_.rows]);
+    std::copy_n(period, shape_.rows, &known_[size_t(n) * shape_.rows]);
   }
   assume(nullptr);
 }
 
 // Each branch sees the samples less the other branches. A lone one needs nothing taken out.
 void LmmseEqualiser::track(Tracker::Evidence evidence, double negligible) {
-  if (!has_signal_) return;
-  const bool several = branches_.size() > 1;
+  if (!has_signal_ || branches_.empty()) return;
+  const bool several = branches_.size() + line_placements_.size() > 1;
   const Planes& samples = several ? residual() : window.samples;
   double error = 0;
   for (size_t b = 0; b < branches_.size(); ++b) {
@@ -211,12 +238,6 @@ void LmmseEqualiser::track(Tracker::Evidence evidence, double negligible) {
   }
 }
 
-double LmmseEqualiser::least_branch_noise() const {
-  double noise = INFINITY;
-  for (const Branch* branch : branches_) noise = std::min(noise, branch->residual_noise());
-  return noise;
-}
-
 // Under the earliest path, no later frame has begun.
 LmmseEqualiser::Stretch LmmseEqualiser::clear_stretch() {
   const auto earliest = std::min_element(channel().begin(), channel().end(),
@@ -230,7 +251,7 @@ void LmmseEqualiser::measure_spectrum(double snr) {
   whitener_.measure(residual(), clear.first, clear.end, clear.frequency, snr);
 }
 
-void LmmseEqualiser::calibrate(bool spectrum) {
+void LmmseEqualiser::calibrate(bool spectrum, double symbol_noise) {
   if (spectrum) {
     measure_spectrum(0);
   } else {
@@ -238,7 +259,7 @@ void LmmseEqualiser::calibrate(bool spectrum) {
   }
   whitener_.keep();
   const Stretch clear = clear_stretch();
-  noise_.calibrate(residual(), clear.first, clear.end, least_branch_noise());
+  noise_.calibrate(residual(), clear.first, clear.end, symbol_noise);
 }
 
 }  // namespace otfsod

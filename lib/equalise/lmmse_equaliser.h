@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+
 #include "equalise/lmmse_solver.h"
 #include "equalise/noise_profile.h"
 #include "equalise/sample_window.h"
@@ -24,6 +26,15 @@ class LmmseEqualiser {
   // Begins a frame, once the window holds it. The branches must outlive it.
   void begin_frame(std::vector<Branch*> branches, std::vector<Placement> placements);
 
+  // Sets diffuse scattering process number `index` of this frame, which may be one more than there
+  // are. `error` is the power that the errors of all the processes together add to the noise.
+  void set_scattering(size_t index, const Placement& placement, std::vector<int> delays,
+                      const cfloat* knots, int segment_runs, double error);
+
+  // The process's line, with the matched filter of the residual in its outputs.
+  const DelayLine& match_residual(size_t index);
+  const Planes& signal() const { return signal_; }
+
   // The branches' paths, as they now stand, are those of one more frame. It is `padded` if it is
   // known to be a data frame. The window must end where the earliest arrival's last frame does.
   void add_later_frame(bool padded);
@@ -42,16 +53,18 @@ class LmmseEqualiser {
   // Takes M by N symbols, or a training frame's period, for the frame's signal until the next
   // equalisation or feedback.
   void assume(const cfloat* symbols);
-  void assume_training();
+  void assume_training(const cfloat* period);
 
   // If the paths were out by under the `negligible` share, the rest of the frame does not follow.
   void track(Tracker::Evidence evidence, double negligible);
   // The frame as the radio gave it, from run `first` of the window on.
-  void copy_signal(int first, cfloat* samples) { window.copy_difference(residual(), first, samples); }
+  void copy_signal(int first, cfloat* samples) {
+    window.copy_difference(residual(), first, samples);
+  }
 
   // Measures the noise on what the frame's signal leaves of the window. Without a `spectrum`, it
-  // is taken to be white.
-  void calibrate(bool spectrum);
+  // is taken to be white. It is at most `symbol_noise` after the matched filter.
+  void calibrate(bool spectrum, double symbol_noise);
 
   const FrameShape& shape() const { return shape_; }
   const Whitener& whitener() const { return whitener_; }
@@ -75,7 +88,6 @@ class LmmseEqualiser {
   ChannelOperator& channel_with_later_frames();
   const Planes& residual();
   double measure_noise();
-  double least_branch_noise() const;
   void set_signal(const cfloat* symbols);
 
   FrameShape shape_;
@@ -84,7 +96,9 @@ class LmmseEqualiser {
   bool has_signal_ = false, assumed_ = false;
   bool channel_is_current_ = false, residual_is_current_ = false;
   int reach_ = ChannelOperator::kMostReach;
-  double tolerable_noise_ = 0;
+  std::deque<DelayLine> lines_;  // as many are in use as have a placement
+  std::vector<Placement> line_placements_;
+  double tolerable_noise_ = 0, scattering_error_ = 0;
   int later_frames_ = 0, padded_frames_ = 0;
   std::vector<Trajectory> later_paths_;  // of all the branches in turn
   ChannelOperator channel_, longer_channel_, sampler_;

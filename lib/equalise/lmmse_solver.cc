@@ -171,7 +171,9 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
     result.mean += value / own_runs;
     result.gain += value * preconditioner_[run] / own_runs;
   }
-  result.isi_share = later_frames_ ? INFINITY : std::abs(1 - squares / (result.mean * result.mean));
+  result.isi_share = later_frames_ || channel.has_lines()
+                         ? INFINITY
+                         : std::abs(1 - squares / (result.mean * result.mean));
   return result;
 }
 

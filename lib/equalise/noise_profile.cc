@@ -106,8 +106,8 @@ void NoiseProfile::add_excess(double variance) {
 }
 
 double NoiseProfile::measure(const Planes& residual, const ChannelOperator& channel,
-                             const std::vector<float>& blanked, double variance,
-                             double next_frame) {
+                             const std::vector<float>& blanked, double variance, double next_frame,
+                             double channel_error) {
   measure_run_powers(residual, powers_);
   sum_paths(channel, next_frame);
   weigh_later_frames(variance);
@@ -117,14 +117,15 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   sorted_.clear();
   for (int run = first_; run < end_ && variance < 1; ++run) {
     if (signal_[run] > later_[run]) {
-      sorted_.push_back((powers_[run] - sample_noise_ - later_[run]) / signal_[run]);
+      sorted_.push_back((powers_[run] - sample_noise_ - channel_error - later_[run]) /
+                        signal_[run]);
     }
   }
   variance = std::clamp<double>(median(sorted_), variance, 1);
 
   noise_.resize(runs);
   for (int run = 0; run < runs; ++run) {
-    noise_[run] = symbol_noise_ + later_[run] + blanked[run] * signal_[run];
+    noise_[run] = symbol_noise_ + channel_error + later_[run] + blanked[run] * signal_[run];
   }
   add_excess(variance);
 
@@ -134,8 +135,8 @@ double NoiseProfile::measure(const Planes& residual, const ChannelOperator& chan
   snr_ = 0;
   for (int run = first_; run < end_; ++run) {
     noise += noise_[run] / (end_ - first_);
-    usual +=
-        (symbol_noise_ + later_[run] + kRisenShare * variance * signal_[run]) / (end_ - first_);
+    usual += (symbol_noise_ + channel_error + later_[run] + kRisenShare * variance * signal_[run]) /
+             (end_ - first_);
     snr_ += variance * signal_[run] / symbol_noise_ / (end_ - first_);
   }
   risen_ = noise > usual;

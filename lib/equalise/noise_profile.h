@@ -14,8 +14,10 @@ class NoiseProfile {
 
   // `variance` is that of the symbols left in the residual, as far as is known; returns it as the
   // residual shows it. `next_frame` is the symbol at which more frames may begin, or infinity.
+  // `channel_error` is noise that the calibration did not have.
   double measure(const Planes& residual, const ChannelOperator& channel,
-                 const std::vector<float>& blanked, double variance, double next_frame);
+                 const std::vector<float>& blanked, double variance, double next_frame,
+                 double channel_error);
 
   // Allows for a whitening filter of this gain, which was made for `level` times the usual noise.
   void whiten(float gain, float level);
@@ -27,7 +29,7 @@ class NoiseProfile {
   void add_floor(float noise);
 
   const std::vector<float>& weights() const { return weights_; }  // 1 / the noise's variance
-  bool risen() const { return risen_; }    // since calibration, to near the signal that is left
+  bool risen() const { return risen_; }  // since calibration, to near the signal that is left
 
  private:
   void sum_paths(const ChannelOperator& channel, double next_frame);

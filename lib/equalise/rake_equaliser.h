@@ -24,8 +24,7 @@ class RakeEqualiser {
 
   // With the frame's M by N symbols as decoded.
   void equalise_given(const cfloat* received, Branch& branch, const cfloat* symbols) {
-    detector_.detect_given(symbols, received, branch.trajectories(),
-                           branch.noise());
+    detector_.detect_given(symbols, received, branch.trajectories(), branch.noise());
   }
 
   const Detector& detector() const { return detector_; }

@@ -14,7 +14,7 @@ constexpr float kGreatestSample = 1e3;
 
 // Writes `count` symbols, at most a run, from symbol `first` on. Returns how many were all zeros.
 int write_samples(const cfloat* raw, int count, const Correction& correction, Planes& planes,
-                int first) {
+                  int first) {
   const int phases = planes.phases(), stride = planes.stride();
   const CVec dc = splat(correction.dc), image = splat(correction.image);
   int zeros = 0;

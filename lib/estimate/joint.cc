@@ -15,8 +15,7 @@ constexpr double kLeastSteadyPath = 2e-8, kLeastMovingPath = 1e-4;
 // Costs are in noise variances. Noise beats log(cells searched) + x in about exp(3 - x) of frames.
 constexpr double kFalseAlarmMargin = 10;
 
-// A fading path has up to three times the numbers of one that only moves.
-constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 64, kMostFadingPaths = 16;
+constexpr int kMostSteadyPaths = 32, kMostMovingPaths = 64;
 constexpr int kMostRounds = 4;  // of growing, pruning and pairing again
 constexpr double kNeighbourColumns = 2.5;
 
@@ -28,22 +27,18 @@ constexpr double kSureCandidate = 3e-3;
 // next candidate is sure if it has this many times as much.
 constexpr double kSlackOfCandidate = 0.1, kSureOfSlack = 2;
 
-// But up to this many paths it leaves only this share, and fading ones are fitted and pruned with
-// no haste. Spare paths can imitate a cluster's drift for a frame, so the drift must be right
-// before they are added. Tuned on `ntn-tdl-a`, whose three taps lie within three samples.
+// But up to this many paths it leaves only this share. Spare paths can imitate a cluster's drift
+// for a frame, so the drift must be right before they are added.
 constexpr size_t kMostThoroughPaths = 6;
 constexpr double kThoroughSlack = 0.003;
 
-// Noise variances that a moving fit may leave at the end: for each parameter, a fifth of what noise
-// costs it anyway; or, for each sample, 0.01 dB, since close fading paths converge only slowly.
-constexpr double kTolerancePerParameter = 0.1, kFadingTolerance = 0.002;
+// Noise variances that a moving fit may leave for each parameter: a fifth of what noise costs it.
+constexpr double kTolerancePerParameter = 0.1;
 constexpr int kMostSteps = 25, kMostMovingSteps = 8;
 
 // Standard deviations before the frame is seen. They only matter where it cannot tell: they stop
 // close paths from growing huge opposite gains, and weak ones from wandering.
-constexpr double kSpreads[kFading] = {3, 3, 1e4, 1e4, 0.05, 0.7};
-constexpr double kFadingSpreads[kFading] = {1, 1, 0.02, 1e4, 0.01, 0.7};
-constexpr double kTermSpread = 0.2;
+constexpr double kSpreads[kParameters] = {3, 3, 1e4, 1e4, 0.05, 0.7};
 
 }  // namespace
 
@@ -53,23 +48,20 @@ void JointEstimator::estimate(const cfloat* received, const cfloat* period, cons
   model_ = guess;
   if (guess.phase_steps.empty()) phase_step_variance_ = 0;
   model_.phase_steps.resize(options.moving ? phase_steps_for(shape()) : 0);
-  if (model_.terms > 1) model_ = centred(model_, model_.terms);
   if (!load(received, period)) model_.paths.clear();
   slack_ = 0;
   refit_from_gains();
   if (!(fit_.energy() > 0)) return;
   take_hints(hints);
 
-  const int first_size = model_.size();
   for (int round = 0; round < kMostRounds; ++round) {
     grow();
-    const bool merged = options.moving && merge_tones();
-    const bool pruned = (!(options.rough && has_many_fading_paths()) && prune()) || merged;
+    if (is_crowded()) return;
+    const bool pruned = prune();
     if (!pair_all_again() && !pruned) break;
   }
   if (model_.paths.empty()) return;
   if (!options.moving) round_where_possible();
-  if (model_.terms > 1 && !options.rough && model_.size() != first_size) centre_clusters();
 }
 
 bool JointEstimator::load(const cfloat* received, const cfloat* period) {
@@ -90,19 +82,19 @@ bool JointEstimator::load(const cfloat* received, const cfloat* period) {
 }
 
 size_t JointEstimator::most_paths() const {
-  const int moving = model_.terms > 1 ? kMostFadingPaths : kMostMovingPaths;
-  return std::clamp(match_.observed() / 8, 1, options_.moving ? moving : kMostSteadyPaths);
+  return std::clamp(match_.observed() / 8, 1,
+                    options_.moving ? kMostMovingPaths : kMostSteadyPaths);
 }
 
 void JointEstimator::grow() {
-  while (model_.paths.size() < most_paths()) {
+  while (model_.paths.size() < most_paths() && !is_crowded()) {
     ColumnSearch::Peak peak;
     const bool found = next_candidate(peak);
     // A weak candidate may be only what the paths found so far have left by not being polished.
     const double sure =
         options_.moving ? kSureOfSlack * slack_ : kSureCandidate * shape().samples();
     const bool doubtful = !polished_ && !(found && peak.energy > sure);
-    if (!found && options_.rough && !has_few_fading_paths()) return;
+    if (!found && options_.rough) return;
     slack_ =
         found ? (model_.paths.size() <= kMostThoroughPaths ? kThoroughSlack : kSlackOfCandidate) *
                     peak.energy
@@ -139,7 +131,7 @@ ChannelModel JointEstimator::take_neighbours(const PathModel& path) {
       std::stable_partition(model_.paths.begin(), model_.paths.end(), [&](const PathModel& other) {
         return column_distance(path, other, shape()) > kNeighbourColumns;
       });
-  ChannelModel group{{near, model_.paths.end()}, model_.phase_steps, model_.terms};
+  ChannelModel group{{near, model_.paths.end()}, model_.phase_steps};
   model_.paths.erase(near, model_.paths.end());
   match_.release(fit_.trajectories(group));
   return group;
@@ -152,28 +144,12 @@ void JointEstimator::rejoin(const ChannelModel& group) {
 
 // The rise in cost without path p, as far as the covariance can tell.
 double JointEstimator::evidence_for(int p) {
-  const int at = p * model_.per_path(), count = 2 * model_.terms;
-  if (!options_.moving || has_few_fading_paths()) {
-    // Term by term is a low guess, which has more paths tried.
-    double evidence = 0;
-    for (int term = 0; term < model_.terms; ++term) {
-      const int i = at + term_place(term);
-      evidence +=
-          std::norm(model_.paths[p].term(term)) / (covariance_(i, i) + covariance_(i + 1, i + 1));
-    }
-    return evidence;
-  }
-  const auto place = [&](int i) { return at + term_place(i / 2) + i % 2; };
-  double values[2 * kMostTerms], weighed[2 * kMostTerms];
-  envelope_spread_.matrix().resize(count, count);
-  for (int i = 0; i < count; ++i) {
-    values[i] = weighed[i] = model_[place(i)];
-    for (int j = i; j < count; ++j)
-      envelope_spread_.matrix()(i, j) = covariance_(place(i), place(j));
-  }
-  envelope_spread_.factor();
-  envelope_spread_.solve(weighed);
-  return dot(values, weighed, count) / 2;
+  const int re = p * model_.per_path() + kGainRe, im = re + 1;
+  const double x = model_[re], y = model_[im];
+  const double xx = covariance_(re, re), xy = covariance_(re, im), yy = covariance_(im, im);
+  // Leaving out the correlation gives a low guess, which has more paths tried.
+  if (!options_.moving) return (x * x + y * y) / (xx + yy);
+  return (x * x * yy - 2 * x * y * xy + y * y * xx) / (xx * yy - xy * xy) / 2;
 }
 
 // Drops paths that the others can do without. Returns whether it dropped any.
@@ -186,7 +162,7 @@ bool JointEstimator::prune() {
     const ChannelModel before = model_;
     const double allowed = fit_.energy() + threshold();
     model_.paths.erase(model_.paths.begin() + p);
-    refit_from_gains(options_.moving && !has_few_fading_paths() ? allowed : INFINITY);
+    refit_from_gains(options_.moving ? allowed : INFINITY);
     if (fit_.energy() < allowed) {
       pruned = true;
     } else {
@@ -204,7 +180,7 @@ void JointEstimator::refit(ChannelModel& model, double tolerance, double wanted_
     assumed = noise();
     if (options_.moving) phase_step_variance_ = fit_.phase_step_variance(model, assumed);
     const double slack = options_.moving ? slack_ / assumed : 0;
-    const int steps = options_.moving && !has_few_fading_paths() ? kMostMovingSteps : kMostSteps;
+    const int steps = options_.moving ? kMostMovingSteps : kMostSteps;
     fit_.refine(model, prior_for(model), assumed,
                 {std::max(tolerance, slack), steps, 0, wanted_energy});
   }
@@ -228,16 +204,7 @@ void JointEstimator::polish(double wanted_energy) {
   polished_ = !options_.moving || slack_ <= tolerance() * noise();
 }
 
-bool JointEstimator::has_few_fading_paths() const {
-  return model_.terms > 1 && model_.paths.size() <= kMostThoroughPaths;
-}
-
-bool JointEstimator::has_many_fading_paths() const {
-  return model_.terms > 1 && !has_few_fading_paths();
-}
-
 double JointEstimator::tolerance() const {
-  if (has_many_fading_paths()) return kFadingTolerance * match_.observed();
   return options_.moving ? std::max(kLooseTolerance, kTolerancePerParameter * model_.size())
                          : kTolerance;
 }
@@ -265,7 +232,6 @@ void JointEstimator::fit_gains(ChannelModel& model) {
 
 const Prior& JointEstimator::prior_for(const ChannelModel& model) {
   const int per_path = model.per_path();
-  const double* spreads = model.terms > 1 ? kFadingSpreads : kSpreads;
   prior_.mean.assign(model.size(), 0);
   prior_.information.set_zero(model.size(), model.size());
   for (int i = 0; i < model.path_parameters(); ++i) {
@@ -273,7 +239,7 @@ const Prior& JointEstimator::prior_for(const ChannelModel& model) {
     if (parameter == kDoppler || parameter == kDelay) {
       prior_.mean[i] = model.paths[i / per_path][parameter];
     }
-    const double spread = parameter < kFading ? spreads[parameter] : kTermSpread;
+    const double spread = kSpreads[parameter];
     prior_.information(i, i) = 1 / (spread * spread);
   }
   if (options_.moving) tie_clusters(model);
@@ -297,7 +263,8 @@ double JointEstimator::threshold() const {
   const double cells = (options_.last_delay - options_.first_delay + 1) * 2 * options_.max_doppler;
   const double chance = (std::log(std::max(cells, 1e3)) + kFalseAlarmMargin) * noise();
   const double least = options_.least_power * scale() * scale();
-  return std::max(chance, std::max(options_.moving ? kLeastMovingPath : 0, least) * shape().samples());
+  return std::max(chance,
+                  std::max(options_.moving ? kLeastMovingPath : 0, least) * shape().samples());
 }
 
 std::vector<Path> JointEstimator::paths() const {

@@ -17,7 +17,7 @@ namespace otfsod {
 //   pair_all_again  tries paths of one column with each other's delays, which the cosine frame
 //                   can hardly tell apart (joint_pairing.cc).
 // These repeat until nothing changes. A steady fit then rounds what it can to whole numbers
-// (joint_simplify.cc). A moving fit may instead give its gains envelopes (joint_clusters.cc).
+// (joint_simplify.cc). A moving fit ties the paths of a cluster together (joint_clusters.cc).
 class JointEstimator {
  public:
   struct Options {
@@ -25,9 +25,9 @@ class JointEstimator {
     int first_delay = 0, last_delay = 0;
     double delay_ambiguity = 0;  // the period's tones repeat after this delay; 0 if it has none
     double noise_var = -1;       // negative: measure it
-    bool moving = false;         // fit drift, Doppler rate, fading and phase noise too
+    bool moving = false;         // fit drift, Doppler rate and phase noise too
     int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
-    double least_power = 0;  // of a path
+    double least_power = 0;                // of a path
     bool rough = false;  // another fit will start from this one's paths, and polish them
   };
 
@@ -48,6 +48,9 @@ class JointEstimator {
   double scale() const { return received_scale_ / period_scale_; }
 
   double phase_step_variance() const { return phase_step_variance_; }
+
+  // Whether a moving fit has stopped because one Doppler has too many paths.
+  bool is_crowded() const;
 
   const FrameShape& shape() const { return match_.shape; }
 
@@ -74,10 +77,7 @@ class JointEstimator {
   void round_where_possible();
 
   bool is_sideband(const ColumnSearch::Peak& peak) const;
-  bool merge_tones();
   void add_moving(PathModel path);
-  bool enrich(const ChannelModel& model, double energy);
-  void centre_clusters();
   void tie_clusters(const ChannelModel& model);
 
   void refit(ChannelModel& model, double tolerance, double wanted_energy = INFINITY);
@@ -87,8 +87,6 @@ class JointEstimator {
   void restore(const ChannelModel& model);
   void fit_gains(ChannelModel& model);
   const Prior& prior_for(const ChannelModel& model);
-  bool has_few_fading_paths() const;
-  bool has_many_fading_paths() const;
   double tolerance() const;
   double noise() const;
   double threshold() const;
@@ -100,7 +98,6 @@ class JointEstimator {
   ChannelModel model_;
   Prior prior_;
   Matrix covariance_;
-  Cholesky envelope_spread_;
   Buffer<cfloat> period_;
   double received_scale_ = 1, period_scale_ = 1, phase_step_variance_ = 0;
   ChannelModel hinted_;

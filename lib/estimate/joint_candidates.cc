@@ -66,7 +66,7 @@ bool JointEstimator::is_sidelobe(const ColumnSearch::Peak& peak, double column_e
   if (!options_.moving) return false;
   double strongest = 0;
   for (const PathModel& path : model_.paths) {
-    strongest = std::max(strongest, path.moments(model_.terms).power * shape().samples());
+    strongest = std::max(strongest, path.power() * shape().samples());
   }
   return peak.energy < kSidelobeShare * strongest &&
          peak.energy < kSidelobePeak * column_energy / shape().rows;
@@ -103,13 +103,13 @@ double JointEstimator::tune(PathModel& path, int probed) {
     best = sum;
     path[kDoppler] = doppler;
   }
-  path.set_complex(kGainRe, best / double(shape().samples()));
+  path.set_gain(best / double(shape().samples()));
   return std::norm(best) / shape().samples();
 }
 
 // Adds the hints that the residual bears out, many at once. Weak ones wait for a later turn, since
 // they may be sidelobes of the strong. Those near a path are left to the search, which can tell a
-// second path from fading.
+// second path from an error in the first.
 void JointEstimator::take_hints(const std::vector<PathModel>& hints) {
   hinted_.paths = hints;
   const auto is_near = [&](const PathModel& hint) { return has_neighbour(hint, model_); };
@@ -120,12 +120,12 @@ void JointEstimator::take_hints(const std::vector<PathModel>& hints) {
       PathModel& hint = hinted_.paths[p];
       const double energy = tune(hint, p);
       const ColumnSearch::Peak peak{int(std::lround(hint[kDelay])), int(hint[kDoppler]), energy};
-      if (energy < kSureHint * threshold() || is_sideband(peak)) hint.set_complex(kGainRe, 0);
-      strongest = std::max(strongest, std::norm(hint.term(0)));
+      if (energy < kSureHint * threshold() || is_sideband(peak)) hint.set_gain(0);
+      strongest = std::max(strongest, std::norm(hint.gain()));
     }
     const size_t before = model_.paths.size();
     for (const PathModel& hint : hinted_.paths) {
-      if (std::norm(hint.term(0)) > kHintShare * strongest && !is_near(hint) &&
+      if (std::norm(hint.gain()) > kHintShare * strongest && !is_near(hint) &&
           model_.paths.size() < most_paths()) {
         model_.paths.push_back(hint);
         model_.paths.back().latest_delay = std::max<double>(hint[kDelay], options_.last_delay);
@@ -135,7 +135,7 @@ void JointEstimator::take_hints(const std::vector<PathModel>& hints) {
     slack_ = kSlackOfHint * strongest * shape().samples();
     refit_all();
     const auto is_spent = [&](const PathModel& hint) {
-      return hint.term(0) == 0.0 || is_near(hint);
+      return hint.gain() == 0.0 || is_near(hint);
     };
     hinted_.paths.erase(std::remove_if(hinted_.paths.begin(), hinted_.paths.end(), is_spent),
                         hinted_.paths.end());

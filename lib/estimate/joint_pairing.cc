@@ -32,7 +32,7 @@ class Dictionary {
  public:
   Dictionary(PathFit& fit, PeriodMatch& match, ChannelModel paths) : size_(2 * paths.paths.size()) {
     const int blocks = match.shape.blocks, count = paths.paths.size();
-    for (PathModel& path : paths.paths) path.set_complex(kGainRe, 1);
+    for (PathModel& path : paths.paths) path.set_gain(1);
     std::vector<Trajectory> trajectories = fit.trajectories(paths);
     SplitRows carriers;
     carriers.resize(count, blocks);
@@ -185,7 +185,7 @@ bool JointEstimator::pair_again(ChannelModel& group, const PathModel& centre) {
     bool better = false;
     for (const Choice& choice : choices) {
       if (choice.energy < kHopefulShare * present - threshold()) break;
-      ChannelModel trial{{}, group.phase_steps, group.terms};
+      ChannelModel trial{{}, group.phase_steps};
       for (const int i : choice.alternatives) trial.paths.push_back(alternatives.paths[i]);
       fit_gains(trial);
       refit(trial, kTolerance);

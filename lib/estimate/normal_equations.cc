@@ -26,9 +26,7 @@ int basis_of(int path, int parameter) {
 }
 
 // Whether the next parameter is this one's imaginary part, whose derivative is j times as much.
-bool is_real_part(int parameter) {
-  return parameter == kGainRe || (parameter >= kFading && (parameter - kFading) % 2 == 0);
-}
+bool is_real_part(int parameter) { return parameter == kGainRe; }
 
 // Fills path p's weights, with the blocks that are left out, and its part of the descent.
 void weigh(NormalEquations& e, const ChannelModel& model, const Match& match, int p) {
@@ -36,11 +34,8 @@ void weigh(NormalEquations& e, const ChannelModel& model, const Match& match, in
   const Vec pi = splat(float(kPi));
   for (int n = 0; n < width; n += kLanes) {
     const CVec carrier = get(e.carriers, p, n), gain = get(e.gains, p, n);
-    for (int i = 0; i < model.terms; ++i) {
-      const CVec weight = mul(load(&e.shapes[i * width + n]), carrier);
-      put(weight, e.weights, at + term_place(i), n);
-      put(times_j(weight), e.weights, at + term_place(i) + 1, n);
-    }
+    put(carrier, e.weights, at + kGainRe, n);
+    put(times_j(carrier), e.weights, at + kGainIm, n);
     const Vec u = load(&e.times[n]), angle = hn::Mul(pi, u);
     put(mul(hn::Add(angle, angle), times_j(gain)), e.weights, at + kDoppler, n);
     put(gain, e.weights, at + kDelay, n);
@@ -124,10 +119,8 @@ void overlap_path(NormalEquations& e, const ChannelModel& model, const Match& ma
   }
   int distinct[kParameters], count = 0;
   for (int a = 0; a < per_path; a += 1 + is_real_part(a)) distinct[count++] = a;
-  const int* next = distinct;
-  // A path has 3, 5, 7 or 11 of them.
-  for (; count > 5; count -= 4, next += 4) overlap_rows<4>(e, p * per_path, next);
-  count == 5 ? overlap_rows<5>(e, p * per_path, next) : overlap_rows<3>(e, p * per_path, next);
+  count == 5 ? overlap_rows<5>(e, p * per_path, distinct)
+             : overlap_rows<3>(e, p * per_path, distinct);
 }
 
 // out[k] = the sum of `by_block`, each times the share of phase step k that its block has.
@@ -188,7 +181,7 @@ void linearise_phase_steps(NormalEquations& e, const ChannelModel& model, const 
 
 }  // namespace
 
-void trace_path(NormalEquations& e, const PathModel& path, int terms, int p) {
+void trace_path(NormalEquations& e, const PathModel& path, int p) {
   const int blocks = e.shape.blocks, width = e.gains.width;
   const double start = block_time(0, e.shape), step = 1.0 / blocks;
   cdouble carrier = phasor(path[kDoppler] * -0.5 + path[kRate] * start * start / 2);
@@ -198,13 +191,9 @@ void trace_path(NormalEquations& e, const PathModel& path, int terms, int p) {
     e.carriers.set(p, n, cfloat(carrier));
   }
   for (int n = 0; n < width; n += kLanes) {
-    CVec envelope = splat(cfloat());
-    for (int i = 0; i < terms; ++i) {
-      envelope = mul_add(load(&e.shapes[i * width + n]), splat(cfloat(path.term(i))), envelope);
-    }
     const CVec turned = mul(get(e.carriers, p, n), get(e.common, 0, n));
     put(turned, e.carriers, p, n);
-    put(mul(turned, envelope), e.gains, p, n);
+    put(mul(turned, splat(cfloat(path.gain()))), e.gains, p, n);
   }
   Trajectory& trajectory = e.trajectories[p];
   trajectory.doppler = path[kDoppler];
@@ -235,14 +224,11 @@ HWY_EXPORT(linearise_model);
 NormalEquations::NormalEquations(const FrameShape& shape) : shape(shape) {
   const int width = padded(shape.blocks), steps = phase_steps_for(shape);
   for (Buffer<float>* row : {&times, &seen, &by_block}) row->resize(width);
-  shapes.resize(kMostTerms * width);
   step_shares.resize(width * kPhaseSteps);
   common.resize(1, width);
   totals.resize(2, width);
   for (int n = 0; n < shape.blocks; ++n) {
     times[n] = block_time(n, shape);
-    const auto values = legendre(block_time(n, shape), kMostTerms);
-    for (int i = 0; i < kMostTerms; ++i) shapes[i * width + n] = values[i];
     for (int k = 0; k < steps; ++k) {
       step_shares[n * kPhaseSteps + k] = std::clamp((n + 0.5) / shape.blocks * steps - k, 0.0, 1.0);
     }
@@ -258,7 +244,7 @@ const std::vector<Trajectory>& NormalEquations::trace(const ChannelModel& model)
     common.set(0, n, std::polar<float>(1, model.common_phase(n, shape)));
   }
   for (int p = 0; p < count; ++p) {
-    HWY_DYNAMIC_DISPATCH(trace_path)(*this, model.paths[p], model.terms, p);
+    HWY_DYNAMIC_DISPATCH(trace_path)(*this, model.paths[p], p);
   }
   return trajectories;
 }

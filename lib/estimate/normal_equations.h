@@ -31,11 +31,11 @@ struct NormalEquations {
   std::vector<Trajectory> trajectories;
 
   // These have a column for each block.
-  Buffer<float> times, shapes;  // u, and the Legendre polynomials of it
-  SplitRows common;             // the common phase
-  SplitRows carriers, gains;    // of each path, without and with its envelope
-  SplitRows weights;            // what multiplies a regressor or slope in each derivative
-  SplitRows model_overlaps;     // of each regressor and slope with the whole model
+  Buffer<float> times;        // u
+  SplitRows common;           // the common phase
+  SplitRows carriers, gains;  // of each path, without and with its gain
+  SplitRows weights;          // what multiplies a regressor or slope in each derivative
+  SplitRows model_overlaps;   // of each regressor and slope with the whole model
   SplitRows totals;
   Buffer<float> seen;  // the known signal's amplitude, or 0 if it is left out
   Buffer<float> by_block;

@@ -25,10 +25,10 @@ constexpr int kSpansForSize = 4, kSpansForPhase = 8;
 // Roughness is counted from this many times what noise gives, so that noise alone seldom shows any.
 constexpr double kRoughnessOfNoise = 1.5;
 
-// Whether parameter i is part of a gain or an envelope.
+// Whether parameter i is part of a gain.
 bool is_linear(const ChannelModel& model, int i) {
   const int parameter = i < model.path_parameters() ? i % model.per_path() : kDoppler;
-  return parameter < kDoppler || parameter >= kFading;
+  return parameter < kDoppler;
 }
 
 }  // namespace

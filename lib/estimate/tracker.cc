@@ -108,7 +108,7 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
     }
     return behind;
   };
-  const double first = forecast_.process_noise, first_value = least;
+  const double first = forecast_.process_noise;
   // The likelihood is flat at first, so only a clear fall ends the climb.
   double process_noise = std::max(first * kProcessNoiseRatio, kLeastFeltProcessNoise);
   for (double margin = 1; process_noise < kMostProcessNoise; process_noise *= kProcessNoiseRatio) {
@@ -117,11 +117,10 @@ double Tracker::choose_process_noise(double noise, Evidence evidence) {
     if (behind >= 1) break;
     if (behind < -margin) margin = 1;
   }
-  level_evidence_ = first_value - least;
   // Pilots and soft symbols say too little to show that a channel has become steadier.
   if (forecast_.process_noise == first && first > kLeastProcessNoise &&
       evidence == Evidence::kDecided) {
-    level_evidence_ = std::max(try_level(first / kProcessNoiseRatio, 0), 0.0);
+    try_level(first / kProcessNoiseRatio, 0);
   }
   const bool may_skip = forecast_.process_noise == first && model_.size() > kSmallModel;
   search = {promised_fall, may_skip ? kSkips : 0};
@@ -142,7 +141,7 @@ void Tracker::follow_pilots() {
 
 double Tracker::signal_power() const {
   double power = 0;
-  for (const PathModel& path : model_.paths) power += path.moments(model_.terms).power;
+  for (const PathModel& path : model_.paths) power += path.power();
   return std::min(power, 1.0);
 }
 
@@ -154,7 +153,6 @@ void Tracker::discard_frame() {
   decided_variance_ = earlier_decided_variance_;
   forecast_.process_noise = earlier_process_noise_;
   has_prior_ = is_corrected_ = false;
-  level_evidence_ = 0;
   for (LevelSearch& search : searches_) search = {};
 }
 

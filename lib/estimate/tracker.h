@@ -1,6 +1,5 @@
 #pragma once
 
-#include "estimate/fading.h"
 #include "estimate/joint.h"
 #include "estimate/pilot_match.h"
 
@@ -34,17 +33,13 @@ struct TrackerState {
   int frames_ = 0;
   std::vector<double> powers_;
   std::vector<int> leaders_;  // the path that each one moves with
-  double fade_power_ = 0;
-  // Log likelihoods: of this frame's level of process noise against the lower one tried, and their
-  // sum since the level has been high.
-  double level_evidence_ = 0, fading_evidence_ = 0;
   double earlier_process_noise_ = 0;
   double phase_step_variance_ = 0, earlier_phase_step_variance_ = 0;
 };
 
 // An iterated extended Kalman filter that follows one branch's paths through a burst.
 //
-// The state is a ChannelModel: for each path its gain (or fading envelope), Doppler, delay and
+// The state is a ChannelModel: for each path its gain, Doppler, delay and
 // their rates, and the steps of a phase that is common to all. For each frame:
 //   predict()  moves the state on by a frame, and its covariance with it;
 //   correct()  takes the frame's symbols as training, and makes the Gauss-Newton step that
@@ -52,7 +47,7 @@ struct TrackerState {
 //              symbols improve, always from the same prediction.
 // The process noise is not known, so each correction tries several levels and takes the one
 // with the least negative log evidence; a large, steady model does so less often. The phase
-// noise and the fading's spread are measured too.
+// noise is measured too.
 class Tracker : private TrackerState {
  public:
   Tracker(const FrameShape& shape, int reach);
@@ -103,10 +98,7 @@ class Tracker : private TrackerState {
   static constexpr double kLeastProcessNoise = 1e-7;
 
   void fasten_to_leader(int p);
-  double measure_spread();
-  void lengthen_envelopes(int terms);
-  void add_to_envelopes(const TermMatrix& unit, Matrix& covariance) const;
-  void advance(const FadingStep& fading);
+  void advance();
   void apply_transition(const Matrix& in, Matrix& out);
   void allow_for_curvature(int p, Matrix& covariance) const;
   void add_process_noise(double process_noise, Matrix& covariance) const;

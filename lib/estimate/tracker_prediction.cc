@@ -17,14 +17,11 @@ constexpr double kMostNoiseInTiming = 0.01;  // process noise beyond this is fad
 constexpr double kFadedPathShare = 0.2;
 
 // What any path may do in a frame, as variances, beyond what its parameters predict.
-constexpr double kProcessNoiseFloor[kFading + 1] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8, 1e-10};
+constexpr double kProcessNoiseFloor[kParameters] = {1e-8, 1e-8, 1e-9, 1e-8, 1e-8, 1e-8};
 
-// Envelopes get more terms after process noise this great, and the most at this spread in radians a
-// frame.
-constexpr double kFadingProcessNoise = 5e-4, kFastSpread = 1.5;
-
-// And only once it has this log likelihood. Phase noise often shows less, and terms are never shed.
-constexpr double kEvidenceOfFading = 15;
+// The variance of a frame's mean gain, for each unit of process noise: that of an integrated random
+// walk which begins with the frame.
+constexpr double kGainProcessNoise = 0.05;
 
 // The mean of x^4 / 4 is 0.75 for a Gaussian angle of unit variance. This allows for its long tail.
 constexpr double kCurvature = 3;
@@ -46,19 +43,18 @@ void Tracker::start(JointEstimator& estimator) {
   for (LevelSearch& search : searches_) search = {};
   decided_variance_ = residual_variance_ = estimator.noise_var() * scale_ * scale_;
   frames_ = 0;
-  fade_power_ = fading_evidence_ = level_evidence_ = 0;
   powers_.assign(model_.paths.size(), 0);
   leaders_.clear();
   for (PathModel& path : model_.paths) {
     const Cluster cluster = cluster_around(path, model_);
-    leaders_.push_back(cluster.rigid() || model_.terms > 1 ? cluster.leader : leaders_.size());
+    leaders_.push_back(cluster.rigid() ? cluster.leader : leaders_.size());
     path.pinned.reset();
     path.latest_delay = INFINITY;
   }
   for (size_t p = 0; p < leaders_.size(); ++p) fasten_to_leader(p);
 }
 
-// Paths of a cluster that were free to move apart would chase its fading, and run together. So
+// Paths of a cluster that were free to move apart would chase its errors, and run together. So
 // their spacing is taken as known, which leaves a fit that is linear in their gains.
 void Tracker::fasten_to_leader(int p) {
   if (leaders_[p] == p) return;
@@ -71,49 +67,8 @@ void Tracker::fasten_to_leader(int p) {
   }
 }
 
-// The root mean square Doppler of the fading, in radians a frame, over the last few frames.
-double Tracker::measure_spread() {
-  const double kept = 1 - 1.0 / std::min(++frames_, kFramesRemembered);
-  double power = 0, fade = 0;
-  for (size_t p = 0; p < model_.paths.size(); ++p) {
-    const PathModel::Moments moments = model_.paths[p].moments(model_.terms);
-    power += powers_[p] = kept * powers_[p] + (1 - kept) * moments.power;
-    fade += moments.change;
-  }
-  fade_power_ = kept * fade_power_ + (1 - kept) * fade;
-  return power > 0 ? std::sqrt(fade_power_ / power) : 0;
-}
-
-void Tracker::lengthen_envelopes(int terms) {
-  if (terms <= model_.terms) return;
-  const int before = model_.per_path(), count = model_.path_parameters(), size = model_.size();
-  model_.terms = terms;
-  const auto place = [&](int i) {
-    return i < count ? i / before * model_.per_path() + i % before : i + model_.size() - size;
-  };
-  product_.set_zero(model_.size(), model_.size());
-  for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < size; ++j) product_(place(i), place(j)) = covariance_(i, j);
-  }
-  std::swap(covariance_, product_);
-}
-
-void Tracker::add_to_envelopes(const TermMatrix& unit, Matrix& covariance) const {
-  for (size_t p = 0; p < powers_.size(); ++p) {
-    const double power = (powers_[p] + kFadedPathShare / powers_.size()) / 2;
-    const int at = p * model_.per_path();
-    for (int i = 0; i < model_.terms; ++i) {
-      for (int j = 0; j < model_.terms; ++j) {
-        for (const int part : {at, at + 1}) {
-          covariance(part + term_place(i), part + term_place(j)) += power * unit(i, j);
-        }
-      }
-    }
-  }
-}
-
 // Moves the model on by a frame, and notes the derivatives of that in transitions_.
-void Tracker::advance(const FadingStep& fading) {
+void Tracker::advance() {
   const int per_path = model_.per_path();
   double common_phase = 0;
   for (double& step : model_.phase_steps) common_phase += std::exchange(step, 0);
@@ -124,25 +79,17 @@ void Tracker::advance(const FadingStep& fading) {
     transition.set_zero(per_path + 1, per_path);
     const cdouble rotation =
         phasor(path[kDoppler] + path[kRate] / 2) * std::polar(1.0, common_phase);
-    const PathModel before = path;
-    for (int i = 0; i < model_.terms; ++i) {
-      const auto depends = [&](int parameter, cdouble derivative) {
-        transition(parameter, term_place(i)) = derivative.real();
-        transition(parameter, term_place(i) + 1) = derivative.imag();
-      };
-      const cdouble quarter_turn(0, 1);
-      cdouble value = 0;
-      for (int j = 0; j < model_.terms; ++j) {
-        const cdouble factor = fading.transition(i, j) * rotation;
-        value += factor * before.term(j);
-        depends(term_place(j), factor);
-        depends(term_place(j) + 1, quarter_turn * factor);
-      }
-      path.set_complex(term_place(i), value);
-      depends(kDoppler, 2 * kPi * quarter_turn * value);
-      depends(kRate, kPi * quarter_turn * value);
-      depends(per_path, quarter_turn * value);
-    }
+    const auto depends = [&](int parameter, cdouble derivative) {
+      transition(parameter, kGainRe) = derivative.real();
+      transition(parameter, kGainIm) = derivative.imag();
+    };
+    const cdouble quarter_turn(0, 1), gain = rotation * path.gain();
+    path.set_gain(gain);
+    depends(kGainRe, rotation);
+    depends(kGainIm, quarter_turn * rotation);
+    depends(kDoppler, 2 * kPi * quarter_turn * gain);
+    depends(kRate, kPi * quarter_turn * gain);
+    depends(per_path, quarter_turn * gain);
     path[kDoppler] += path[kRate];
     path[kDelay] += path[kDrift];
     for (const int kept : {kDoppler, kDelay, kRate, kDrift}) transition(kept, kept) = 1;
@@ -180,18 +127,14 @@ void Tracker::predict() {
     }
   }
   is_corrected_ = false;
-  const double spread = measure_spread();
-  const bool changes = forecast_.process_noise > kFadingProcessNoise;
-  fading_evidence_ = changes ? fading_evidence_ + std::exchange(level_evidence_, 0) : 0;
-  const bool fades = fading_evidence_ > kEvidenceOfFading;
-  lengthen_envelopes(kTermCounts[spread > kFastSpread ? 2 : fades]);
-
-  const FadingStep fading(spread, model_.terms);
-  advance(fading);
+  const double kept = 1 - 1.0 / std::min(++frames_, kFramesRemembered);
+  for (size_t p = 0; p < powers_.size(); ++p) {
+    powers_[p] = kept * powers_[p] + (1 - kept) * model_.paths[p].power();
+  }
+  advance();
   apply_transition(covariance_, product_);
   covariance_.set_transposed(product_);
   apply_transition(covariance_, predicted_);
-  add_to_envelopes(fading.innovation, predicted_);
 
   forecast_.prior.mean.resize(model_.size());
   for (int i = 0; i < model_.size(); ++i) forecast_.prior.mean[i] = model_[i];
@@ -208,7 +151,7 @@ void Tracker::predict() {
 void Tracker::allow_for_curvature(int p, Matrix& covariance) const {
   const int re = p * model_.per_path() + kGainRe, im = re + 1;
   const double x = forecast_.prior.mean[re], y = forecast_.prior.mean[im], power = x * x + y * y;
-  if (model_.terms > 1 || !(power > 0)) return;
+  if (!(power > 0)) return;
   const double across =
       y * y * covariance(re, re) - 2 * x * y * covariance(re, im) + x * x * covariance(im, im);
   const double angle_variance = std::min(across / (power * power), 1.0);
@@ -224,10 +167,15 @@ void Tracker::add_process_noise(double process_noise, Matrix& covariance) const 
   for (int i = 0; i < size; ++i) {
     double* const row = covariance.row(i);
     if (i < count) std::copy(predicted_.row(i) + i, predicted_.row(i) + count, row + i);
-    row[i] += i < count ? kProcessNoiseFloor[std::min<int>(i % per_path, kFading)] : 1;
+    row[i] += i < count ? kProcessNoiseFloor[i % per_path] : 1;
   }
-  for (size_t p = 0; p < model_.paths.size(); ++p) allow_for_curvature(p, covariance);
-  add_to_envelopes(process_noise * departure_covariance(), covariance);
+  for (size_t p = 0; p < model_.paths.size(); ++p) {
+    allow_for_curvature(p, covariance);
+    const double power = powers_[p] + kFadedPathShare / powers_.size();
+    for (const size_t i : {p * per_path + kGainRe, p * per_path + kGainIm}) {
+      covariance(i, i) += process_noise * kGainProcessNoise * power / 2;
+    }
+  }
   for (size_t p = 0; p < leaders_.size(); ++p) {
     for (size_t other = p; other < leaders_.size(); ++other) {
       if (leaders_[p] != leaders_[other]) continue;

@@ -56,8 +56,8 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     const float stands_out = contrast(means_.data(), spectrum_.size(), bin, subcarrier_);
     const float least = looks_ < kLooksForFaint ? kRareContrast : kLeastContrast;
     // Echoes lift some of a training frame's lines. Only near the centre can one be a leak.
-    const bool may_be_training =
-        std::abs(bin - dc) > reach_ && lies_on_comb(means_.data(), spectrum_.size(), bin, subcarrier_);
+    const bool may_be_training = std::abs(bin - dc) > reach_ &&
+                                 lies_on_comb(means_.data(), spectrum_.size(), bin, subcarrier_);
     if (stands_out < std::max(threshold, may_be_training ? kCombContrast : least)) continue;
     const bool strong = std::max(level, now) > kStrongestLine;
     const double place = centre(means_.data(), bin, 1);

@@ -24,7 +24,7 @@ class LineFinder {
  private:
   Spectrum& spectrum_;
   const double subcarrier_, reach_;  // in bins; the second is the furthest that a carrier is off
-  Buffer<float> means_;      // in floors
+  Buffer<float> means_;              // in floors
   int looks_ = 0;
   std::vector<Line> lines_;
 };

@@ -67,6 +67,15 @@ bool Branch::update_from_symbols(const cfloat* received, const cfloat* symbols,
   return update(received, known_.data(), evidence);
 }
 
+std::vector<Path> Branch::present_paths() const {
+  std::vector<Path> paths;
+  for (const PathModel& model : tracker_.model().paths) {
+    paths.push_back(model.as_path(shape()));
+    paths.back().gain /= estimator_.scale();
+  }
+  return paths;
+}
+
 std::vector<Path> Branch::paths() const {
   std::vector<Path> paths = estimator_.paths();
   for (size_t p = 0; p < paths.size() && is_tracked_ && tracker_.frames() > 0; ++p) {

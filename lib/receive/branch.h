@@ -44,15 +44,19 @@ class Branch {
   // As in the training frame, but with the rates and drifts known now.
   std::vector<Path> paths() const;
 
+  // As they are at the start of the present frame.
+  std::vector<Path> present_paths() const;
+
   double training_noise() const { return estimator_.noise_var(); }
-  double residual_noise() const { return tracker_.residual_variance(); }  // of the last decided frame
+  double residual_noise() const {
+    return tracker_.residual_variance();
+  }  // of the last decided frame
   // Distortion grows with the signal, so a weak training frame does not show all of it.
   double noise() const { return std::max(training_noise(), residual_noise()); }
-  bool fades() const { return tracker_.model().terms > 1; }
+  bool is_crowded() const { return estimator_.is_crowded(); }
   double error_found() const { return tracker_.error_found(); }
   double phase_error_found() const { return tracker_.phase_error_found(); }
   double soft_scale() const { return tracker_.soft_scale(); }
-  const cfloat* period() const { return period_.data(); }
   const FrameShape& shape() const { return estimator_.shape(); }
 
  private:

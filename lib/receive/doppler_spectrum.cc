@@ -69,7 +69,8 @@ void DopplerSpectrum::measure(const cfloat* window, float* energies, float* peak
       const cfloat* row = &grid_[size_t(m) * blocks_];
       sum += row[0] * std::sqrt(float(blocks_));
       for (int k = 0; k < blocks_; ++k) {
-        peaks[k] = std::max(peaks[k], row[k].real() * row[k].real() + row[k].imag() * row[k].imag());
+        peaks[k] =
+            std::max(peaks[k], row[k].real() * row[k].real() + row[k].imag() * row[k].imag());
       }
     }
   }

@@ -24,12 +24,14 @@ void copy_finite_values(const float* values, size_t count, float* out) {
   for (; i < count; ++i) out[i] = std::isfinite(values[i]) ? values[i] : 0;
 }
 
-void subtract_where_not_zero(const cfloat* samples, const cfloat* signal, size_t count, cfloat* out) {
+void subtract_where_not_zero(const cfloat* samples, const cfloat* signal, size_t count,
+                             cfloat* out) {
   size_t i = 0;
   for (; i + kLanes <= count; i += kLanes) {
     const CVec x = load(samples + i), rest = sub(x, load(signal + i));
     const auto blanked = hn::Eq(hn::Add(hn::Abs(x.re), hn::Abs(x.im)), splat(0.0f));
-    store(CVec{hn::IfThenZeroElse(blanked, rest.re), hn::IfThenZeroElse(blanked, rest.im)}, out + i);
+    store(CVec{hn::IfThenZeroElse(blanked, rest.re), hn::IfThenZeroElse(blanked, rest.im)},
+          out + i);
   }
   for (; i < count; ++i) out[i] = samples[i] == cfloat() ? 0 : samples[i] - signal[i];
 }
@@ -144,7 +146,8 @@ void copy_finite(const cfloat* samples, size_t count, cfloat* out) {
   (reinterpret_cast<const float*>(samples), 2 * count, reinterpret_cast<float*>(out));
 }
 
-void subtract_unless_blanked(const cfloat* samples, const cfloat* signal, size_t count, cfloat* out) {
+void subtract_unless_blanked(const cfloat* samples, const cfloat* signal, size_t count,
+                             cfloat* out) {
   HWY_DYNAMIC_DISPATCH(subtract_where_not_zero)(samples, signal, count, out);
 }
 

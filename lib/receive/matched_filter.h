@@ -17,7 +17,8 @@ struct Correction {
 void copy_finite(const cfloat* samples, size_t count, cfloat* out);
 
 // out = samples - signal, except that samples which are exactly zero stay so.
-void subtract_unless_blanked(const cfloat* samples, const cfloat* signal, size_t count, cfloat* out);
+void subtract_unless_blanked(const cfloat* samples, const cfloat* signal, size_t count,
+                             cfloat* out);
 
 // From the radio's samples to symbols: correction, frequency shift, root-raised-cosine filter and
 // resampling in one pass. At one sample a symbol it only interpolates.

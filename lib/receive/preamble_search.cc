@@ -81,7 +81,8 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
   }
   const double chance = (std::log(window_.size()) + kPeakSignificance) * typical / length_;
   const double pilot = peaks_[peaked] * length_ / rows_;
-  if (energies_[peaked] == 0 || !(peaks_[peaked] > chance && pilot > least_energy * kPilotShare)) return {};
+  if (energies_[peaked] == 0 || !(peaks_[peaked] > chance && pilot > least_energy * kPilotShare))
+    return {};
   return match_column(window, peaked, true);
 }
 
@@ -120,14 +121,16 @@ PreambleSearch::Match PreambleSearch::correlate(const Preamble& preamble, int al
   double share = 0, log_choices = 0;
   for (int k = 1; k <= std::min(kMostPeaks, std::max(rows_ / 4, 1)); ++k) {
     const Strongest peak = strongest(lags_.data(), length_);
-    if (k == 1) std::tie(match.correlation, match.lag) = std::pair(peak.power / background, peak.index);
+    if (k == 1)
+      std::tie(match.correlation, match.lag) = std::pair(peak.power / background, peak.index);
     share = std::min(share + peak.power / background / values, 1 - kLeastRest);
     log_choices += std::log((values + 1 - k) / k * (k > 1 ? (values + 1 - k) / (k - 1) : 1));
     const double significance =
         -log_choices - (k - 1) * std::log(share) - (values - k) * std::log1p(-share);
     match.significance = std::max(match.significance, significance);
     match.power += peak.power;
-    for (int i = 1 - per_symbol; i < per_symbol; ++i) lags_[(peak.index + i + length_) % length_] = 0;
+    for (int i = 1 - per_symbol; i < per_symbol; ++i)
+      lags_[(peak.index + i + length_) % length_] = 0;
   }
   return match;
 }

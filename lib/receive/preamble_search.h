@@ -31,8 +31,8 @@ class PreambleSearch {
  private:
   struct Match {
     double significance = 0;  // the negative log of the chance that noise gives such peaks
-    double power = 0;  // of those peaks
-    double correlation = 0;  // normalised: the peak's power over its surroundings'
+    double power = 0;         // of those peaks
+    double correlation = 0;   // normalised: the peak's power over its surroundings'
     int lag = 0, alias = 0;
   };
 

@@ -62,7 +62,7 @@ def test_two_branches_give_the_exact_lmmse_estimate(per_symbol, instruction_set)
     assert np.mean(np.abs(signal - channel @ samples) ** 2) < 1e-3 * np.mean(np.abs(signal) ** 2)
 
     equaliser.track(_core.Evidence.DECIDED)
-    equaliser.calibrate(False)
+    equaliser.calibrate(False, noise_var)
     equaliser.equalise(2, [], 1e-6, 0)
     units = np.eye(GRID.frame_samples)[: symbols.size].reshape(symbols.size, GRID.delay_bins, -1)
     whole = channel @ np.transpose([zak.idzt(unit) for unit in units])

@@ -105,7 +105,7 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
             places = [(rng.uniform(-300, 300), 2, 0, 0.01)] * 2
             samples, correction = level * link.noise(rng, 2200), _core.Correction(0, 0, 1)
             lmmse.begin_frame(samples, correction, [branch] * 2, places)
-            lmmse.calibrate(True)
+            lmmse.calibrate(True, branch.residual_noise)
             for _ in range(2):
                 lmmse.equalise(4, [3], 1e-3, 0.1)
                 assert np.isfinite(lmmse.llrs()).all()

@@ -35,9 +35,11 @@ def test_a_frame_that_fails_never_trains_the_tracker_as_decided(monkeypatch):
 def test_results_at_a_threshold_do_not_depend_on_threads_or_earlier_modes(seed):
     rng, transmitter, samples = np.random.default_rng(seed), Transmitter(SMALL, data_frames=1), []
     for n in range(24):
-        transmitter.set_mode(*[("qpsk", "ldpc-1/10"), ("64qam", "1/2"), ("qpsk", "ldpc-1/5")][n % 3])
-        samples += transmitter.send(rng.bytes(40)) + transmitter.flush()
-    heard = through_air(np.concatenate(samples), rng, ECHOES, -4.8, SMALL)
+        transmitter.set_mode(
+            *[("qpsk", "ldpc-1/10"), ("64qam", "1/2"), ("qpsk", "ldpc-1/5")][n % 3]
+        )
+        samples += transmitter.send(rng.bytes(transmitter.max_payload)) + transmitter.flush()
+    heard = through_air(np.concatenate(samples), rng, ECHOES, -3.9, SMALL)
     alone = receive(heard, SMALL)
     assert 4 < len(payloads_of(alone)) < 16
     for threads in (2, 5):

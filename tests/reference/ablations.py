@@ -133,7 +133,9 @@ def keep_correction(monkeypatch):
 
 
 EQUAL = {"equal_magnitudes": True}
-FAR_APART = satellites("two satellites 2.6 frames apart", 16, [0, 2.6], [1, 1], "16qam ldpc-1/2", bursts=3)
+FAR_APART = satellites(
+    "two satellites 2.6 frames apart", 16, [0, 2.6], [1, 1], "16qam ldpc-1/2", bursts=3
+)
 
 ABLATIONS = [
     Ablation("one-tap", "time", scenario("room", 22, "16qam ldpc-1/2")),
@@ -145,20 +147,100 @@ ABLATIONS = [
     Ablation("quick turbo", "time", scenario("drifting", 20, "16qam ldpc-1/2")),
     Ablation("turbo", "packets", scenario("drifting", 3.3, **EQUAL)),
     Ablation("hard decisions", "packets", scenario("ntn-tdl-a", 15)),
-    Ablation("new level", "packets", satellites("a step in gain", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: 0.3 * x))),
+    Ablation(
+        "new level",
+        "packets",
+        satellites("a step in gain", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: 0.3 * x)),
+    ),
     Ablation(
         "window of frames",
         "packets",
-        satellites("three satellites, the nearest weakest,", 29, [0, 0.3, 0.7], [0.4, 1, 0.8], "64qam ldpc-5/6"),
+        satellites(
+            "three satellites, the nearest weakest,",
+            29,
+            [0, 0.3, 0.7],
+            [0.4, 1, 0.8],
+            "64qam ldpc-5/6",
+        ),
     ),
-    Ablation("leaving out beaten rungs", "time", scenario("drifting", 15, linewidth_hz=100), patch(ladder.Climb, "record", lambda *_: None)),
-    Ablation("skipped updates", "time", scenario("off-grid", 15), patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False)),
-    Ablation("larger QAM LLRs", "packets", scenario("drifting", 20.3, "64qam ldpc-3/4", frames=2, **EQUAL), patch(turbo, "_QAM_LLR_SCALE", 1), 12),
-    Ablation("stopping when diverged", "time", scenario("drifting", 19.5, "64qam ldpc-3/4", frames=2, **EQUAL), patch(lmmse, "_DIVERGED", math.inf)),
-    Ablation("subtracting failed frames", "packets", satellites("a step in gain", 10, [0, 0.6], [1, 1], "16qam ldpc-1/2"), patch(lmmse.Lmmse, "give_up", lambda _: None)),
+    Ablation(
+        "leaving out beaten rungs",
+        "time",
+        scenario("drifting", 15, linewidth_hz=100),
+        patch(ladder.Climb, "record", lambda *_: None),
+    ),
+    Ablation(
+        "skipped updates",
+        "time",
+        scenario("off-grid", 15),
+        patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False),
+    ),
+    Ablation(
+        "larger QAM LLRs",
+        "packets",
+        scenario("drifting", 20.3, "64qam ldpc-3/4", frames=2, **EQUAL),
+        patch(turbo, "_QAM_LLR_SCALE", 1),
+        12,
+    ),
+    Ablation(
+        "stopping when diverged",
+        "time",
+        scenario("drifting", 19.5, "64qam ldpc-3/4", frames=2, **EQUAL),
+        patch(lmmse, "_DIVERGED", math.inf),
+    ),
+    Ablation(
+        "subtracting failed frames",
+        "packets",
+        satellites("a step in gain", 10, [0, 0.6], [1, 1], "16qam ldpc-1/2"),
+        patch(lmmse.Lmmse, "give_up", lambda _: None),
+    ),
     Ablation("starting again with later arrivals", "packets", FAR_APART, never_again),
-    Ablation("comparing arrivals' data", "packets", satellites("two satellites, joined in mid-stream,", 4.5, [0, 1.6], [1, 1], "qpsk ldpc-1/2", lambda heard, _: heard[14_000:], bursts=8, frames=1), patch(copies.Comparer, "compare", lambda *_: copies.Verdict(0, True))),
-    Ablation("trying other starts", "packets", Link("half of the training frame gone", without_second_half_of_training, grid=SMALL), first_guess_only),
-    Ablation("measuring DC after a failure", "packets", satellites("a step in DC, with no front end,", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: x + 0.8), front_end=False), keep_correction),
-    Ablation("dropping repeats", "packets", satellites("a copy that comes after its burst has ended,", 15, [0, 2.5], [1, 1], "qpsk ldpc-1/2", frames=1), patch(scheduler.Scheduler, "_is_repeat", lambda *_: False)),
+    Ablation(
+        "comparing arrivals' data",
+        "packets",
+        satellites(
+            "two satellites, joined in mid-stream,",
+            4.5,
+            [0, 1.6],
+            [1, 1],
+            "qpsk ldpc-1/2",
+            lambda heard, _: heard[14_000:],
+            bursts=8,
+            frames=1,
+        ),
+        patch(copies.Comparer, "compare", lambda *_: copies.Verdict(0, True)),
+    ),
+    Ablation(
+        "trying other starts",
+        "packets",
+        Link("half of the training frame gone", without_second_half_of_training, grid=SMALL),
+        first_guess_only,
+    ),
+    Ablation(
+        "measuring DC after a failure",
+        "packets",
+        satellites(
+            "a step in DC, with no front end,",
+            20,
+            [0],
+            [1],
+            "16qam ldpc-1/2",
+            step(lambda x: x + 0.8),
+            front_end=False,
+        ),
+        keep_correction,
+    ),
+    Ablation(
+        "dropping repeats",
+        "packets",
+        satellites(
+            "a copy that comes after its burst has ended,",
+            15,
+            [0, 2.5],
+            [1, 1],
+            "qpsk ldpc-1/2",
+            frames=1,
+        ),
+        patch(scheduler.Scheduler, "_is_repeat", lambda *_: False),
+    ),
 ]

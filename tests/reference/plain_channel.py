@@ -8,6 +8,16 @@ from scipy import fft
 # Terms of the Taylor series between samples. At two samples a symbol its error is 55 dB down.
 _TERMS = 5
 
+# Delays in ns and powers in dB, from TS 36.104 and TS 38.104.
+EVA = (
+    [0, 30, 150, 310, 370, 710, 1090, 1730, 2510],
+    [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9],
+)
+TDL_C_300 = (
+    [0, 65, 70, 190, 195, 200, 240, 325, 520, 1045, 1510, 2595],
+    [-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8, -6.6, -7.1, -13, -14.2, -16],
+)
+
 
 def noise(rng, count, power=1.0):
     parts = rng.standard_normal(2 * count, np.float32)
@@ -17,6 +27,31 @@ def noise(rng, count, power=1.0):
 def phasors(cycles):
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+
+
+def jakes(rng, doppler_hz, power=1.0, rays=48):
+    """A Rayleigh gain, as a function of evenly spaced times."""
+    shifts, gains = (
+        doppler_hz * np.cos(2 * np.pi * rng.random(rays)),
+        noise(rng, rays, power / rays),
+    )
+
+    def gain(t):
+        step = max(1, min(int(1 / (t[1] - t[0]) / doppler_hz / 100), len(t)))
+        times = t[0] + (t[1] - t[0]) * step * np.arange(len(t) // step + 2)
+        knots = phasors(np.outer(times, shifts)) @ gains
+        shares = np.arange(step, dtype=np.float32) / step
+        return (knots[:-1, None] + np.diff(knots)[:, None] * shares).ravel()[: len(t)]
+
+    return gain
+
+
+def fading_paths(rng, profile, doppler_hz, delay_s=0.0, shift_hz=0.0, power=1.0):
+    powers = 10 ** (np.array(profile[1]) / 10)
+    return [
+        (delay_s + ns * 1e-9, shift_hz, jakes(rng, doppler_hz, share * power))
+        for ns, share in zip(profile[0], powers / powers.sum(), strict=True)
+    ]
 
 
 def propagate(x, rate, paths, clock_ppm=0.0, lead=9000):
@@ -32,6 +67,7 @@ def propagate(x, rate, paths, clock_ppm=0.0, lead=9000):
     count = int(1.001 * len(x)) + lead + int(max(path[0] for path in paths) * rate) + 3000
     t = (np.arange(count) - lead) / rate * (1 + clock_ppm * 1e-6)
     y = np.zeros(count, np.complex64)
+    carriers = {doppler: phasors(doppler * t) for doppler in {path[1] for path in paths}}
     for delay, doppler, gain in paths:
         at = (t - delay) * rate + 101
         nearest = np.rint(at)
@@ -40,7 +76,8 @@ def propagate(x, rate, paths, clock_ppm=0.0, lead=9000):
         for term in series[-2::-1]:
             value *= rest
             value += term.take(places, mode="clip")
-        y += value * phasors(doppler * t) * np.complex64(gain(t) if callable(gain) else gain)
+        value *= gain(t) if callable(gain) else np.complex64(gain)
+        y += value * carriers[doppler]
     return y
 
 

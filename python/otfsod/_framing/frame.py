@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,8 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._framing.codes import SCHEMES
 from otfsod._framing.decoder import FrameDecoder
-from otfsod._framing.field import Field
-from otfsod._framing.header import HEADER_BYTES, Header, pack_header, parse_header
+from otfsod._framing.field import CODES, Field
+from otfsod._framing.header import HEADER_BYTES, MODULATIONS, Header, pack_header, parse_header
 from otfsod._framing.header_search import HeaderSearch
 from otfsod._grid import Grid
 from otfsod._waveform.qam import bits_per_symbol
@@ -67,6 +68,7 @@ class FrameFormat:
             Field(1, "none", self._pilot_rows, columns, _HEADER_WIDTH).encode(b"", self.pilots)
         self._header_field = Field(HEADER_BYTES, "1/2", range(count), columns, _HEADER_WIDTH)
         self.capacity = functools.cache(self._capacity)
+        self.shared_symbols = functools.cache(self._shared_symbols)
         self._known_rows = functools.lru_cache(_HEADERS_KEPT)(self._make_known_rows)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
@@ -90,6 +92,24 @@ class FrameFormat:
         symbols = self.pilots.copy()
         if header is not None:
             symbols[self._qpsk_rows] = self._known_rows(header)
+        return symbols
+
+    def _shared_symbols(self, mode: tuple[str, str] | None) -> Samples:
+        """A frame with the pilots, and with the bits that all headers have in common: those of any
+        frame, or those of a last frame in this `mode`. It must not be changed."""
+        first = Header(*(mode or (MODULATIONS[0], CODES[0])), 0, 0)
+        longest = self.capacity(*(mode or (MODULATIONS[-1], CODES[0])))
+        # The CRC and the code are affine, so single bits show all that can differ.
+        others = [replace(first, length=1 << bit) for bit in range(longest.bit_length())]
+        if mode is None:
+            others += [replace(first, frames_left=1 << bit) for bit in range(8)]
+            others += [replace(first, code=CODES[1 << bit]) for bit in range(4)]
+            others += [replace(first, constellation=name) for name in MODULATIONS]
+        parts = np.array(
+            [self._header_symbols(pack_header(h)).view(np.float32) for h in [first, *others]]
+        )
+        symbols = self.pilots.copy()
+        symbols[self._header_rows] = (parts[0] * (parts == parts[0]).all(axis=0)).view(np.complex64)
         return symbols
 
     def encode(self, header: Header, payload: bytes) -> Samples:

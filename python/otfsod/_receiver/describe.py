@@ -12,19 +12,20 @@ from otfsod._front_end import FrontEnd
 from otfsod._path import Path, PhysicalPath
 from otfsod._receiver.channel.branch import Branch
 from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.scattering_start import as_paths
 from otfsod._waveform.training import CosineTraining
 from otfsod._waveform.zak import dzt
 
 
 def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
     """The fields of a BurstReport that come from the training frame."""
-    origin, snr = branches.earliest.sampling.start, branches.snr
+    origin, snr, grid = branches.earliest.sampling.start, branches.snr, branches.grid
     paths = [path for branch in branches for path in _physical_paths(branch, origin, sample_rate)]
     earliest = min(path.delay_s for path in paths)
     total_db = 10 * math.log10(sum(10 ** (path.gain_db / 10) for path in paths))
     if len(list(branches)) > 1:
         # One arrival's training lies under the others' data, until those have been decoded.
-        snr = max(snr, branches.signal_power / max(branches.earliest.kernel.residual_noise, 1e-20))
+        snr = max(snr, branches.signal_power / max(branches.noise, 1e-20))
     start = round(origin + earliest * sample_rate)
     return {
         "start_sample": start,
@@ -35,6 +36,8 @@ def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
             for path in sorted(paths, key=lambda path: -path.gain_db)
         ],
         "snr_db": 10 * math.log10(snr),
+        "doppler_spread_hz": _doppler_spread(branches) / grid.frame_duration,
+        "drift_hz_per_s": _drift(branches, paths, sample_rate),
     }
 
 
@@ -59,20 +62,32 @@ def describe_interference(
     ]
 
 
+def _doppler_spread(branches: Branches) -> float:
+    """In bins: the RMS width of the fading, about each cluster's own Doppler."""
+    scatterings = branches.model.scatterings
+    squares = sum(each.power * each.spectrum.spread**2 for each in scatterings)
+    return math.sqrt(squares / (sum(each.power for each in scatterings) or 1))
+
+
+def _drift(branches: Branches, paths: list[PhysicalPath], sample_rate: float) -> float:
+    """The carrier's: the common gain's, and the mean of the paths' own."""
+    powers = [10 ** (path.gain_db / 10) for path in paths]
+    own = np.average([path.doppler_rate_hz_per_s for path in paths], weights=powers)
+    return float(own + (branches.model.gain.rate * sample_rate**2 if branches.model.gain else 0))
+
+
 def _physical_paths(branch: Branch, origin: float, sample_rate: float) -> list[PhysicalPath]:
-    """With the branch's sampling put back, and delays from stream sample `origin`."""
-    grid, sampling = branch.grid, branch.sampling
-    stretch = sampling.step * grid.symbol_rate / sample_rate
-    return [
-        Path(
-            (sampling.position(delay) - origin) * grid.symbol_rate / sample_rate,
-            doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration,
-            gain,
-            rate,
-            drift + (stretch - 1) * grid.frame_samples,
-        ).physical(grid)
-        for delay, doppler, gain, rate, drift in branch.kernel.paths()
-    ]
+    """With the samplings put back, and delays from stream sample `origin`."""
+    grid = branch.grid
+    found = [(each.sampling, path) for each in branch.scatterings for path in as_paths(each)]
+    physical = []
+    for sampling, path in found or [(branch.sampling, path) for path in branch.paths()]:
+        stretch = sampling.step * grid.symbol_rate / sample_rate
+        delay = (sampling.position(path.delay) - origin) * grid.symbol_rate / sample_rate
+        doppler = path.doppler / stretch + sampling.frequency * sample_rate * grid.frame_duration
+        drift = path.delay_drift + (stretch - 1) * grid.frame_samples
+        physical.append(Path(delay, doppler, path.gain, path.doppler_rate, drift).physical(grid))
+    return physical
 
 
 def aliased_response(branches: Branches) -> Samples:

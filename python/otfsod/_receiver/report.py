@@ -18,6 +18,10 @@ class BurstReport:
     the radios' own errors, and powers add up to 0 dB. `snr_db` is the data's Es/N0, and `evm_db`
     the equalised symbols' distance from those that were decoded.
 
+    A channel that fades or reverberates has the peaks of its delay profile for `paths`, and
+    `doppler_spread_hz` is the RMS width of its fading, which is 0 for discrete paths.
+    `drift_hz_per_s` is how fast the carrier was moving at the end of the burst.
+
     `interference` lists what the front end took out: its `kind`, `frequency_hz`, `bandwidth_hz`,
     `level_db` against the signal, and `duty`, the share of the time for which it was there.
 
@@ -40,6 +44,8 @@ class BurstReport:
     symbols: Samples | None = field(default=None, repr=False, compare=False)
     delay_doppler: Samples | None = field(default=None, repr=False, compare=False)
     interference: list[dict[str, Any]] = field(default_factory=list, compare=False)
+    doppler_spread_hz: float = 0.0
+    drift_hz_per_s: float = 0.0
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: with a format `version`, and without the arrays."""

@@ -48,7 +48,7 @@ class Synchroniser:
         self._data_frames = whole_number("data_frames", data_frames, 0)
         self._history = History()
         self._search = PreambleSearch([training], samples_per_symbol, max_offset_hz)
-        self._branches = Branches(training.grid, samples_per_symbol)
+        self._branches = Branches(training.grid, samples_per_symbol, may_be_diffuse=False)
         self._frame = training.grid.frame_samples * samples_per_symbol
         # Unshaped samples are only ever moved by whole bins.
         self._needs_bins = isinstance(training, CosineTraining) and samples_per_symbol > 1

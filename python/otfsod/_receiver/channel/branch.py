@@ -1,4 +1,4 @@
-"""A branch: one arrival's sampling, and its tracked paths."""
+"""A branch: one arrival's sampling, and its paths or its scattering."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,15 @@ from otfsod._checks import Samples
 from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
+from otfsod._receiver.channel.scattering import Scattering
+from otfsod._receiver.channel.scattering_start import (
+    clusters,
+    fades,
+    from_training,
+    has_few_clusters,
+    imitate_fading,
+)
+from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival, widest_doppler_hz
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR, Resampler
@@ -40,6 +49,7 @@ class Branch:
         self.training: Training = FlatTraining(grid)
         self.training_frame: Samples = np.zeros(0, np.complex64)
         self.intact = range(grid.doppler_bins)
+        self.scatterings: list[Scattering] = []  # in the training frame
         self._samples_per_symbol = samples_per_symbol
         self._resampler = Resampler(grid, samples_per_symbol)
 
@@ -48,17 +58,38 @@ class Branch:
         history: Readable,
         arrival: Arrival,
         correction: _core.Correction,
-        others_power: float = 0.0,
+        others_power: float,
+        may_be_diffuse: bool,
     ) -> bool:
-        """Estimates from the training frame, out of which other arrivals of `others_power` have been
-        cancelled. False if it has no paths."""
+        """Estimates from the training frame, out of which other arrivals of `others_power` have
+        been cancelled. False if it has no paths. If it `may_be_diffuse` and is, the estimate is a
+        scattering process for each cluster of Dopplers, and otherwise it is discrete paths."""
+        self.training, self.intact, self.scatterings = arrival.training, arrival.intact, []
+        may_be_diffuse = may_be_diffuse and has_few_clusters(arrival)
+        if not (may_be_diffuse and fades(arrival)):
+            if not self._find_paths(history, arrival, correction, others_power):
+                return False
+            if not (may_be_diffuse and (self.kernel.is_crowded or imitate_fading(self.paths()))):
+                return self._train(history, correction)
+        found = clusters(arrival)
+        for cluster in found:
+            others = [path for paths in found if paths is not cluster for path in paths]
+            stream = TrainingStream(history, cluster, others)
+            if scattering := from_training(stream, self._resampler, correction, arrival, cluster):
+                self.scatterings.append(scattering)
+        if self.scatterings:
+            self.sampling = self.scatterings[0].sampling
+            self.training_frame = self.frame(history, 0, correction)
+        return bool(self.scatterings)
+
+    def _find_paths(
+        self, history: Readable, arrival: Arrival, correction: _core.Correction, others_power: float
+    ) -> bool:
         grid, training = self.grid, arrival.training
         # The strongest path may be the first in a zero pad, or the last.
         before = max(grid.zero_pad + 1, math.ceil(-arrival.earliest) + _DELAY_MARGIN)
         after = max(grid.zero_pad + 1, math.ceil(arrival.latest) + _DELAY_MARGIN)
-        self.sampling = rough = arrival.sampling.later(-before)
-        self.training = training
-        self.intact = arrival.intact_blocks()
+        self.sampling = arrival.sampling.later(-before)
         # A quarter of the band keeps clear of the image that IQ imbalance makes.
         max_doppler = min(training.max_doppler, grid.frame_samples / 4)
         if others_power:
@@ -79,10 +110,10 @@ class Branch:
             hints,
             _CANCELLING_ERROR / grid.delay_bins * others_power * correction.scale**2,
         )
-        if not (paths := self.paths()):
-            return False
+        return bool(self.kernel.paths())
 
-        offset = self._offset(paths)
+    def _train(self, history: Readable, correction: _core.Correction) -> bool:
+        grid, rough, offset = self.grid, self.sampling, self._offset(self.paths())
         step = rough.step * (1 + offset.delay_drift / grid.frame_samples)
         if abs(step / self._samples_per_symbol - 1) > MAX_CLOCK_ERROR:
             return False
@@ -105,7 +136,7 @@ class Branch:
         """Of the signal and of the noise in the training frame, as the data will have them."""
         rows = self.grid.delay_bins
         frame = self.training_frame[self.intact.start * rows : self.intact.stop * rows]
-        noise = self.kernel.training_noise
+        noise = self.scatterings[0].noise if self.scatterings else self.kernel.training_noise
         signal = (
             (_core.energy(frame) / frame.size - noise) * rows / _core.energy(self.training.period)
         )

@@ -3,16 +3,25 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
+from otfsod._path import Path
 from otfsod._receiver.channel.branch import Branch
+from otfsod._receiver.channel.gain_search import gain_in_training
+from otfsod._receiver.channel.scattering import Scattering
+from otfsod._receiver.channel.scattering_start import fades, from_paths
 from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
-from otfsod._receiver.stream.correction import LEVEL_STEP, Corrector
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.common_gain import CommonGain, WithoutGain
+from otfsod._receiver.stream.correction import Corrector
+from otfsod._receiver.stream.history import History, Readable
 from otfsod._receiver.stream.residual import Residual
 
 # Symbols to each side of a frame that its matched filter uses.
@@ -26,14 +35,25 @@ _PAD_TOLERANCE, _SHARE_OUTSIDE_PAD = 2, 0.01
 _STRONG_SHARE, _SAME_ROW, _SAME_COLUMN = 0.03, 0.8, 1.0
 
 
+class Model(NamedTuple):
+    """A burst's channel in one frame: discrete paths plus diffuse scattering, times a common gain.
+    The paths' trackers change in place, and the rest is replaced."""
+
+    discrete: tuple[Branch, ...] = ()
+    scatterings: tuple[Scattering, ...] = ()
+    gain: CommonGain | None = None
+
+
 class Branches:
     """They share the stream and its correction. It can serve one burst after another."""
 
-    def __init__(self, grid: Grid, samples_per_symbol: int) -> None:
+    def __init__(self, grid: Grid, samples_per_symbol: int, may_be_diffuse: bool = True) -> None:
+        self._may_be_diffuse = may_be_diffuse
         self.grid, self.samples_per_symbol = grid, samples_per_symbol
         self.residual = Residual(History())
         self.attempt = 0  # counts the times that a frame was begun
-        self.correction = self._predicted_correction = _core.Correction(0, 0, 1)
+        self.correction = _core.Correction(0, 0, 1)
+        self.model = self._predicted = Model()
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
         # The share of the first branch's power that Doppler moves between subcarriers.
@@ -62,34 +82,78 @@ class Branches:
         members = [path for arrival in arrivals for path in arrival.first_blocks]
         end = max(path.start() for path in members)
         later = [path for path in paths if path.start() > end + path.block_samples]
+        strongest = max(arrivals, key=lambda arrival: arrival.power)
+        gain = (
+            gain_in_training(strongest) if self._may_be_diffuse and not fades(strongest) else None
+        )
         for arrival in arrivals:
             if len(self._used) == len(self._all):
                 self._all.append(Branch(self.grid, self.samples_per_symbol))
             branch = self._all[len(self._used)]
             others = [path for path in members + later if path not in arrival.first_blocks]
-            training = TrainingStream(residual, arrival.first_blocks, others)
+            training = self._without(gain, TrainingStream(residual, arrival.first_blocks, others))
+            others_power = sum(path.power for path in others)
             if branch.acquire(
-                training, arrival, self.correction, sum(path.power for path in others)
+                training, arrival, self.correction, others_power, self._may_be_diffuse
             ):
                 self._used.append(branch)
         if not self._used:
             return False
+        discrete = tuple(branch for branch in self if not branch.scatterings)
+        self.model = Model(discrete, tuple(s for branch in self for s in branch.scatterings), gain)
         signals, noises = zip(*(branch.powers() for branch in self), strict=True)
         self.signal_power, self.snr = sum(signals), sum(signals) / min(noises)
         self.within_zero_pad = len(self._used) == 1 and self._fits(self.earliest)
         self.ici = self._measure_ici(self.earliest)
         return True
 
+    @property
+    def stream(self) -> Readable:
+        """The residual, as the paths and the scattering explain it."""
+        return self._without(self.model.gain, self.residual)
+
+    def _without(self, gain: CommonGain | None, stream: Readable) -> Readable:
+        return WithoutGain(stream, gain, self.correction) if gain else stream
+
+    def subtract(self, first: int, signal: Samples) -> None:
+        """From the residual: a signal that is as `stream` has it."""
+        if gain := self.model.gain:
+            gain.apply(1, first, signal, _core.Correction(0, self.correction.image, 1), signal)
+        self.residual.subtract(first, signal)
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the channel is a few paths of one arrival, which lie within the zero pad."""
+        return self.within_zero_pad and not self.model.scatterings
+
+    @property
+    def noise(self) -> float:
+        """After the matched filter, where it is least."""
+        discrete, scatterings, _ = self.model
+        return min([b.kernel.residual_noise for b in discrete] + [s.noise for s in scatterings])
+
+    def set_scattering_noises(self, noises: Sequence[float]) -> None:
+        """As measured with the training frame subtracted. Fast fading had passed for noise."""
+        pairs = zip(self.model.scatterings, noises, strict=True)
+        self.model = self.model._replace(scatterings=tuple(replace(s, noise=n) for s, n in pairs))
+        if noises:
+            self.snr = self.signal_power / self.noise
+
     def span(self, index: int) -> tuple[float, float]:
         """The stream samples that frame `index` reaches."""
         length, pad = self.grid.frame_samples, self.grid.zero_pad if index else 0
-        starts, ends = [], []
-        for branch in self:
-            least, greatest = branch.extent(index)
-            starts.append(branch.sampling.position(index * length + min(least, 0) - FILTER_REACH))
-            end = (index + 1) * length + max(greatest - pad, 0) + FILTER_REACH
-            ends.append(branch.sampling.position(end))
-        return min(starts), max(ends)
+        extents = [(b.sampling, *b.extent(index)) for b in self.model.discrete]
+        extents += [(s.sampling, s.delays[0], s.delays[-1] + 1) for s in self.model.scatterings]
+        return (
+            min(
+                own.position(index * length + min(least, 0) - FILTER_REACH)
+                for own, least, _ in extents
+            ),
+            max(
+                own.position((index + 1) * length + max(greatest - pad, 0) + FILTER_REACH)
+                for own, _, greatest in extents
+            ),
+        )
 
     def have_paths_whole_blocks_apart(self) -> bool:
         """Whether two strong ones are, within a frame and at nearly one Doppler."""
@@ -102,7 +166,7 @@ class Branches:
                 b.sampling.position(delay) / self.samples_per_symbol,
                 doppler + b.sampling.frequency * frame,
             )
-            for b in self
+            for b in self.model.discrete
             for delay, doppler, gain, *_ in b.kernel.paths()
             if abs(gain) ** 2 > _STRONG_SHARE * self.signal_power
         ]
@@ -120,15 +184,17 @@ class Branches:
                 self.residual, self.earliest.sampling, index, self.correction.scale
             )
             self._correction_in_doubt = False
-        self._predicted_correction, self._is_as_predicted = self.correction, True
-        for branch in self:
+        scatterings = tuple(scattering.advanced() for scattering in self.model.scatterings)
+        self.model = self._predicted = self.model._replace(scatterings=scatterings)
+        self._is_as_predicted = True
+        for branch in self.model.discrete:
             branch.kernel.predict()
 
-    def begin_attempt(self) -> None:
-        """Forgets what other attempts at this frame have taught."""
+    def begin_attempt(self, model: Model | None = None) -> None:
+        """Forgets what other attempts at this frame have taught, apart from `model`."""
         self.attempt += 1
-        self.correction = self._predicted_correction
-        for branch in () if self._is_as_predicted else self:
+        self.model = model or self._predicted
+        for branch in () if self._is_as_predicted else self._predicted.discrete:
             branch.kernel.discard_frame()
         self._is_as_predicted = False
 
@@ -138,21 +204,21 @@ class Branches:
         self._correction_in_doubt = True
 
     def track_pilots(self, index: int, known: Samples) -> None:
-        for branch in self:
-            samples = branch.frame(self.residual, index, self.correction)
+        for branch in self.model.discrete:
+            samples = branch.frame(self.stream, index, self.correction)
             branch.kernel.track(samples, known, _core.Evidence.PILOTS)
 
-    def follow_level(self, index: int) -> bool:
-        """Scales frame `index` and later ones to the power that the paths were found at. False if
-        they have about that power, or no steady one."""
-        before, sampling = self.correction, self.earliest.sampling
-        power = self._corrector.steady_power(self.residual, sampling, index) * before.scale**2
-        duty = self.grid.data_rows / self.grid.delay_bins
-        ratio = power / (self.signal_power * (duty + self.samples_per_symbol / self.snr))
-        if not ratio > 0 or 1 / LEVEL_STEP < ratio < LEVEL_STEP:
-            return False
-        scale = before.scale / ratio**0.5
-        self.correction = self._corrector.for_data(self.residual, sampling, index, scale)
+    def allow_any_fading(self, index: int) -> bool:
+        """Makes scattering of the paths, and widens what scattering there is. False if the paths
+        have too many Dopplers for that."""
+        scatterings = [scattering.widened() for scattering in self.model.scatterings]
+        for branch in self.model.discrete:
+            paths = [Path(*fields) for fields in branch.kernel.present_paths()]
+            noise = branch.kernel.residual_noise
+            if not (more := from_paths(self.grid, branch.sampling, paths, noise, index)):
+                return False
+            scatterings += more
+        self.model = Model((), tuple(scatterings), self.model.gain)
         return True
 
     def _measure_ici(self, branch: Branch) -> float:
@@ -162,6 +228,12 @@ class Branches:
         return square * (math.pi / self.grid.doppler_bins) ** 2 / 3
 
     def _fits(self, branch: Branch) -> bool:
+        if branch.scatterings:
+            delays = np.concatenate([scattering.delays for scattering in branch.scatterings])
+            return (
+                len(branch.scatterings) == 1
+                and np.ptp(delays) <= self.grid.zero_pad + _PAD_TOLERANCE
+            )
         half, powers = self.grid.zero_pad / 2, [0.0, 0.0]
         for delay, _, gain, *_ in branch.kernel.paths():
             powers[abs(delay - half) > half + _PAD_TOLERANCE] += abs(gain) ** 2

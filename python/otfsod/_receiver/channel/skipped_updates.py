@@ -22,12 +22,11 @@ class SkippedUpdates:
         return number <= self._until or (is_last and self._length > 0)
 
     def record(self, number: int, branch: _core.Branch, mode: Mode, follows_phase: bool) -> None:
-        """An easy frame has been tracked. `follows_phase`: its equaliser takes off a common phase."""
+        """An easy frame has been tracked. Its equaliser may follow a common phase by itself."""
         error = branch.error_found
         if follows_phase and branch.phase_error_found < _SLOW_PHASE:
             error -= branch.phase_error_found
-        # A fading process cannot be predicted for long.
-        if branch.fades or not error < _AS_PREDICTED * mode.threshold_noise:
+        if not error < _AS_PREDICTED * mode.threshold_noise:
             return self.restart()
         self._length = _LONGEST_SKIP if self._length else _FIRST_SKIP
         self._until = number + self._length

@@ -23,11 +23,12 @@ Llrs = NDArray[np.float32]  # (data_rows, N, bits per symbol), positive for 0
 
 
 class Evidence(enum.Enum):
-    """What the channel estimate rests on before the first round. Each includes those before it."""
+    """What the channel estimate rests on before the first round. Scattering always has the pilots."""
 
     PREDICTION = "the frames before"
-    PILOTS = "this frame's pilot and header rows"
-    LEVEL = "this frame's power"
+    PILOTS = "those, and this frame's known rows"
+    COMMON_GAIN = "the known rows, once they have been searched for a common gain"
+    ANY_FADING = "the known rows alone, for a channel that may fade in any way"
 
 
 class Rung(NamedTuple):
@@ -77,6 +78,12 @@ class Frame(NamedTuple):
         known before they are read."""
         header = self.header
         return self.format.known_symbols(header if header and header.frames_left else None)
+
+    def likely_symbols(self) -> Samples:
+        """The same, and those parts of an unknown header that every header has."""
+        if self.header and self.header.frames_left:
+            return self.known_symbols()
+        return self.format.shared_symbols(self.header and self.mode)
 
 
 @dataclass

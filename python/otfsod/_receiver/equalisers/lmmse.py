@@ -11,6 +11,8 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._framing.decoder import CERTAIN
 from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.gain_search import gain_in_frame
+from otfsod._receiver.channel.scattering import Estimate, Observation
 from otfsod._receiver.equalisers.interface import (
     Equaliser,
     Evidence,
@@ -20,6 +22,8 @@ from otfsod._receiver.equalisers.interface import (
     Rung,
 )
 from otfsod._receiver.mode import Mode
+from otfsod._receiver.stream.common_gain import CommonGain
+from otfsod._receiver.stream.sampling import Sampling
 
 # The solver stops at a step under this share of the mode's threshold noise: in the first two
 # rounds, and after them, when the frame is on the edge. Tuned on five equal paths.
@@ -38,31 +42,62 @@ _AS_GOOD_AS_DECIDED = 0.01
 # A training frame with this SNR has no interferer in it.
 _CLEAN_SNR = 16.0
 
-# A round that leaves this many times the noise of the best before it has diverged.
-_DIVERGED = 2.0
-
 # A window of frames lasts this many times the spread of the arrivals, and at most so many symbols.
 _WINDOW_SPREADS, _LONGEST_WINDOW = 3, 1 << 19
 
 
-def _load(branches: Branches, kernels: Kernels, number: int, start: float, end: float) -> int:
-    """Gives the kernel these stream samples, for frame `number`. Returns the first of them."""
-    first, per_symbol = math.floor(start), branches.samples_per_symbol
-    count = math.ceil((end - first) / per_symbol) * per_symbol
-    places = []
-    for sampling in (branch.sampling for branch in branches):
-        at = sampling.position(number * branches.grid.frame_samples)
-        places.append((at - first, sampling.step, sampling.cycles(at), sampling.frequency))
-    samples = branches.residual.read(first, kernels.scratch(count))
-    kernels.lmmse.begin_frame(samples, branches.correction, [b.kernel for b in branches], places)
-    return first
+class Window:
+    """The kernel, holding the stream samples from `start` to `end` and the channel of one frame."""
 
+    def __init__(
+        self, branches: Branches, kernels: Kernels, number: int, start: float, end: float
+    ) -> None:
+        self._branches, self._number, self.kernel = branches, number, kernels.lmmse
+        self.first, per_symbol = math.floor(start), branches.samples_per_symbol
+        count = math.ceil((end - self.first) / per_symbol) * per_symbol
+        self.samples = branches.stream.read(self.first, kernels.scratch(count))
+        discrete, self._scatterings, _ = branches.model
+        places = [self._place(branch.sampling) for branch in discrete]
+        self.kernel.begin_frame(
+            self.samples, branches.correction, [b.kernel for b in discrete], places
+        )
+        self._set_scattering([scattering.prediction for scattering in self._scatterings])
 
-def _subtract(branches: Branches, kernels: Kernels, number: int, first: int) -> None:
-    """As much of frame `number` as lies under later ones. The window begins at sample `first`."""
-    run = _core.run_symbols * branches.samples_per_symbol
-    skipped = max(0, math.floor((branches.span(number + 1)[0] - first) / run) - 1)
-    branches.residual.subtract(first + skipped * run, kernels.lmmse.signal(skipped))
+    def _place(self, sampling: Sampling, delay: int = 0) -> tuple[float, float, float, float]:
+        at = sampling.position(self._number * self._branches.grid.frame_samples + delay)
+        return at - self.first, sampling.step, sampling.cycles(at), sampling.frequency
+
+    def _set_scattering(self, estimates: list[Estimate]) -> None:
+        self._estimates, error = estimates, sum(estimate.error for estimate in estimates)
+        for n, (own, estimate) in enumerate(zip(self._scatterings, estimates, strict=True)):
+            place, delays = self._place(own.sampling, own.delays[0]), own.delays - own.delays[0]
+            self.kernel.set_scattering(
+                n, place, delays.tolist(), estimate.knots, own.segment_runs, error
+            )
+
+    def track(
+        self, evidence: _core.Evidence, negligible: float = 0.0
+    ) -> list[tuple[Observation, Estimate]]:
+        """Estimates the channel again, from the signal that the kernel now takes the frame to be."""
+        self.kernel.track(evidence, negligible)
+        pairs = zip(self._scatterings, self._estimates, strict=True)
+        seen = [own.observe(last, *self.kernel.correlate(n)) for n, (own, last) in enumerate(pairs)]
+        self._set_scattering(
+            [own.estimate(one) for own, one in zip(self._scatterings, seen, strict=True)]
+        )
+        return list(zip(seen, self._estimates, strict=True))
+
+    def scattering_noises(self) -> list[float]:
+        """What the kernel's signal leaves in each process's matched filter, where it is quiet."""
+        powers = (self.kernel.correlate(n)[2] for n in range(len(self._scatterings)))
+        return [max(float(np.median(each)), 1e-20) for each in powers]
+
+    def subtract(self) -> None:
+        """From the residual: as much of the frame as lies under later ones."""
+        branches = self._branches
+        run = _core.run_symbols * branches.samples_per_symbol
+        skipped = max(0, math.floor((branches.span(self._number + 1)[0] - self.first) / run) - 1)
+        branches.subtract(self.first + skipped * run, self.kernel.signal(skipped))
 
 
 def subtract_training(branches: Branches, kernels: Kernels) -> None:
@@ -70,18 +105,39 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
     kernel, grid = kernels.lmmse, branches.grid
     start, end = branches.span(0)
     # A clean training frame has nothing to say of the noise, and only its end is in the way.
-    clean = branches.within_zero_pad and branches.snr > _CLEAN_SNR
+    clean = branches.is_compact and branches.snr > _CLEAN_SNR
     if clean:
         start = max(
             start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol
         )
-    first = _load(branches, kernels, 0, start, end)
+    window = Window(branches, kernels, 0, start, end)
     kernel.columns_differ = branches.have_paths_whole_blocks_apart()
     kernel.overlapped = not branches.within_zero_pad
-    kernel.set_tolerable_noise(1 / branches.snr)
-    kernel.assume_training()
-    kernel.calibrate(not clean and len(branches.earliest.intact) == grid.doppler_bins)
-    _subtract(branches, kernels, 0, first)
+    kernel.set_tolerable_noise(
+        0.1 / branches.snr if branches.model.scatterings else 1 / branches.snr
+    )
+    kernel.assume_training(branches.earliest.training.period)
+    branches.set_scattering_noises(window.scattering_noises())
+    kernel.calibrate(
+        not clean and len(branches.earliest.intact) == grid.doppler_bins, branches.noise
+    )
+    window.subtract()
+
+
+def follow_common_gain(frame: Frame) -> bool:
+    """Puts into the model the common gain that the known rows show. False if they show no change."""
+    branches, number = frame.branches, frame.number
+    window = Window(branches, frame.kernels, number, *branches.span(number))
+    window.kernel.assume(frame.likely_symbols())
+    heard, expected = window.samples - np.complex64(branches.correction.dc), window.kernel.signal(0)
+    change = gain_in_frame(
+        heard, expected, window.first, branches.grid, branches.samples_per_symbol
+    )
+    if change:
+        branches.model = branches.model._replace(
+            gain=(branches.model.gain or CommonGain()).times(change)
+        )
+    return change is not None
 
 
 class Lmmse(Equaliser):
@@ -90,26 +146,33 @@ class Lmmse(Equaliser):
     def __init__(self, frame: Frame, rung: Rung) -> None:
         self._frame, self._kernel = frame, frame.kernels.lmmse
         self._tolerance = rung.tolerance * (1 if frame.mode.is_ldpc else _TOLERANCE_WITHOUT_CRC)
-        self._rounds, self._least_noise = 0, math.inf
-        self._attempt = frame.branches.attempt
-        self._load()
-        if rung.evidence is not Evidence.PREDICTION:
+        self._rounds, self._attempt = 0, frame.branches.attempt
+        self._window = self._load()
+        self._set_pulse()
+        if frame.branches.model.scatterings:
+            self._kernel.assume(frame.likely_symbols())
+            self._window.track(_core.Evidence.PILOTS)
+        elif rung.evidence is not Evidence.PREDICTION:
             self._kernel.assume(frame.known_symbols())
-            self._kernel.track(_core.Evidence.PILOTS)
+            self._window.track(_core.Evidence.PILOTS)
         self._equalise()
 
-    def _load(self) -> None:
+    def _load(self) -> Window:
         branches, _, kernels, number, *_ = self._frame
-        self._first = _load(branches, kernels, number, *branches.span(number))
+        return Window(branches, kernels, number, *branches.span(number))
+
+    def _set_pulse(self) -> None:
+        is_short = self._tolerance and not self._rounds
+        noise = self._frame.mode.threshold_noise * (_SHORT_PULSE if is_short else 1)
+        self._kernel.set_tolerable_noise(min(noise, 1))
 
     def _equalise(self) -> None:
         kernel, mode = self._kernel, self._frame.mode
         noise, tolerance = mode.threshold_noise, 0 if self._rounds else self._tolerance
-        kernel.set_tolerable_noise(min(noise * (_SHORT_PULSE if tolerance else 1), 1))
+        self._set_pulse()
         step = _COARSE_STEP if self._rounds < 2 else _FINE_STEP
         kernel.equalise(mode.bits, self._frame.format.qpsk_rows, step * noise, tolerance * noise)
         self._rounds += 1
-        self._least_noise = min(self._least_noise, kernel.noise)
         self.llrs = kernel.llrs()
 
     def refine(self, feedback: Feedback) -> bool:
@@ -122,9 +185,9 @@ class Lmmse(Equaliser):
             priors[np.abs(priors) < CERTAIN] = 0
         kernel.feed_back(priors)
         sure = kernel.variance < _AS_GOOD_AS_DECIDED
-        kernel.track(_core.Evidence.DECIDED if sure else _core.Evidence.SOFT)
+        self._window.track(_core.Evidence.DECIDED if sure else _core.Evidence.SOFT)
         self._equalise()
-        return kernel.noise < _DIVERGED * self._least_noise
+        return True
 
     def error_power(self, symbols: Samples) -> float:
         return self._kernel.error_power(symbols)
@@ -135,23 +198,26 @@ class Lmmse(Equaliser):
     def train(self, feedback: Feedback) -> None:
         kernel, branches = self._kernel, self._frame.branches
         if self._attempt != branches.attempt:
-            self._load()
+            self._window = self._load()
         was_easy = self._tolerance > 0 and self._rounds == 1
         kernel.assume(feedback.symbols)
-        kernel.track(
-            _core.Evidence.DECIDED, was_easy * _NEGLIGIBLE * self._frame.mode.threshold_noise
-        )
+        negligible = was_easy * _NEGLIGIBLE * self._frame.mode.threshold_noise
+        results = self._window.track(_core.Evidence.DECIDED, negligible)
         spectrum = kernel.whitens or self._rounds > 1
         if spectrum or kernel.overlapped:
-            kernel.calibrate(spectrum)
+            kernel.calibrate(spectrum, branches.noise)
         self._subtract()
+        pairs = zip(branches.model.scatterings, results, strict=True)
+        branches.model = branches.model._replace(
+            scatterings=tuple(own.trained(*result) for own, result in pairs)
+        )
 
     def give_up(self) -> None:
         self._subtract()
 
     def _subtract(self) -> None:
         if self._kernel.overlapped:
-            _subtract(self._frame.branches, self._frame.kernels, self._frame.number, self._first)
+            self._window.subtract()
 
 
 class WindowLmmse(Lmmse):
@@ -159,7 +225,7 @@ class WindowLmmse(Lmmse):
 
     @staticmethod
     def suits(branches: Branches, mode: Mode) -> bool:
-        return not branches.within_zero_pad
+        return not (branches.within_zero_pad or branches.model.scatterings)
 
     @staticmethod
     def needs_samples_until(frame: Frame) -> float:
@@ -167,10 +233,10 @@ class WindowLmmse(Lmmse):
         frames = frame.number + 1 + _later_frames(frame)
         return frame.branches.earliest.sampling.position(frames * length)
 
-    def _load(self) -> None:
-        branches, format, kernels, number, _, header = frame = self._frame
+    def _load(self) -> Window:
+        branches, _, kernels, number, _, header = frame = self._frame
         start, end = branches.span(number)[0], self.needs_samples_until(frame)
-        self._first = _load(branches, kernels, number, start, end)
+        window = Window(branches, kernels, number, start, end)
         # The trackers run ahead on the pilots, and are then put back.
         states = [branch.kernel.state() for branch in branches]
         frames_left = header.frames_left if header else 0
@@ -184,7 +250,7 @@ class WindowLmmse(Lmmse):
                     <= end
                 )
                 if ahead <= frames_left and is_here:
-                    samples = branch.frame(branches.residual, number + ahead, branches.correction)
+                    samples = branch.frame(branches.stream, number + ahead, branches.correction)
                     branch.kernel.track(samples, known, _core.Evidence.PILOTS)
             if ahead:
                 self._kernel.add_later_frame(ahead <= frames_left)
@@ -192,6 +258,7 @@ class WindowLmmse(Lmmse):
             frame = frame._replace(header=header)
         for branch, state in zip(branches, states, strict=True):
             branch.kernel.restore(state)
+        return window
 
 
 def _later_frames(frame: Frame) -> int:

@@ -17,8 +17,7 @@ _SHORT_FILTER_ABOVE = 0.1
 # The most inter-carrier interference that the one-tap equaliser may leave in: 0.2 dB of the margin.
 _MOST_ICI = 0.05
 
-# Over this share of the threshold noise, so much of a frame may be wrong that it only confirms an
-# error in the paths, unless the pilots have corrected them first.
+# Over this share of the threshold noise, too much of a decoded frame may be wrong to cancel it.
 _DOUBTFUL = 0.7
 
 
@@ -28,10 +27,9 @@ class _SymbolRate(Equaliser, Generic[Kernel]):
         self._frame, self._branch = frame, branches.earliest.kernel
         self._kernel: Kernel = kernel
         self._enough = rung.tolerance * mode.threshold_noise
-        # A short filter's delay is out by up to 0.01 symbols, which a fading process would chase.
         short = mode.is_ldpc and mode.threshold_noise > _SHORT_FILTER_ABOVE
         self._samples = branches.earliest.frame(
-            branches.residual, frame.number, branches.correction, short and not self._branch.fades
+            branches.stream, frame.number, branches.correction, short
         )
         if rung.evidence is not Evidence.PREDICTION:
             self._branch.track(self._samples, frame.known_symbols(), _core.Evidence.PILOTS)
@@ -58,7 +56,7 @@ class OneTap(_SymbolRate[_core.FrequencyEqualiser]):
 
     @staticmethod
     def suits(branches: Branches, mode: Mode) -> bool:
-        return branches.within_zero_pad and branches.ici < _MOST_ICI * mode.threshold_noise
+        return branches.is_compact and branches.ici < _MOST_ICI * mode.threshold_noise
 
 
 class Rake(_SymbolRate[_core.RakeEqualiser]):
@@ -69,12 +67,11 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
     def __init__(self, frame: Frame, rung: Rung) -> None:
         super().__init__(frame, rung, frame.kernels.rake)
         self._tracked_in: int | None = None  # the attempt in which the present word was tracked
-        self._has_pilots = rung.evidence is not Evidence.PREDICTION
         self._equalise()
 
     @staticmethod
     def suits(branches: Branches, mode: Mode) -> bool:
-        return branches.within_zero_pad
+        return branches.is_compact
 
     def _equalise(self) -> None:
         mode, rows = self._frame.mode, self._frame.format.qpsk_rows
@@ -87,17 +84,15 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
             return False
         mode, symbols = self._frame.mode, feedback.symbols
         doubtful = self.error_power(symbols) > _DOUBTFUL * mode.threshold_noise
-        if doubtful and not self._has_pilots:
-            return False
         moved = self._branch.track(self._samples, symbols, _core.Evidence.DECIDED)
         self._tracked_in = self._frame.branches.attempt
-        is_convolutional = not mode.is_ldpc and mode.code != "none"
-        if moved and (doubtful or not is_convolutional):
+        is_coded = mode.code != "none"
+        if moved and (doubtful or not is_coded):
             self._equalise()
-        elif is_convolutional:
+        elif is_coded:
             self._kernel.equalise_given(self._samples, self._branch, symbols)
             self.llrs = self._kernel.llrs()
-        return moved or is_convolutional
+        return moved or is_coded
 
     def train(self, feedback: Feedback) -> None:
         if feedback.changed or self._tracked_in != self._frame.branches.attempt:

@@ -13,7 +13,7 @@ from otfsod._receiver.equalisers.lmmse import Lmmse, WindowLmmse
 from otfsod._receiver.equalisers.symbol_rate import OneTap, Rake
 from otfsod._receiver.mode import Mode
 
-PREDICTION, PILOTS, LEVEL = Evidence
+PREDICTION, PILOTS, COMMON_GAIN, ANY_FADING = Evidence
 
 
 def _ldpc(mode: Mode) -> bool:
@@ -29,11 +29,6 @@ def _other(mode: Mode) -> bool:
     return not mode.is_ldpc
 
 
-def _other_qpsk(mode: Mode) -> bool:
-    """With QAM, a pass of the rake costs far more than the pilots do."""
-    return not mode.is_ldpc and mode.bits == 2
-
-
 ANY = -math.inf
 
 # The tolerances were tuned on five equal paths, for speed with no loss.
@@ -43,12 +38,11 @@ LADDER = (
     Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, _ldpc),
     Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, _ldpc_qpsk),
     Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, _ldpc_qpsk),
-    Rung("rake", Rake, PREDICTION, 0, 7, ANY, _other_qpsk),
-    Rung("rake from pilots", Rake, PILOTS, 0, 7, ANY, _other),
+    Rung("rake", Rake, PILOTS, 0, 7, ANY, _other),
     Rung("quick turbo", Lmmse, PREDICTION, 0.8, 3, 6),
     Rung("turbo", Lmmse, PILOTS, 0, 14, ANY),
-    Rung("hard decisions", Rake, PILOTS, 0, 7, 6, _ldpc),
-    Rung("new level", Lmmse, LEVEL, 0, 14, ANY),
+    Rung("common gain", Lmmse, COMMON_GAIN, 0, 14, ANY),
+    Rung("any fading", Lmmse, ANY_FADING, 0, 14, 2),
     Rung("window of frames", WindowLmmse, PILOTS, 0, 14, 3),
 )
 
@@ -77,6 +71,7 @@ class Climb:
 
     def record(self, index: int, winner: Rung, tried: list[Rung]) -> None:
         self._defeats[winner.name] = 0
-        for rung in tried[: tried.index(winner)]:
+        # A rung that mends the model leaves it fit for the lower ones.
+        for rung in tried[: tried.index(winner)] if winner.evidence is not ANY_FADING else ():
             self._next_tried[rung.name] = index + 2 ** self._defeats[rung.name]
             self._defeats[rung.name] += 1

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
-from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.branches import Branches, Model
 from otfsod._receiver.channel.skipped_updates import SkippedUpdates
 from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Frame, Kernels, Rung
-from otfsod._receiver.equalisers.lmmse import Lmmse, subtract_training
+from otfsod._receiver.equalisers.lmmse import Lmmse, follow_common_gain, subtract_training
 from otfsod._receiver.frame.ladder import Climb
 from otfsod._receiver.frame.turbo import Outcome, iterate
 from otfsod._receiver.mode import Mode
@@ -38,6 +38,12 @@ class Reading(NamedTuple):
     symbols: Samples | None = None
 
 
+class _Result(NamedTuple):
+    rung: Rung
+    outcome: Outcome
+    model: Model
+
+
 class FrameReader:
     """Reads the data frames of one burst in turn. It can serve one burst after another."""
 
@@ -63,44 +69,52 @@ class FrameReader:
         self._header = self._header and self._header.of_next_frame()
         first = None if self._header else self._find_mode(number)
         if not (self._header or first):
-            self.branches.give_up_frame()
-            return None
+            return self._give_up(number, None, None, None)
 
         rounds = _ROUNDS_WHEN_BEHIND if behind else math.inf
-        outcomes: dict[Rung, Outcome | None] = {}
+        tried: list[Rung] = []
+        best: _Result | None = None
         equaliser = None
         for rung in self._climb.rungs(number, self._mode):
             yield rung.equaliser.needs_samples_until(self._frame(number))
             if not (attempt := first or self._equalise(number, rung)):
                 continue
             equaliser, first = attempt, None
-            outcomes[rung] = outcome = self._decode(equaliser, int(min(rung.rounds, rounds)))
+            tried.append(rung)
+            outcome = self._decode(equaliser, int(min(rung.rounds, rounds)))
+            if outcome and (best is None or outcome.beats(best.outcome)):
+                best = _Result(rung, outcome, self.branches.model)
             rounds -= outcome.rounds if outcome else 1
             if (outcome and outcome.is_final) or rounds <= 0:
                 break
 
-        decoded = [(rung, outcome) for rung, outcome in outcomes.items() if outcome]
-        rung, best = min(decoded, key=lambda pair: pair[1].shortfall, default=(None, None))
         symbols = equaliser.symbols() if keep_symbols and equaliser else None
-        if not (rung and best and best.passed):
-            if equaliser and best:
-                equaliser.give_up()
-            self.branches.give_up_frame()
-            if best:
-                self.branches.track_pilots(number, self._frame(number).known_symbols())
-            self._updates.restart()
-            return best and Reading(
-                best.header, best.payload, False, False, best.error_power, symbols
-            )
-        self._climb.record(number, rung, list(outcomes))
-        if best.equaliser is not equaliser:
-            self.branches.begin_attempt()
+        if not (best and best.outcome.passed):
+            return self._give_up(number, equaliser, best and best.outcome, symbols)
+        rung, outcome, model = best
+        self._climb.record(number, rung, tried)
+        if outcome.equaliser is not equaliser:
+            self.branches.begin_attempt(model)
         if keep_symbols and self._mode.is_ldpc:
-            best = self._for_display(number, best)
-            symbols = best.equaliser.symbols()
+            outcome = self._for_display(number, outcome)
+            symbols = outcome.equaliser.symbols()
+        error_power = self._train(number, outcome)
         return Reading(
-            best.header, best.payload, True, best.is_final, self._train(number, rung, best), symbols
+            outcome.header, outcome.payload, True, outcome.is_final, error_power, symbols
         )
+
+    def _give_up(
+        self, number: int, last: Equaliser | None, best: Outcome | None, symbols: Samples | None
+    ) -> Reading | None:
+        """A frame that has failed teaches only by its known rows, and only if it has a header."""
+        if last and best:
+            last.give_up()
+        self.branches.give_up_frame()
+        self._updates.restart()
+        if best is None:
+            return None
+        self.branches.track_pilots(number, self._frame(number).known_symbols())
+        return Reading(best.header, best.payload, False, False, best.error_power, symbols)
 
     def _frame(self, number: int) -> Frame:
         return Frame(self.branches, self._format, self._kernels, number, self._mode, self._header)
@@ -108,7 +122,9 @@ class FrameReader:
     def _equalise(self, number: int, rung: Rung) -> Equaliser | None:
         """From the same state on every rung. None if the rung's evidence shows nothing new."""
         self.branches.begin_attempt()
-        if rung.evidence is Evidence.LEVEL and not self.branches.follow_level(number):
+        if rung.evidence is Evidence.COMMON_GAIN and not follow_common_gain(self._frame(number)):
+            return None
+        if rung.evidence is Evidence.ANY_FADING and not self.branches.allow_any_fading(number):
             return None
         return rung.equaliser(self._frame(number), rung)
 
@@ -132,7 +148,9 @@ class FrameReader:
             else:
                 return None
         self._mode = Mode(header.constellation, header.code)
-        return self._equalise(number, next(self._climb.rungs(number, self._mode)))
+        equaliser = self._equalise(number, next(self._climb.rungs(number, self._mode)))
+        self._header = header
+        return equaliser
 
     def _decode(self, equaliser: Equaliser, rounds: int) -> Outcome | None:
         header = self._format.decode_header(equaliser.llrs, self._header)
@@ -149,10 +167,10 @@ class FrameReader:
         equaliser.refine(outcome.feedback)
         return Outcome(equaliser, outcome.feedback, outcome.header, outcome.payload, 2)
 
-    def _train(self, number: int, rung: Rung, outcome: Outcome) -> float | None:
+    def _train(self, number: int, outcome: Outcome) -> float | None:
         """Returns the squared EVM, unless the update is skipped."""
         branches, mode = self.branches, self._mode
-        easy = outcome.rounds == 1 and outcome.is_final and branches.within_zero_pad
+        easy = outcome.rounds == 1 and outcome.is_final and branches.is_compact
         if easy and self._updates.may_skip(number, not outcome.header.frames_left):
             return None if mode.is_ldpc else outcome.error_power
         error_power = outcome.error_power

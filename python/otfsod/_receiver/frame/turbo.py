@@ -17,6 +17,8 @@ _CLEAN, _GOOD, _FAILED = 0.35, 0.7, 1.2
 # An uncoded frame's decisions are mostly right for this much longer than its packets are.
 _UNCODED_ALLOWANCE = 3
 
+_CLEARLY_BETTER = 0.9
+
 _ITERATIONS = 8  # of the LDPC decoder, in each round
 
 # A rung is given up when this many rounds have not cut the failing parity checks by this share,
@@ -40,6 +42,10 @@ class Outcome:
     passed: bool = True
     is_final: bool = True
     shortfall: float = -math.inf
+
+    def beats(self, lower: "Outcome") -> bool:
+        """A higher rung fits more to the frame, so it must do clearly better."""
+        return self.is_final or self.shortfall < _CLEARLY_BETTER * lower.shortfall
 
     @functools.cached_property
     def error_power(self) -> float:

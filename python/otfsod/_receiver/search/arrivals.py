@@ -1,5 +1,6 @@
 """Grouping: training paths into arrivals."""
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,8 @@ _WIDEST_DOPPLER_SHARE = 0.03
 
 # Symbols by which a path may miss the zero pad, and still be an echo of the same arrival.
 _PAD_TOLERANCE = 2
+
+_LONGEST_REVERBERATION = 0.75  # of a block
 
 # An arrival under this share of the strongest is left as noise.
 _LEAST_ARRIVAL_SHARE = 4e-3
@@ -106,11 +109,20 @@ class Arrival:
         grid, delay = self.training.grid, self._delay(path, first)
         pad = grid.zero_pad + _PAD_TOLERANCE
         earliest, latest = min(self.earliest, delay), max(self.latest, delay)
+        apart_hz = self._apart_hz(path)
+        is_echo = (
+            self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
+            and latest - earliest <= max(pad, grid.delay_bins / 4)
+        )
+        # A reverberation at one Doppler may fill most of a block.
+        is_reverberation = (
+            apart_hz * grid.frame_duration < 1
+            and latest - earliest < _LONGEST_REVERBERATION * grid.delay_bins
+        )
         if (
             path.training is not self.training
-            or self._apart_hz(path) > widest_doppler_hz(grid)
-            or not self.earliest - 2 * pad <= delay <= self.latest + 2 * pad
-            or latest - earliest > max(pad, grid.delay_bins / 4)
+            or apart_hz > widest_doppler_hz(grid)
+            or not (is_echo or is_reverberation)
         ):
             return False
         self.earliest, self.latest, self.first_blocks[path] = earliest, latest, first
@@ -122,7 +134,9 @@ class Arrival:
         delay = self._delay(path, first)
         blocks = round(delay / grid.delay_bins)
         is_near = self._apart_hz(path) * grid.frame_duration < _LEFTOVER_BINS
-        return -blocks if is_near and abs(delay - blocks * grid.delay_bins) < _PAD_TOLERANCE else None
+        return (
+            -blocks if is_near and abs(delay - blocks * grid.delay_bins) < _PAD_TOLERANCE else None
+        )
 
     def _delay(self, path: TrainingPath, first: int) -> float:
         return (path.start(first) - self.sampling.start) / self.sampling.step
@@ -158,7 +172,8 @@ class Arrival:
             first_blocks={path: first + blocks for path, first in self.first_blocks.items()},
         )
 
-    def intact_blocks(self) -> range:
+    @functools.cached_property
+    def intact(self) -> range:
         """The training frame's blocks, less any at one end that a mute, a ramp or a step in gain
         has spoilt. Fading is too smooth to be taken for those."""
         count = self.training.grid.doppler_bins

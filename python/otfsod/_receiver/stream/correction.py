@@ -14,10 +14,6 @@ _LEAST_LEVEL, _GREATEST_LEVEL = 0.5, 8.0
 # A training frame's own mean is under this share of its amplitude.
 _TRAINING_MEAN = 0.15
 
-# Ratios of power: the least that is a step in gain, and the most within a steady frame.
-LEVEL_STEP, _STEADY = 2.0, 1.25
-_PARTS = 16
-
 
 class Corrector:
     """Data have no mean and no preferred phase, so a data frame shows the radio's faults."""
@@ -41,12 +37,6 @@ class Corrector:
     ) -> _core.Correction:
         found = self._measure(history, sampling, index)
         return _core.Correction(found.dc, found.image, scale)
-
-    def steady_power(self, history: Readable, sampling: Sampling, index: int) -> float:
-        """Of a data frame, or 0 if it varies along the frame."""
-        parts = np.array_split(self._read(history, sampling, index), _PARTS)
-        powers = [_core.energy(part) / max(part.size, 1) for part in parts]
-        return sum(powers) / _PARTS if max(powers) < _STEADY * min(powers) else 0.0
 
     def _read(self, history: Readable, sampling: Sampling, index: int) -> Samples:
         first = round(sampling.position(index * self._grid.frame_samples + self._grid.zero_pad))

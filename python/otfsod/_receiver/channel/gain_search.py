@@ -1,0 +1,120 @@
+"""Measuring the common gain: along a training frame, and from a data frame's known rows."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod._checks import Samples
+from otfsod._grid import Grid
+from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.stream.common_gain import CommonGain
+
+# A path's phase can be unwrapped from block to block if its gains have this SNR.
+_LEAST_BLOCK_SNR = 6.0
+
+# Square radians by which the phase must leave a straight line. The tracker fits less than the first
+# by itself. Phase noise leaves N/15 times its variance in a block, and hardly the second times that.
+_LEAST_BEND, _OVER_PHASE_NOISE = 0.03, 8.0
+
+# Log-likelihood ratios. Among all the frequencies and rates tried, noise reaches the first once in a
+# hundred frames. Each number of the gain is changed only if that gains the second.
+_DETECTED, _WORTH_A_CHANGE = 14.0, 6.0
+
+# Rates are tried this far apart, in cycles a frame squared, and up to this share of N.
+_RATE_STEP, _MOST_RATE = 0.5, 0.25
+_OVERSAMPLING = 4
+
+
+def gain_in_training(arrival: Arrival) -> CommonGain | None:
+    """For an arrival whose strongest path does not fade. None if its carrier is steady too."""
+    path, gains = next(iter(arrival.first_blocks)), arrival.gains()
+    blocks = np.arange(gains.size)[arrival.intact.start : arrival.intact.stop]
+    noise = path.noise[path.run.first + blocks]
+    if blocks.size < 8 or np.mean(np.abs(gains[blocks] / noise) ** 2) < _LEAST_BLOCK_SNR:
+        return None
+    turns = np.angle(gains[blocks][1:] * gains[blocks][:-1].conj())
+    phases = np.append(0, np.cumsum(turns))
+    centred = blocks - blocks.mean()
+    bend = np.var(phases - centred * (centred @ phases) / (centred @ centred))
+    # The median of a squared Gaussian is 0.455 of its variance, and a difference has two turns.
+    walk = np.median(np.diff(turns) ** 2) / 0.455 / 2 if bend > _LEAST_BEND else np.inf
+    if bend < _OVER_PHASE_NOISE * walk * blocks.size / 15:
+        return None
+
+    positions = path.start() + (blocks + 0.5) * path.block_samples
+    cycles, half = phases / (2 * np.pi), blocks.size // 2
+    curve, frequency, last = np.polyfit(positions[half:] - positions[-1], cycles[half:], 2)
+    before = (
+        positions[0] - path.block_samples * gains.size,
+        cycles[0] - np.median(turns[:4]) / (2 * np.pi) * gains.size,
+    )
+    measured = np.append(before[0], positions), np.append(before[1], cycles)
+    return CommonGain(positions[-1], 1.0, last, frequency, 2 * curve, measured)
+
+
+def gain_in_frame(
+    heard: Samples, expected: Samples, first: int, grid: Grid, samples_per_symbol: int
+) -> CommonGain | None:
+    """The gain that best turns the `expected` samples of the known rows into those `heard`, which
+    begin at stream sample `first`. None if that is not clearly other than 1."""
+    length = grid.delay_bins * samples_per_symbol // 2
+    count = min(heard.size, expected.size) // length
+    heard, expected = (x[: count * length].reshape(count, length) for x in (heard, expected))
+    scale = 1 / (np.abs(expected).max() or 1)
+    products = np.einsum("ij,ij->i", heard * scale, expected.conj() * scale)
+    energies = np.sum(np.abs(expected * scale) ** 2, axis=1)
+    if count < 4 or not energies.any():
+        return None
+
+    times, rates, chirps = _chirps(count, grid.doppler_bins)
+    size = _OVERSAMPLING * count
+    spectra = np.abs(np.fft.fft(chirps * products, size)) ** 2
+    frequencies = np.fft.fftfreq(size, 1 / (2 * grid.doppler_bins))
+
+    def match(frequency: float, rate: float) -> complex:
+        return complex(products @ np.exp(-2j * np.pi * times * (frequency + rate * times / 2)))
+
+    def refined(row: int) -> tuple[float, float]:
+        column = int(spectra[row].argmax())
+        across = spectra[row, (column + np.arange(-1, 2)) % size]
+        frequency = frequencies[column] + frequencies[1] * _vertex(across)
+        if not 0 < row < len(rates) - 1 or rates[row] == 0:
+            return frequency, rates[row]
+        along = np.array([abs(match(frequency, rate)) ** 2 for rate in rates[row - 1 : row + 2]])
+        return frequency, rates[row] + _RATE_STEP * _vertex(along)
+
+    # From the simplest change to the fullest.
+    changes = [(0.0, 0.0), refined(len(rates) // 2), refined(int(spectra.max(axis=1).argmax()))]
+    energy = float(energies.sum())
+    explained = np.array([abs(match(*change)) ** 2 for change in changes]) / energy
+    seen = energies > energies.mean() / 4
+    noise = (
+        max(np.sum(np.abs(products[seen]) ** 2 / energies[seen]) - explained.max(), 1e-4 * energy)
+        / seen.sum()
+    )
+    best = int(np.argmax(explained / noise - _WORTH_A_CHANGE * np.arange(3)))
+    (frequency, rate), gain = changes[best], match(*changes[best]) / energy
+    if explained[best] < _DETECTED * noise or (
+        not best and abs(gain - 1) ** 2 * energy < _WORTH_A_CHANGE * noise
+    ):
+        return None
+    amplitude = abs(gain) if (abs(gain) - 1) ** 2 * energy > _WORTH_A_CHANGE * noise else 1.0
+    frame = 2 * grid.doppler_bins * length
+    middle, cycles = first + (count * length - 1) / 2, float(np.angle(gain)) / (2 * np.pi)
+    return CommonGain(middle, amplitude, cycles, frequency / frame, rate / frame**2)
+
+
+@functools.lru_cache(4)
+def _chirps(count: int, blocks: int) -> tuple[NDArray, NDArray, Samples]:
+    """The times of so many half blocks, in frames from their middle; the rates; and their chirps."""
+    times = (np.arange(count) - (count - 1) / 2) / (2 * blocks)
+    steps = round(_MOST_RATE * min(blocks, 128) / _RATE_STEP)
+    rates = _RATE_STEP * np.arange(-steps, steps + 1)
+    return times, rates, np.exp(-1j * np.pi * np.outer(rates, times**2)).astype(np.complex64)
+
+
+def _vertex(powers: NDArray) -> float:
+    """Of the parabola through three neighbours, from the middle one."""
+    bend = 2 * powers[1] - powers[0] - powers[2]
+    return float(np.clip((powers[2] - powers[0]) / (2 * bend), -1, 1)) if bend > 0 else 0.0

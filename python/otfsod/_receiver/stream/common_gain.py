@@ -1,0 +1,74 @@
+"""A gain that multiplies every path alike, as a retune, a drifting crystal or a step in gain do."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otfsod import _core
+from otfsod._checks import Samples
+from otfsod._receiver.stream.history import Readable
+
+Reals = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class CommonGain:
+    """At t samples after stream sample `origin` it is
+    amplitude * exp(2j*pi * (cycles + frequency*t + rate*t**2/2)).
+
+    Before the origin, `measured` may give its phase in cycles at some stream positions instead.
+    """
+
+    origin: float = 0.0
+    amplitude: float = 1.0
+    cycles: float = 0.0
+    frequency: float = 0.0
+    rate: float = 0.0
+    measured: tuple[Reals, Reals] | None = None
+
+    def cycles_at(self, positions: Reals) -> Reals:
+        t = positions - self.origin
+        cycles = self.cycles + t * (self.frequency + t * self.rate / 2)
+        return (
+            np.where(t < 0, np.interp(positions, *self.measured), cycles)
+            if self.measured
+            else cycles
+        )
+
+    def times(self, other: "CommonGain") -> "CommonGain":
+        t = other.origin - self.origin
+        return replace(
+            other,
+            amplitude=other.amplitude * self.amplitude,
+            cycles=(other.cycles + self.cycles + t * (self.frequency + t * self.rate / 2)) % 1,
+            frequency=other.frequency + self.frequency + t * self.rate,
+            rate=other.rate + self.rate,
+        )
+
+    def apply(
+        self, power: int, first: int, samples: Samples, faults: _core.Correction, out: Samples
+    ) -> Samples:
+        """Multiplies by the gain to this power, in samples that begin at stream sample `first`."""
+        positions = first + _PIECE * np.arange(-(-out.size // _PIECE) + 1.0)
+        amplitudes = np.full(positions.size, self.amplitude**power)
+        _core.apply_gain(
+            samples, amplitudes, power * self.cycles_at(positions), _PIECE, faults, out
+        )
+        return out
+
+
+# Samples over which the frequency is taken as steady: half a block of the smallest grids.
+_PIECE = 32
+
+
+@dataclass(frozen=True)
+class WithoutGain:
+    """A stream divided by a common gain. The radio's `faults` are left in it as they were."""
+
+    stream: Readable
+    gain: CommonGain
+    faults: _core.Correction
+
+    def read(self, start: int, out: Samples) -> Samples:
+        return self.gain.apply(-1, start, self.stream.read(start, out), self.faults, out)
