@@ -105,6 +105,7 @@ class DelayProfile:
         vectors, and the overlaps of the taps' pulses."""
         apart = np.abs(self.taps[:, None] - self.taps)
         overlaps = _core.raised_cosine(np.arange(apart.max() + 1) / 2)[apart].astype(np.float32)
+        overlaps += _PULSE_ERROR * np.eye(self.taps.size, dtype=np.float32)
         roots = np.sqrt(self.powers).astype(np.float32)
         powers, vectors = np.linalg.eigh(roots[:, None] * overlaps * roots)
         kept = powers > _LEAST_MODE * powers.sum()
@@ -120,6 +121,10 @@ class DelayProfile:
         theirs = theirs * (np.linalg.norm(ours) / (np.linalg.norm(theirs) or 1))
         return float(np.clip(slope @ (ours - theirs) / (slope @ slope or 1), -2, 2))
 
+
+# The equaliser cuts its pulses short. Without this allowance, what that lets through beside the band
+# could be explained only by huge taps that cancel each other.
+_PULSE_ERROR = 0.05
 
 # A mode with less of the power than this lies under the error of the radio's filters.
 _LEAST_MODE = 3e-6

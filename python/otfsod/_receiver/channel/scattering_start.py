@@ -37,7 +37,10 @@ _LEAD = 6
 # Standard deviations by which a delay or a Doppler must stand out of the noise.
 _SIGMAS = 5.0
 
-_FIRST_UPDATES = 3
+# The standard deviation of that leak from delay to delay, against its mean.
+_LEAK_SCATTER = 2.0
+
+_FIRST_UPDATES = 2
 
 # Paths that become a process are taken to fade by this many cycles a frame, and to be known this
 # well at the start of their frame.
@@ -50,7 +53,8 @@ def clusters(arrival: Arrival) -> list[list[TrainingPath]]:
     for path in sorted(arrival.first_blocks, key=lambda path: -path.power):
         for cluster in found:
             apart = abs(path.blocks.frequency - cluster[0].blocks.frequency) * path.block_samples
-            if apart < (2.5 if path.power < _SIDEBAND_SHARE * cluster[0].power else 0.6):
+            # Sidebands fall with the square of their distance in subcarriers.
+            if apart < 0.6 or path.power * apart**2 < _SIDEBAND_SHARE * arrival.power * 2:
                 cluster.append(path)
                 break
         else:
@@ -65,16 +69,11 @@ def has_few_clusters(arrival: Arrival) -> bool:
 
 def fades(arrival: Arrival) -> bool:
     """As the search's gains show it."""
-    variation = 0.0
-    for path, first in arrival.first_blocks.items():
-        blocks = slice(max(first + arrival.intact.start, 0), first + arrival.intact.stop)
-        levels = np.abs(path.run.gains[blocks])
-        if levels.size and path.power > _SIDEBAND_SHARE * arrival.power:
-            # Half of the noise is in the amplitude, and other paths disturb more than noise does.
-            noise = 2 * float(
-                np.mean(path.noise[blocks] ** 2, where=levels > 0) if levels.any() else 0
-            )
-            variation += float(levels.var(dtype=float)) - noise
+    variation = sum(
+        path.variation(range(first + arrival.intact.start, first + arrival.intact.stop))
+        for path, first in arrival.first_blocks.items()
+        if path.power > _SIDEBAND_SHARE * arrival.power
+    )
     return variation > _FADING_SHARE * arrival.power
 
 
@@ -93,8 +92,9 @@ def from_training(
     correction: _core.Correction,
     arrival: Arrival,
     cluster: Sequence[TrainingPath],
+    others_power: float,
 ) -> Scattering | None:
-    """None if nothing stands out of the noise."""
+    """None if nothing stands out of the noise, or of what is left of `others_power`."""
     grid, powers = arrival.training.grid, np.array([path.power for path in cluster])
     rows, count = grid.delay_bins, grid.doppler_bins
     strong = [path for path in cluster if path.power > _SIDEBAND_SHARE * powers[0]]
@@ -129,14 +129,18 @@ def from_training(
     )
     noise = max(float(np.median(cells[:, :: 1 + rows // 128])) / np.log(2), 1e-30)
     excess = np.mean(np.abs(outputs) ** 2, axis=0) - noise
-    excess = np.maximum(excess, 0) * _stands_out(excess, noise / blocks.size**0.5)
-    used = excess[::2] > 0
-    if not used.any():
+    weights = np.maximum(excess[::2] - _SIGMAS * noise / blocks.size**0.5, 0)
+    lines, dopplers = (cells - noise) @ weights, np.fft.fftfreq(count, 1 / count)
+    if not lines.max() > 0:
         return None
-    lines = (cells - noise) @ excess[::2]
-    lines = np.maximum(lines, 0) * (
-        lines > min(_SIGMAS * noise * np.linalg.norm(excess[::2]), lines.max() / 2)
-    )
+    lines *= lines > min(_SIGMAS * noise * np.linalg.norm(weights), lines.max() / 2)
+    # A gain that changes within a block leaks into every delay, and much more into some.
+    square = max(float(lines @ dopplers**2 / lines.sum()) - (count / blocks.size) ** 2 / 3, 0)
+    leak = (weights.sum() + others_power * correction.scale**2) * square * (np.pi / count) ** 2 / 3 / rows
+    excess -= leak
+    excess = np.maximum(excess, 0) * _stands_out(excess, noise / blocks.size**0.5 + _LEAK_SCATTER * leak)
+    if not excess.any():
+        return None
 
     is_cosine = isinstance(arrival.training, CosineTraining)
     # Other arrivals' data may lie on some of the blocks.
@@ -146,10 +150,10 @@ def from_training(
         np.full(blocks.size, (not is_cosine) / count),
         taps,
         outputs,
-        1 / (noise + np.maximum(floors - np.median(floors), 0)),
+        1 / (noise + 4 * leak + np.maximum(floors - np.median(floors), 0)),
     )
     fine = np.arange(4 * count) / 4 - count / 2
-    lines = np.interp(fine, np.fft.fftfreq(count, 1 / count), lines, period=count)
+    lines = np.interp(fine, dopplers, lines, period=count)
     scattering = Scattering(
         grid,
         sampling,

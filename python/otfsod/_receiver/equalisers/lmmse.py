@@ -22,6 +22,7 @@ from otfsod._receiver.equalisers.interface import (
     Rung,
 )
 from otfsod._receiver.mode import Mode
+from otfsod._waveform.training import FlatTraining
 from otfsod._receiver.stream.common_gain import CommonGain
 from otfsod._receiver.stream.sampling import Sampling
 
@@ -80,6 +81,9 @@ class Window:
     ) -> list[tuple[Observation, Estimate]]:
         """Estimates the channel again, from the signal that the kernel now takes the frame to be."""
         self.kernel.track(evidence, negligible)
+        return self.track_scattering()
+
+    def track_scattering(self) -> list[tuple[Observation, Estimate]]:
         pairs = zip(self._scatterings, self._estimates, strict=True)
         seen = [own.observe(last, *self.kernel.correlate(n)) for n, (own, last) in enumerate(pairs)]
         self._set_scattering(
@@ -117,6 +121,8 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
         0.1 / branches.snr if branches.model.scatterings else 1 / branches.snr
     )
     kernel.assume_training(branches.earliest.training.period)
+    if branches.model.scatterings and isinstance(branches.earliest.training, FlatTraining):
+        window.track_scattering()
     branches.set_scattering_noises(window.scattering_noises())
     kernel.calibrate(
         not clean and len(branches.earliest.intact) == grid.doppler_bins, branches.noise

@@ -32,6 +32,9 @@ _CLEAR_CORRELATION = 5.0
 # A path under this share of an arrival, and within this many bins of it, may be its leftover.
 _LEFTOVER_SHARE, _LEFTOVER_BINS = 0.04, 3.0
 
+# The same for an arrival that fades fast, but in subcarriers.
+_FADING_LEFTOVER_SHARE, _FADING_REACH = 0.3, 1.5
+
 # A start that is open by more than this many blocks belongs to a frame that is partly gone.
 _UNCERTAIN_BLOCKS = 2
 
@@ -84,7 +87,8 @@ class Arrival:
         moved if its edges allow that: any path `by_edges`, and otherwise one at this Doppler."""
         grid = self.training.grid
         blocks = round(self._delay(path, path.run.first) / grid.delay_bins)
-        is_near = self._apart_hz(path) * grid.frame_duration < _LEFTOVER_BINS
+        is_near, fades = self._is_near(path), next(iter(self.first_blocks)).fades_fast
+        most_left = self.power * (_FADING_LEFTOVER_SHARE if fades else _LEFTOVER_SHARE)
         for first in path.run.first - np.array([0, blocks] if by_edges or is_near else [0]):
             shifts = range(
                 max(self.shifts.start, path.run.earliest - first),
@@ -93,7 +97,7 @@ class Arrival:
             if (
                 is_near
                 and abs(blocks) < grid.doppler_bins / 2
-                and path.power < _LEFTOVER_SHARE * self.power
+                and path.power < most_left
             ):
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
@@ -133,10 +137,16 @@ class Arrival:
         grid, (path, first) = self.training.grid, next(iter(other.first_blocks.items()))
         delay = self._delay(path, first)
         blocks = round(delay / grid.delay_bins)
-        is_near = self._apart_hz(path) * grid.frame_duration < _LEFTOVER_BINS
+        is_near = self._is_near(path)
         return (
             -blocks if is_near and abs(delay - blocks * grid.delay_bins) < _PAD_TOLERANCE else None
         )
+
+    def _is_near(self, path: TrainingPath) -> bool:
+        """In Doppler. Fast fading spreads over a subcarrier, and has sidebands beyond."""
+        grid, fades = self.training.grid, next(iter(self.first_blocks)).fades_fast
+        bins = _FADING_REACH * grid.doppler_bins if fades else _LEFTOVER_BINS
+        return self._apart_hz(path) * grid.frame_duration < bins
 
     def _delay(self, path: TrainingPath, first: int) -> float:
         return (path.start(first) - self.sampling.start) / self.sampling.step

@@ -34,6 +34,9 @@ _SMOOTH_TERMS = 3
 # twice since it is in the band, and as much again at a sidelobe of the period.
 _LEAKAGE = 4.0
 
+# Of a path's power, the share in the variation of its amplitude. Fast Rayleigh fading gives 0.21.
+_FAST_FADING_SHARE = 0.08
+
 # Doppler bins from which two paths are two tones, and not one that fades.
 _OTHER_TONE_BINS = 3
 
@@ -78,6 +81,21 @@ class TrainingPath:
     def reaches(self, start: int, end: int) -> bool:
         """Whether any of the frame lies between these stream samples."""
         return self._span[0] < end and self._span[1] > start
+
+    def variation(self, blocks: range) -> float:
+        """The variance of its amplitude over these blocks of the run, beyond what noise explains."""
+        inside = slice(max(blocks.start, 0), blocks.stop)
+        levels, noise = np.abs(self.run.gains[inside]), self.noise[inside]
+        if not levels.any():
+            return 0.0
+        # Half of the noise is in the amplitude, and other paths disturb more than noise does.
+        return float(levels.var(dtype=float) - _LEAKAGE / 2 * np.mean(noise[levels > 0] ** 2, dtype=float))
+
+    @functools.cached_property
+    def fades_fast(self) -> bool:
+        first = self.run.first
+        variation = self.variation(range(first, first + self.training.grid.doppler_bins))
+        return variation > _FAST_FADING_SHARE * self.power
 
     def mean_block(self, samples: Samples, first: int) -> Samples:
         """Of the frame, in samples that begin at stream sample `first`, with the carrier off. Noisy
