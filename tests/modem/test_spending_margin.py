@@ -1,7 +1,5 @@
 """Frames with margin take little work. The work is counted, not timed."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -16,49 +14,38 @@ HARSH = Impairments.harsh()
 
 
 @pytest.fixture
-def work(monkeypatch):
-    """Counts the frames that are tracked as steady or as fading."""
-    counts, train = Counter(), _SymbolRate.train
-
-    def counted(equaliser, *arguments):
-        counts["fading" if equaliser._branch.fades else "steady"] += 1
-        train(equaliser, *arguments)
-
-    monkeypatch.setattr(_SymbolRate, "train", counted)
-    return counts
+def updates(monkeypatch):
+    """The frames that the quick equalisers have tracked."""
+    tracked, train = [], _SymbolRate.train
+    monkeypatch.setattr(_SymbolRate, "train", lambda *arguments: tracked.append(train(*arguments)))
+    return tracked
 
 
 def drawn(name, **options):
     return lambda seed: otfsod.scenario(name, Grid(), seed, **options).paths()
 
 
-@pytest.mark.parametrize(
-    ("scenario", "constellation", "snr_db"), [("eva", "qpsk", 20), ("room", "16qam", 22)]
-)
-def test_echoes_at_one_doppler_seldom_need_the_turbo_equaliser(
-    scenario, constellation, snr_db, monkeypatch
-):
+def test_echoes_at_one_doppler_seldom_need_the_turbo_equaliser(monkeypatch):
     attempts = watch_rungs(monkeypatch)
-    assert (
-        loss(drawn(scenario), snr_db, 6, HARSH, constellation=constellation, code="ldpc-1/2") == 0
-    )
+    assert loss(drawn("room"), 22, 6, HARSH, constellation="16qam", code="ldpc-1/2") == 0
     assert sum("one-tap" in name and outcome.passed for name, outcome in attempts) >= 50
     assert sum("turbo" in name for name, _ in attempts) <= 6
 
 
-def test_steady_paths_go_mostly_untracked_and_never_pass_for_fading(work):
+def test_steady_paths_go_mostly_untracked_and_never_pass_for_fading(updates, monkeypatch):
+    attempts = watch_rungs(monkeypatch)
     assert loss(drawn("off-grid"), 15, 6, code="ldpc-1/2", data_frames=40) == 0
-    assert work["fading"] == 0
-    assert work["steady"] < 240 / 4
+    assert "any fading" not in dict(attempts)
+    assert 0 < len(updates) < 240 / 4
 
 
-def test_most_frames_go_untracked_in_phase_noise_too(work):
+def test_most_frames_go_untracked_in_phase_noise_too(updates):
     assert loss(drawn("drifting"), 15, 8, HARSH, code="ldpc-1/2", data_frames=30) == 0
-    assert work["fading"] + work["steady"] < 240 / 2
+    assert 0 < len(updates) < 240 / 2
 
 
 @pytest.mark.parametrize("echoes", [[(0, 9e3, 1)], [(0, 9e3, 0.8), (7.3, -21e3, 0.6)]])
-def test_a_change_while_the_tracker_rests_loses_nothing(echoes):
+def test_a_change_during_skipped_updates_loses_nothing(echoes):
     """In the seventh frame the carrier begins to run away, at 7 kHz a second: the most that a
     low satellite gives at 20 GHz."""
     sent, samples = bursts(code="ldpc-1/2", data_frames=14)

@@ -68,7 +68,7 @@ def test_a_hopeless_frame_costs_few(rounds):
     assert 3 <= sum(map(len, rounds.values())) <= 3 * 8
 
 
-def test_a_fade_that_the_pilots_miss_is_caught_by_hard_decisions():
+def test_a_fade_that_the_pilots_miss_is_followed():
     """This grid has only two pilot rows."""
     grid = Grid(128, 64, 16)
     channel = otfsod.scenario("ntn-tdl-c", grid, 1)

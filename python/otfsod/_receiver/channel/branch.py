@@ -75,7 +75,7 @@ class Branch:
         for cluster in found:
             others = [path for paths in found if paths is not cluster for path in paths]
             stream = TrainingStream(history, cluster, others)
-            if scattering := from_training(stream, self._resampler, correction, arrival, cluster, others_power + sum(path.power for path in others)):
+            if scattering := from_training(stream, self._resampler, correction, arrival, cluster):
                 self.scatterings.append(scattering)
         if self.scatterings:
             self.sampling = self.scatterings[0].sampling

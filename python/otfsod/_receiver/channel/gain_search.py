@@ -78,11 +78,11 @@ def gain_in_frame(
     def refined(row: int) -> tuple[float, float]:
         column = int(spectra[row].argmax())
         across = spectra[row, (column + np.arange(-1, 2)) % size]
-        frequency = frequencies[column] + frequencies[1] * _vertex(across)
+        frequency = frequencies[column] + frequencies[1] * vertex(across)
         if not 0 < row < len(rates) - 1 or rates[row] == 0:
             return frequency, rates[row]
         along = np.array([abs(match(frequency, rate)) ** 2 for rate in rates[row - 1 : row + 2]])
-        return frequency, rates[row] + _RATE_STEP * _vertex(along)
+        return frequency, rates[row] + _RATE_STEP * vertex(along)
 
     # From the simplest change to the fullest.
     changes = [(0.0, 0.0), refined(len(rates) // 2), refined(int(spectra.max(axis=1).argmax()))]
@@ -114,7 +114,7 @@ def _chirps(count: int, blocks: int) -> tuple[NDArray, NDArray, Samples]:
     return times, rates, np.exp(-1j * np.pi * np.outer(rates, times**2)).astype(np.complex64)
 
 
-def _vertex(powers: NDArray) -> float:
+def vertex(powers: NDArray) -> float:
     """Of the parabola through three neighbours, from the middle one."""
     bend = 2 * powers[1] - powers[0] - powers[2]
     return float(np.clip((powers[2] - powers[0]) / (2 * bend), -1, 1)) if bend > 0 else 0.0

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
+from otfsod._receiver.channel.gain_search import vertex
 from otfsod._receiver.channel.scattering_function import DelayProfile, DopplerSpectrum, Reals
 from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR
 from otfsod._receiver.stream.sampling import Sampling
@@ -32,9 +33,9 @@ _NEGLIGIBLE_OF_NOISE, _NEGLIGIBLE_OF_SIGNAL = 0.03, 2e-4
 # What the frames before count for, when the profile and the spectrum are learnt.
 _MEMORY = 0.65
 
-# A shift in the profile is put down to the clock by this share, divided by the frames so far up to
-# the second number. Fading shifts it too.
-_CLOCK_GAIN, _CLOCK_FRAMES = 1.0, 6
+# The clock follows the mean shift of the delays from frame to frame, over up to so many frames, since
+# fading shifts them too. Shifts are sought up to the second number of half symbols.
+_CLOCK_FRAMES, _MOST_SHIFT = 6, 8
 
 
 class Observation(NamedTuple):
@@ -169,9 +170,7 @@ class Scattering:
         lines = spectrum.powers * _ratio(
             by_line, np.abs(estimate.directions) ** 2 @ shown.sum(axis=1)
         )
-        negligible = max(
-            _NEGLIGIBLE_OF_NOISE * min(self.noise / self.power, 1), _NEGLIGIBLE_OF_SIGNAL
-        )
+        negligible = negligible_share(self.noise, self.power)
         taps = memory * profile.powers + (1 - memory) * taps
         lines = memory * spectrum.powers + (1 - memory) * lines / lines.sum()
         # The carrier follows the spectrum's centre.
@@ -191,11 +190,8 @@ class Scattering:
 
     def trained(self, seen: Observation, estimate: Estimate) -> "Scattering":
         """Once its frame has been decoded."""
-        powers = np.mean(np.abs(estimate.knots) ** 2, axis=0)
-        shift = self.profile.shift_to(powers) / 2
-        drift = (
-            shift * _CLOCK_GAIN / (1 + min(self.number, _CLOCK_FRAMES)) / self.grid.frame_samples
-        )
+        shift = _shift(self.past.at(seen.taps), seen) if self.past.times.size > 1 else 0.0
+        drift = shift / min(1 + self.number, _CLOCK_FRAMES) / self.grid.frame_samples
         learnt = replace(self, past=seen).relearnt(estimate)
         sampling, nominal = learnt.sampling, round(self.sampling.step)
         step = nominal * (
@@ -225,9 +221,22 @@ class Scattering:
         )
 
 
+def negligible_share(noise: float, power: float) -> float:
+    return max(_NEGLIGIBLE_OF_NOISE * min(noise / power, 1), _NEGLIGIBLE_OF_SIGNAL)
+
+
 def most_doppler(grid: Grid) -> float:
     """In cycles a frame: what the training frame can show, and the taps of a run can follow."""
     return min(grid.doppler_bins, grid.frame_samples / _core.run_symbols) / 2
+
+
+def _shift(before: Observation, after: Observation) -> float:
+    """The symbols by which the echoes have moved later."""
+    places = after.taps - after.taps[0]
+    earlier, later = (np.sqrt(np.bincount(places, each.weights @ np.abs(each.outputs) ** 2)) for each in (before, after))
+    matches = np.correlate(np.pad(later, _MOST_SHIFT + 1), earlier)
+    best = 1 + int(matches[1:-1].argmax())
+    return (best + vertex(matches[best - 1 : best + 2]) - _MOST_SHIFT - 1) / 2
 
 
 def _ratio(measured: NDArray, expected: NDArray) -> Reals:

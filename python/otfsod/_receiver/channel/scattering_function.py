@@ -31,7 +31,7 @@ _LINE_LEAK, _TAP_LEAK = 0.03, 0.06
 
 # Symbols that are kept beside the taps in use, for a clock error to move them into, and the share of
 # their neighbours' power that they have.
-_DELAY_MARGIN, _MARGIN_SHARE = 1, 2e-3
+_DELAY_MARGIN, _MARGIN_SHARE = 2, 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,16 +110,6 @@ class DelayProfile:
         powers, vectors = np.linalg.eigh(roots[:, None] * overlaps * roots)
         kept = powers > _LEAST_MODE * powers.sum()
         return powers[kept], vectors[:, kept], overlaps
-
-    def shift_to(self, powers: Reals) -> float:
-        """The half symbols by which these powers of the same taps lie later, up to about two."""
-        places, size = self.taps - self.taps[0], self.taps[-1] - self.taps[0] + 1
-        ours, theirs = (
-            np.sqrt(_leaked(np.bincount(places, p, size), 0.25)) for p in (self.powers, powers)
-        )
-        slope = np.gradient(ours)
-        theirs = theirs * (np.linalg.norm(ours) / (np.linalg.norm(theirs) or 1))
-        return float(np.clip(slope @ (ours - theirs) / (slope @ slope or 1), -2, 2))
 
 
 # The equaliser cuts its pulses short. Without this allowance, what that lets through beside the band

@@ -1,21 +1,23 @@
 """Which arrivals are diffuse, and their first scattering function."""
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._path import Path
-from otfsod._receiver.channel.scattering import Observation, Scattering, most_doppler
-from otfsod._receiver.channel.scattering_function import DelayProfile, DopplerSpectrum
+from otfsod._receiver.channel.scattering import Observation, Scattering, most_doppler, negligible_share
+from otfsod._receiver.channel.scattering_function import DelayProfile, DopplerSpectrum, Reals
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.resampler import Resampler
 from otfsod._receiver.stream.sampling import Sampling
-from otfsod._waveform.training import CosineTraining
+from otfsod._waveform.training import CosineTraining, Training
 
 # An arrival fades if this share of its power is in the variation of its paths' amplitudes. Rayleigh
 # fading gives 0.21 if it is fast, and this at about a tenth of a cycle a frame.
@@ -24,6 +26,9 @@ _FADING_SHARE = 0.008
 # Each cluster of Dopplers becomes a process. An arrival that needs more than this many to hold this
 # share of its power is made of discrete paths, whatever they do.
 _MOST_CLUSTERS, _CLUSTERS_HOLD = 3, 0.9
+
+# A cluster under this share of the strongest is more likely another arrival's sideband.
+_LEAST_CLUSTER = 0.02
 
 # Fading makes sidebands, a subcarrier away, of up to this share of a cluster's power.
 _SIDEBAND_SHARE = 0.05
@@ -37,8 +42,14 @@ _LEAD = 6
 # Standard deviations by which a delay or a Doppler must stand out of the noise.
 _SIGMAS = 5.0
 
-# The standard deviation of that leak from delay to delay, against its mean.
-_LEAK_SCATTER = 2.0
+# The noise is measured on this part of the delays, and a tail is sought over so many taps.
+_QUIET_PART, _TAIL_TAPS = 5, 32
+
+# Paths with this share of the strongest one's power have a say in the clock and the carrier.
+_CLOCK_SHARE = 0.03
+
+# Where the period's spectrum is under this share of its median, it is not divided out in full.
+_LEAST_LINE = 0.02
 
 _FIRST_UPDATES = 2
 
@@ -59,7 +70,8 @@ def clusters(arrival: Arrival) -> list[list[TrainingPath]]:
                 break
         else:
             found.append([path])
-    return sorted(found, key=lambda cluster: -sum(path.power for path in cluster))
+    found.sort(key=lambda cluster: -sum(path.power for path in cluster))
+    return [cluster for cluster in found if cluster[0].power > _LEAST_CLUSTER * found[0][0].power]
 
 
 def has_few_clusters(arrival: Arrival) -> bool:
@@ -92,90 +104,74 @@ def from_training(
     correction: _core.Correction,
     arrival: Arrival,
     cluster: Sequence[TrainingPath],
-    others_power: float,
 ) -> Scattering | None:
-    """None if nothing stands out of the noise, or of what is left of `others_power`."""
-    grid, powers = arrival.training.grid, np.array([path.power for path in cluster])
-    rows, count = grid.delay_bins, grid.doppler_bins
-    strong = [path for path in cluster if path.power > _SIDEBAND_SHARE * powers[0]]
-    start = min(path.start(arrival.first_blocks[path]) for path in strong)
-    steps = np.array([path.blocks.step for path in cluster])
-    order = np.argsort(steps)
-    step = float(steps[order][np.searchsorted(np.cumsum(powers[order]), powers.sum() / 2)])
-    frequency = float(
-        np.average([p.blocks.frequency for p in strong], weights=[p.power for p in strong])
-    )
-    sampling = Sampling(start, step, frequency).later(-_LEAD)
-
+    """None if nothing stands out of the noise."""
+    grid, sampling = arrival.training.grid, _sampling_of(arrival, cluster)
+    count, is_cosine = grid.doppler_bins, isinstance(arrival.training, CosineTraining)
     # Each block is a circular convolution, except the first, which no other block comes before.
     blocks = np.arange(max(arrival.intact.start, min(1, count - 1)), arrival.intact.stop)
-    sent = np.fft.fft(arrival.training.period)
-    inverse = sent.conj() / (np.abs(sent) ** 2 + 1e-3 * np.median(np.abs(sent) ** 2))
     halves = [resampler.frame(stream, sampling.later(half), 0, correction) for half in (0, 0.5)]
-    heard = np.reshape(halves, (2, count, rows))[:, blocks]
-    outputs = (
-        np.fft.ifft(np.fft.fft(heard) * inverse)
-        .astype(np.complex64)
-        .transpose(1, 2, 0)
-        .reshape(blocks.size, -1)
-    )
-    # A weak echo that comes before the cut shows at the end of the block.
-    taps = np.arange(2 * rows) - 2 * (early := min(grid.zero_pad, rows // 8))
-    outputs = np.roll(outputs, 2 * early, axis=1)
+    taps, outputs, noise_gain = _responses(np.reshape(halves, (2, count, -1))[:, blocks], arrival.training)
 
-    window = np.hanning(blocks.size + 2)[1:-1].astype(np.float32)
-    cells = np.abs(np.fft.fft(outputs[:, ::2] * window[:, None], count, axis=0)) ** 2 / (
-        window @ window
-    )
-    noise = max(float(np.median(cells[:, :: 1 + rows // 128])) / np.log(2), 1e-30)
-    excess = np.mean(np.abs(outputs) ** 2, axis=0) - noise
-    weights = np.maximum(excess[::2] - _SIGMAS * noise / blocks.size**0.5, 0)
-    lines, dopplers = (cells - noise) @ weights, np.fft.fftfreq(count, 1 / count)
-    if not lines.max() > 0:
-        return None
-    lines *= lines > min(_SIGMAS * noise * np.linalg.norm(weights), lines.max() / 2)
-    # A gain that changes within a block leaks into every delay, and much more into some.
-    square = max(float(lines @ dopplers**2 / lines.sum()) - (count / blocks.size) ** 2 / 3, 0)
-    leak = (weights.sum() + others_power * correction.scale**2) * square * (np.pi / count) ** 2 / 3 / rows
-    excess -= leak
-    excess = np.maximum(excess, 0) * _stands_out(excess, noise / blocks.size**0.5 + _LEAK_SCATTER * leak)
+    # The quietest delays show the noise, with other arrivals and what changes within a block.
+    powers, width = np.abs(outputs) ** 2, taps.size // _QUIET_PART
+    quiet = np.convolve(powers.mean(axis=0), np.ones(width), "valid").argmin()
+    noises = np.maximum(powers[:, quiet : quiet + width].mean(axis=1, dtype=float), 1e-30)
+    noises = np.maximum(noises, np.median(noises))
+    profile = 1 / noises @ powers / np.sum(1 / noises)
+    floor = profile[quiet : quiet + width]
+    excess = profile - floor.mean()
+    excess = np.maximum(excess, 0) * _stands_out(excess, max(floor.std(), floor.mean() / blocks.size**0.5))
     if not excess.any():
         return None
 
-    is_cosine = isinstance(arrival.training, CosineTraining)
-    # Other arrivals' data may lie on some of the blocks.
-    floors = np.median(np.abs(outputs[:, :: 1 + rows // 64]) ** 2, axis=1) / np.log(2)
-    past = Observation(
-        (blocks + (0 if is_cosine else 0.5)) / count,
-        np.full(blocks.size, (not is_cosine) / count),
-        taps,
-        outputs,
-        1 / (noise + 4 * leak + np.maximum(floors - np.median(floors), 0)),
-    )
-    fine = np.arange(4 * count) / 4 - count / 2
-    lines = np.interp(fine, dopplers, lines, period=count)
+    used, window = excess > 0, np.hanning(blocks.size + 2)[1:-1]
+    cells = np.abs(np.fft.fft(outputs[:, used] * window[:, None], 4 * count, axis=0)) ** 2
+    noise = window**2 @ noises
+    lines = (cells - noise) @ excess[used]
+    lines *= lines >= min(_SIGMAS * noise * np.linalg.norm(excess), lines.max())
+    times, lengths = (blocks + 0.5 * (not is_cosine)) / count, np.full(blocks.size, (not is_cosine) / count)
     scattering = Scattering(
         grid,
         sampling,
-        DelayProfile.like(taps[excess > 0], excess[excess > 0] / 2, 1e-4),
-        DopplerSpectrum.like(fine, lines + 1e-30, most_doppler(grid)),
-        past,
-        noise * rows / np.sum(np.abs(inverse) ** 2),
+        DelayProfile.like(taps[used], excess[used] / 2, negligible_share(noises.min() / noise_gain, excess.sum() / 2)),
+        DopplerSpectrum.like(np.fft.fftfreq(4 * count, 1 / count), np.abs(lines) + 1e-60, most_doppler(grid)),
+        Observation(times, lengths, taps, outputs, 1 / noises),
+        noises.min() / noise_gain,
     )
     for _ in range(_FIRST_UPDATES):
         scattering = scattering.relearnt(scattering.estimate(), memory=0.2)
     return scattering
 
 
-def _stands_out(excess: Samples, deviation: float) -> Samples:
+def _sampling_of(arrival: Arrival, cluster: Sequence[TrainingPath]) -> Sampling:
+    """From before the earliest of the strong paths. Fading among close taps looks like drift, and
+    most of all in the strongest, so the clock is the median of them all."""
+    strong = [path for path in cluster if path.power > _CLOCK_SHARE * cluster[0].power]
+    start = min(path.start(arrival.first_blocks[path]) for path in strong)
+    step = statistics.median(path.blocks.step for path in strong)
+    frequency = np.average([p.blocks.frequency for p in strong], weights=[p.power for p in strong])
+    return Sampling(start, step, float(frequency)).later(-_LEAD)
+
+
+def _responses(heard: Samples, training: Training) -> tuple[NDArray[np.intp], Samples, float]:
+    """From (2, blocks, M) samples, half a symbol apart: the taps, each block's response at them,
+    and the share of a sample's noise that a tap has."""
+    grid, sent = training.grid, np.fft.fft(training.period)
+    powers = np.abs(sent) ** 2
+    inverse = sent.conj() / np.maximum(powers, _LEAST_LINE * np.median(powers))
+    responses = np.fft.ifft(np.fft.fft(heard) * inverse).astype(np.complex64)
+    # A weak echo that comes before the cut shows at the end of the block.
+    early = 2 * min(grid.zero_pad, grid.delay_bins // 8)
+    outputs = np.roll(responses.transpose(1, 2, 0).reshape(heard.shape[1], -1), early, axis=1)
+    return np.arange(2 * grid.delay_bins) - early, outputs, float(np.mean(np.abs(inverse) ** 2))
+
+
+def _stands_out(excess: Reals, deviation: float) -> NDArray[np.bool_]:
     """By itself, or with its neighbours, as the tail of a reverberation does."""
-    width = 32
-    around = np.convolve(np.minimum(excess, _SIGMAS * deviation), np.ones(width) / width)[
-        width // 2 :
-    ][: excess.size]
-    return (excess > 1.5 * _SIGMAS * deviation) | (
-        around > _SIGMAS * deviation * (2 / width) ** 0.5
-    )
+    clipped = np.minimum(excess, _SIGMAS * deviation)
+    around = np.convolve(clipped, np.ones(_TAIL_TAPS) / _TAIL_TAPS)[_TAIL_TAPS // 2 :]
+    return (excess > 2 * _SIGMAS * deviation) | (around[: excess.size] > _SIGMAS * deviation / 2)
 
 
 def from_paths(
