@@ -18,15 +18,15 @@ void bind(py::module_& module) {
           "estimate_coarsely",
           [](Branch& b, Samples frame, Samples period, double max_doppler, int last_delay,
              double ambiguity, int head_blocks, int tail_blocks,
-             const std::vector<Branch::Hint>& hints, double least_power) {
+             const std::vector<Branch::Hint>& hints, double least_power, size_t most_paths) {
             require_size(period, b.shape().rows, "the period");
             b.estimate_coarsely(frame_of(b, frame), period.data(),
                                 {max_doppler, 0, last_delay, ambiguity, -1, true, head_blocks,
-                                 tail_blocks, least_power},
+                                 tail_blocks, least_power, most_paths},
                                 hints);
           },
           py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-          py::arg("hints") = py::list(), py::arg("least_power") = 0.0, Unlocked())
+          py::arg("hints") = py::list(), py::arg("least_power") = 0.0, py::arg("most_paths") = 0, Unlocked())
       .def(
           "train",
           [](Branch& b, Samples frame, double delay, double doppler, double drift) {

@@ -215,6 +215,7 @@ class Branch:
         tail_blocks: int,
         hints: Sequence[tuple[float, float, float]] = (),
         least_power: float = 0.0,
+        most_paths: int = 0,
         /,
     ) -> None: ...
     def train(self, frame: ArrayLike, delay: float, doppler: float, drift: float, /) -> None: ...

@@ -13,7 +13,7 @@ from otfsod._path import Path
 from otfsod._receiver.channel.scattering import Scattering
 from otfsod._receiver.channel.scattering_start import (
     clusters,
-    fades,
+    fading_paths,
     from_training,
     has_few_clusters,
     imitate_fading,
@@ -33,6 +33,9 @@ _SAME_DOPPLER = 0.2
 
 # What is left of a cancelled arrival looks like paths, of up to this share of one of its sidelobes.
 _CANCELLING_ERROR = 0.25
+
+# With so many paths that fade, discrete paths are not tried. With fewer, up to the second number are.
+_SURELY_FADING, _MOST_BEATING_PATHS = 3, 6
 
 # Symbols beyond the paths that the search found, in which the estimator looks for weaker ones.
 _DELAY_MARGIN = 4
@@ -66,8 +69,10 @@ class Branch:
         scattering process for each cluster of Dopplers, and otherwise it is discrete paths."""
         self.training, self.intact, self.scatterings = arrival.training, arrival.intact, []
         may_be_diffuse = may_be_diffuse and has_few_clusters(arrival)
-        if not (may_be_diffuse and fades(arrival)):
-            if not self._find_paths(history, arrival, correction, others_power):
+        fading = fading_paths(arrival) * may_be_diffuse
+        if fading < _SURELY_FADING:
+            most_paths = _MOST_BEATING_PATHS if fading else 0
+            if not self._find_paths(history, arrival, correction, others_power, most_paths):
                 return False
             if not (may_be_diffuse and (self.kernel.is_crowded or imitate_fading(self.paths()))):
                 return self._train(history, correction)
@@ -83,7 +88,7 @@ class Branch:
         return bool(self.scatterings)
 
     def _find_paths(
-        self, history: Readable, arrival: Arrival, correction: _core.Correction, others_power: float
+        self, history: Readable, arrival: Arrival, correction: _core.Correction, others_power: float, most_paths: int
     ) -> bool:
         grid, training = self.grid, arrival.training
         # The strongest path may be the first in a zero pad, or the last.
@@ -109,6 +114,7 @@ class Branch:
             grid.doppler_bins - self.intact.stop,
             hints,
             _CANCELLING_ERROR / grid.delay_bins * others_power * correction.scale**2,
+            most_paths,
         )
         return bool(self.kernel.paths())
 

@@ -28,9 +28,10 @@ _OVERSAMPLING = 4
 
 def gain_in_training(arrival: Arrival) -> CommonGain | None:
     """For an arrival whose strongest path does not fade. None if its carrier is steady too."""
-    path, gains = next(iter(arrival.first_blocks)), arrival.gains()
-    blocks = np.arange(gains.size)[arrival.intact.start : arrival.intact.stop]
-    noise = path.noise[path.run.first + blocks]
+    path, first = next(iter(arrival.first_blocks.items()))
+    gains, blocks = path.run.gains, np.arange(max(first + arrival.intact.start, 0), first + arrival.intact.stop)
+    blocks, count = blocks[blocks < gains.size], arrival.training.grid.doppler_bins
+    noise = path.noise[blocks]
     if blocks.size < 8 or np.mean(np.abs(gains[blocks] / noise) ** 2) < _LEAST_BLOCK_SNR:
         return None
     turns = np.angle(gains[blocks][1:] * gains[blocks][:-1].conj())
@@ -42,12 +43,12 @@ def gain_in_training(arrival: Arrival) -> CommonGain | None:
     if bend < _OVER_PHASE_NOISE * walk * blocks.size / 15:
         return None
 
-    positions = path.start() + (blocks + 0.5) * path.block_samples
+    positions = path.start(0) + (blocks + 0.5) * path.block_samples
     cycles, half = phases / (2 * np.pi), blocks.size // 2
     curve, frequency, last = np.polyfit(positions[half:] - positions[-1], cycles[half:], 2)
     before = (
-        positions[0] - path.block_samples * gains.size,
-        cycles[0] - np.median(turns[:4]) / (2 * np.pi) * gains.size,
+        positions[0] - path.block_samples * count,
+        cycles[0] - np.median(turns[:4]) / (2 * np.pi) * count,
     )
     measured = np.append(before[0], positions), np.append(before[1], cycles)
     return CommonGain(positions[-1], 1.0, last, frequency, 2 * curve, measured)

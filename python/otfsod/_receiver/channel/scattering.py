@@ -33,6 +33,9 @@ _NEGLIGIBLE_OF_NOISE, _NEGLIGIBLE_OF_SIGNAL = 0.03, 2e-4
 # What the frames before count for, when the profile and the spectrum are learnt.
 _MEMORY = 0.65
 
+# They are learnt from each of the first frames, and then from one in so many.
+_FRAMES_TO_SETTLE, _RELEARN_EVERY = 3, 2
+
 # The clock follows the mean shift of the delays from frame to frame, over up to so many frames, since
 # fading shifts them too. Shifts are sought up to the second number of half symbols.
 _CLOCK_FRAMES, _MOST_SHIFT = 6, 8
@@ -192,7 +195,9 @@ class Scattering:
         """Once its frame has been decoded."""
         shift = _shift(self.past.at(seen.taps), seen) if self.past.times.size > 1 else 0.0
         drift = shift / min(1 + self.number, _CLOCK_FRAMES) / self.grid.frame_samples
-        learnt = replace(self, past=seen).relearnt(estimate)
+        learnt = replace(self, past=seen)
+        if self.number < _FRAMES_TO_SETTLE or self.number % _RELEARN_EVERY == 0:
+            learnt = learnt.relearnt(estimate)
         sampling, nominal = learnt.sampling, round(self.sampling.step)
         step = nominal * (
             1

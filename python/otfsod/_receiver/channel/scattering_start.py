@@ -19,19 +19,19 @@ from otfsod._receiver.stream.resampler import Resampler
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
-# An arrival fades if this share of its power is in the variation of its paths' amplitudes. Rayleigh
-# fading gives 0.21 if it is fast, and this at about a tenth of a cycle a frame.
+# A path fades if this share of its power is in the variation of its amplitude. Rayleigh fading gives
+# 0.21 if it is fast, and this at about a tenth of a cycle a frame.
 _FADING_SHARE = 0.008
 
-# Each cluster of Dopplers becomes a process. An arrival that needs more than this many to hold this
-# share of its power is made of discrete paths, whatever they do.
-_MOST_CLUSTERS, _CLUSTERS_HOLD = 3, 0.9
+# Paths within this many subcarriers are a cluster, and each cluster becomes a process. An arrival
+# that needs more than so many to hold most of its power is made of discrete paths.
+_CLUSTER_WIDTH, _MOST_CLUSTERS, _MOST_POWER = 0.6, 3, 0.8
 
 # A cluster under this share of the strongest is more likely another arrival's sideband.
 _LEAST_CLUSTER = 0.02
 
 # Fading makes sidebands, a subcarrier away, of up to this share of a cluster's power.
-_SIDEBAND_SHARE = 0.05
+_SIDEBAND_SHARE = 0.1
 
 # Two paths this close, in symbols and in bins, and not at one Doppler, stand for one that fades.
 _SAME_TAP, _SAME_DOPPLER, _FADING_REACH = 0.4, 0.1, 3.0
@@ -45,8 +45,8 @@ _SIGMAS = 5.0
 # The noise is measured on this part of the delays, and a tail is sought over so many taps.
 _QUIET_PART, _TAIL_TAPS = 5, 32
 
-# Paths with this share of the strongest one's power have a say in the clock and the carrier.
-_CLOCK_SHARE = 0.03
+# Paths with less of the power than this are too noisy to show fading, a clock or a carrier.
+_STRONG_SHARE = 0.03
 
 # Where the period's spectrum is under this share of its median, it is not divided out in full.
 _LEAST_LINE = 0.02
@@ -63,9 +63,9 @@ def clusters(arrival: Arrival) -> list[list[TrainingPath]]:
     found: list[list[TrainingPath]] = []
     for path in sorted(arrival.first_blocks, key=lambda path: -path.power):
         for cluster in found:
-            apart = abs(path.blocks.frequency - cluster[0].blocks.frequency) * path.block_samples
+            apart = _subcarriers_apart(path, cluster[0])
             # Sidebands fall with the square of their distance in subcarriers.
-            if apart < 0.6 or path.power * apart**2 < _SIDEBAND_SHARE * arrival.power * 2:
+            if apart < _CLUSTER_WIDTH or path.power * apart**2 < _SIDEBAND_SHARE * arrival.power:
                 cluster.append(path)
                 break
         else:
@@ -75,18 +75,30 @@ def clusters(arrival: Arrival) -> list[list[TrainingPath]]:
 
 
 def has_few_clusters(arrival: Arrival) -> bool:
-    held = sum(path.power for cluster in clusters(arrival)[:_MOST_CLUSTERS] for path in cluster)
-    return held > _CLUSTERS_HOLD * arrival.power
-
-
-def fades(arrival: Arrival) -> bool:
-    """As the search's gains show it."""
-    variation = sum(
-        path.variation(range(first + arrival.intact.start, first + arrival.intact.stop))
-        for path, first in arrival.first_blocks.items()
-        if path.power > _SIDEBAND_SHARE * arrival.power
+    held = sum(
+        path.power
+        for cluster in clusters(arrival)[:_MOST_CLUSTERS]
+        for path in cluster
+        if _subcarriers_apart(path, cluster[0]) < _CLUSTER_WIDTH
     )
-    return variation > _FADING_SHARE * arrival.power
+    return held > _MOST_POWER * arrival.power
+
+
+def _subcarriers_apart(path: TrainingPath, other: TrainingPath) -> float:
+    return abs(path.blocks.frequency - other.blocks.frequency) * path.block_samples
+
+
+def fading_paths(arrival: Arrival) -> int:
+    """How many of the strong paths vary in amplitude, or 0 unless those have most of their power.
+    One or two may only be beating with others."""
+    strong = [path for path in arrival.first_blocks if path.power > _STRONG_SHARE * arrival.power]
+    varying = [
+        path
+        for path in strong
+        if path.variation(range(arrival.first_blocks[path] + arrival.intact.start, arrival.first_blocks[path] + arrival.intact.stop)) > _FADING_SHARE * path.power
+    ]
+    is_most = sum(path.power for path in varying) > _MOST_POWER * sum(path.power for path in strong)
+    return len(varying) * is_most
 
 
 def imitate_fading(paths: Sequence[Path]) -> bool:
@@ -147,7 +159,7 @@ def from_training(
 def _sampling_of(arrival: Arrival, cluster: Sequence[TrainingPath]) -> Sampling:
     """From before the earliest of the strong paths. Fading among close taps looks like drift, and
     most of all in the strongest, so the clock is the median of them all."""
-    strong = [path for path in cluster if path.power > _CLOCK_SHARE * cluster[0].power]
+    strong = [path for path in cluster if path.power > _STRONG_SHARE * cluster[0].power]
     start = min(path.start(arrival.first_blocks[path]) for path in strong)
     step = statistics.median(path.blocks.step for path in strong)
     frequency = np.average([p.blocks.frequency for p in strong], weights=[p.power for p in strong])

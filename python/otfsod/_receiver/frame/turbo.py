@@ -21,9 +21,9 @@ _CLEARLY_BETTER = 0.9
 
 _ITERATIONS = 8  # of the LDPC decoder, in each round
 
-# A rung is given up when this many rounds have not cut the failing parity checks by this share,
+# A rung is given up when this many rounds have not cut its shortfall by this share,
 _PATIENCE, _PROGRESS = 3, 0.04
-# or at once if a second round leaves this share failing, as noise would.
+# or at once if a second round leaves this share of the parity checks failing, as noise would.
 _NO_BETTER_THAN_CHANCE = 0.48
 
 # From the second round on, the decoder is given QAM LLRs this much too large.
@@ -56,7 +56,8 @@ class Outcome:
 def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds: int) -> Outcome:
     """Turbo equalisation (Douillard et al., Eur. Trans. Telecommun. 6(5), 1995)."""
     mode, llrs = Mode(header.constellation, header.code), equaliser.llrs
-    payload, failing = None, []
+    payload: bytes | None = None
+    shortfalls: list[float] = []
     for round in range(1, 1 + rounds):
         decoding = decoder.decode(llrs, _ITERATIONS)
         feedback = Feedback(decoder, changed=decoding.payload != payload)
@@ -66,14 +67,15 @@ def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds:
             break
         share = outcome.error_power / mode.threshold_noise
         if decoder.iterative:
-            failing.append(decoding.unsatisfied)
             outcome.passed = outcome.is_final = False
-            outcome.shortfall, over = decoding.unsatisfied, _has_stalled(failing)
+            outcome.shortfall = decoding.unsatisfied
+            over = round > 1 and min(*shortfalls, outcome.shortfall) > _NO_BETTER_THAN_CHANCE
         else:
             outcome.passed = share < _FAILED * (_UNCODED_ALLOWANCE if mode.code == "none" else 1)
             outcome.is_final, outcome.shortfall = share < _GOOD, share
             over = round == 1 and share < _CLEAN
-        if over or round == rounds or not equaliser.refine(feedback):
+        shortfalls.append(outcome.shortfall)
+        if over or _has_stalled(shortfalls) or round == rounds or not equaliser.refine(feedback):
             break
         llrs = equaliser.llrs
         if decoder.iterative and mode.bits > 2:
@@ -81,9 +83,6 @@ def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds:
     return outcome
 
 
-def _has_stalled(failing: list[float]) -> bool:
-    if len(failing) > 1 and min(failing) > _NO_BETTER_THAN_CHANCE:
-        return True
-    if len(failing) <= _PATIENCE:
-        return False
-    return min(failing[-_PATIENCE:]) > (1 - _PROGRESS) * min(failing[:-_PATIENCE])
+def _has_stalled(shortfalls: list[float]) -> bool:
+    earlier, latest = shortfalls[:-_PATIENCE], shortfalls[-_PATIENCE:]
+    return bool(earlier) and min(latest) > (1 - _PROGRESS) * min(earlier)

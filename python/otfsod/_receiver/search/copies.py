@@ -23,6 +23,9 @@ from otfsod._receiver.stream.resampler import Resampler
 # second, and they stay under the share after it, which leaves room for a fade.
 _CLEAR_LEAD, _DECISIVE, _LEAST_SHARE = 6.0, 30.0, 0.1
 
+# Two arrivals correlate as well with each in the other's place, so a lead must be this ratio too.
+_CLEAR_RATIO = 1.5
+
 # Blocks by which a start may lie outside the range that the search gave it.
 _SHIFT_MARGIN = 2
 
@@ -72,7 +75,7 @@ class Comparer:
         best = int(scores.argmax())
         if decisive > _DECISIVE and scores[best] < _LEAST_SHARE * decisive:
             return None
-        if scores[best] < scores[shifts.index(0)] + _CLEAR_LEAD:
+        if scores[best] < _CLEAR_RATIO * max(scores[shifts.index(0)], 0) + _CLEAR_LEAD:
             best = shifts.index(0)
         return Verdict(shifts[best], scores[best] > _CLEAR_LEAD)
 
