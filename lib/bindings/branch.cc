@@ -26,7 +26,8 @@ void bind(py::module_& module) {
                                 hints);
           },
           py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-          py::arg("hints") = py::list(), py::arg("least_power") = 0.0, py::arg("most_paths") = 0, Unlocked())
+          py::arg("hints") = py::list(), py::arg("least_power") = 0.0, py::arg("most_paths") = 0,
+          Unlocked())
       .def(
           "train",
           [](Branch& b, Samples frame, double delay, double doppler, double drift) {

@@ -28,7 +28,7 @@ class JointEstimator {
     bool moving = false;         // fit drift, Doppler rate and phase noise too
     int head_blocks = 0, tail_blocks = 0;  // left out, because they are damaged
     double least_power = 0;                // of a path
-    size_t most_paths = 0;  // of a rough fit, if it has a limit of its own
+    size_t most_paths = 0;                 // of a rough fit, if it has a limit of its own
     bool rough = false;  // another fit will start from this one's paths, and polish them
   };
 

@@ -61,13 +61,17 @@ bool JointEstimator::next_candidate(ColumnSearch::Peak& peak) {
   return false;
 }
 
-// Another arrival's training fills a column, and its sidelobes there look like many weak paths.
+// Another arrival's training fills a column, and its sidelobes there look like many weak paths. In
+// the column of a strong path, those are more likely its echoes.
 bool JointEstimator::is_sidelobe(const ColumnSearch::Peak& peak, double column_energy) const {
   if (!options_.moving) return false;
-  double strongest = 0;
+  double strongest = 0, apart = 0;
   for (const PathModel& path : model_.paths) {
-    strongest = std::max(strongest, path.power() * shape().samples());
+    if (path.power() * shape().samples() < strongest) continue;
+    strongest = path.power() * shape().samples();
+    apart = std::abs(std::remainder(path[kDoppler] - peak.doppler, shape().blocks));
   }
+  if (apart < 1) return false;
   return peak.energy < kSidelobeShare * strongest &&
          peak.energy < kSidelobePeak * column_energy / shape().rows;
 }

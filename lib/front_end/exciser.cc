@@ -13,6 +13,8 @@ constexpr int kGroupBins = Spectrum::kGroupBins;
 // twice as strong as the floor says. A carrier passes it from 16 dB under the default signal.
 constexpr float kNewSignal = 30;
 constexpr float kKnownSignal = 10;
+// A training frame's line stays under this at the peak of several equal echoes.
+constexpr float kOverTraining = 4 * kNewSignal;
 // A group with a mean under this has no such bin worth the search.
 constexpr float kQuietGroup = 1.8f;
 // The receiver's own filters hold off a neighbour that is less dense than this.
@@ -63,6 +65,7 @@ bool Exciser::is_narrow_signal(int bin, float floor) {
   if (power < powers[std::min(bin + 1, spectrum_.size() - 1)]) return false;
   const bool known = was_chosen(bin);
   if (power < kNewSignal * floor && !known) return false;
+  if (power < kOverTraining * floor && !known && spectrum_.lies_on_comb(bin)) return false;
   const auto cosine = spectrum_.is_cosine_tone(bin, powers, spectrum_.floor());
   return known ? cosine != Spectrum::Cosine::kYes : cosine == Spectrum::Cosine::kNo;
 }

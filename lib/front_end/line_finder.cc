@@ -14,8 +14,8 @@ constexpr int kMaxLooks = 64;
 constexpr float kRareContrast = 4.8f, kLeastContrast = 3.3f;
 constexpr int kLooksForFaint = 28;
 
-// What a training frame's line may reach at the peak of four equal echoes.
-constexpr float kCombContrast = 4 * kPlainContrast;
+// A transmitter's leak lies on its training's comb, and within this share of the band from DC.
+constexpr double kLeakReach = 0.04;
 
 // What the mean of so many exponential variables passes once in 1e8 (Wilson and Hilferty).
 float chance_level(int looks) {
@@ -28,7 +28,6 @@ float chance_level(int looks) {
 LineFinder::LineFinder(const Layout& layout, Spectrum& spectrum)
     : spectrum_(spectrum),
       subcarrier_(double(spectrum.size()) / layout.block()),
-      reach_(layout.max_offset * spectrum.size() + subcarrier_),
       means_(spectrum.size()) {
   lines_.reserve(spectrum.size());
 }
@@ -55,17 +54,16 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     if (now < level / 2) continue;
     const float stands_out = contrast(means_.data(), spectrum_.size(), bin, subcarrier_);
     const float least = looks_ < kLooksForFaint ? kRareContrast : kLeastContrast;
-    // Echoes lift some of a training frame's lines. Only near the centre can one be a leak.
-    const bool may_be_training = std::abs(bin - dc) > reach_ &&
-                                 lies_on_comb(means_.data(), spectrum_.size(), bin, subcarrier_);
-    if (stands_out < std::max(threshold, may_be_training ? kCombContrast : least)) continue;
+    if (stands_out < std::max(threshold, least)) continue;
     const bool strong = std::max(level, now) > kStrongestLine;
     const double place = centre(means_.data(), bin, 1);
     if (strong && std::abs(place - dc) > 0.1) continue;
     const auto cosine = spectrum_.is_cosine_tone(bin, means_.data(), 1);
     if (cosine != Spectrum::Cosine::kYes) {
+      const bool may_be_leak = std::abs(bin - dc) < kLeakReach * (end - first);
+      const bool of_comb = !may_be_leak && spectrum_.lies_on_comb(bin);
       lines_.push_back({spectrum_.frequency(place), stands_out < kPlainContrast,
-                        cosine == Spectrum::Cosine::kCannotTell});
+                        of_comb || cosine == Spectrum::Cosine::kCannotTell});
     }
   }
   // Only now, since each of the cosine's tones is known by the other.

@@ -10,7 +10,7 @@ class LineFinder {
   struct Line {
     double frequency;  // cycles per sample
     bool faint;
-    bool may_be_cosine;  // only by outlasting a training frame can it show that it is not
+    bool may_be_training;  // only by outlasting a training frame can it show that it is not
   };
 
   LineFinder(const Layout& layout, Spectrum& spectrum);
@@ -23,8 +23,8 @@ class LineFinder {
 
  private:
   Spectrum& spectrum_;
-  const double subcarrier_, reach_;  // in bins; the second is the furthest that a carrier is off
-  Buffer<float> means_;              // in floors
+  const double subcarrier_;  // in bins
+  Buffer<float> means_;      // in floors
   int looks_ = 0;
   std::vector<Line> lines_;
 };

@@ -32,18 +32,6 @@ inline float contrast(const float* powers, int size, int bin, double subcarrier_
   return kKept * powers[bin] / std::accumulate(rivals.begin(), rivals.begin() + kKept, 0.f);
 }
 
-// Whether the bins whole subcarriers away stand over those between them, as a periodic signal's do.
-inline bool lies_on_comb(const float* powers, int size, int bin, double subcarrier_bins) {
-  constexpr int kEachSide = 6;
-  constexpr float kOverGaps = 2;
-  float sums[2] = {};
-  for (int half = 2; half < 2 * kEachSide + 2; ++half) {
-    const int distance = int(half * subcarrier_bins / 2 + 0.5);
-    sums[half % 2] += powers[(bin + distance) % size] + powers[(bin - distance + size) % size];
-  }
-  return sums[0] > kOverGaps * sums[1];
-}
-
 inline bool is_peak(const float* powers, int bin) {
   return powers[bin] > powers[bin - 1] && powers[bin] >= powers[bin + 1];
 }

@@ -117,7 +117,7 @@ void Notcher::look() {
 
 void Notcher::adopt_lines() {
   for (const auto& line : finder_.look()) {
-    if (line.may_be_cosine) {
+    if (line.may_be_training) {
       canceller_.adopt(line.frequency, Canceller::kDoubtful);
       continue;
     }

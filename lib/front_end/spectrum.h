@@ -41,6 +41,10 @@ class Spectrum {
   enum class Cosine { kNo, kCannotTell, kYes };
   Cosine is_cosine_tone(int bin, const float* levels, float unit);
 
+  // Whether the bins whole subcarriers away stand over those between them, as the lines of a
+  // training frame do. Echoes can lift one of those far above the rest.
+  bool lies_on_comb(int bin) const;
+
   // The part of the windowed samples that lies in these bins.
   void synthesise(const std::vector<Bins>& runs, cfloat* samples);
 

@@ -12,8 +12,9 @@ namespace {
 constexpr int kColumnsTried = 2;
 constexpr int kFewestColumnsToCompare = 8;
 
-// Standard deviations by which a column's energy must pass the others'.
-constexpr double kColumnSigmas = 3.6;
+// Standard deviations by which a column's energy must pass that of the lower quartile, which
+// stands for the noise even when paths fill half of the columns.
+constexpr double kColumnSigmas = 4.4;
 
 // Noise reaches a significance of x in about exp(-x) of the columns tried. A cosine frame adds
 // little to its column, so the column with the greatest peak is tried too, if that has the last.
@@ -70,8 +71,8 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
   }
 
   sorted_ = energies_;
-  std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 2, sorted_.end());
-  const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 2];
+  std::nth_element(sorted_.begin(), sorted_.begin() + blocks_ / 4, sorted_.end());
+  const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 4];
   const double floor = typical + std::max(typical * kColumnSigmas / std::sqrt(rows_), least_energy);
   const int peaked = std::max_element(peaks_.begin(), peaks_.end()) - peaks_.begin();
   for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {

@@ -3,7 +3,6 @@
 `benchmarks/ablation.py` measures them, and `tests/modem/test_ablations.py` holds each to its use.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,6 +15,7 @@ from otfsod._receiver.channel import branches, skipped_updates
 from otfsod._receiver.equalisers import lmmse
 from otfsod._receiver.frame import ladder, turbo
 from otfsod._receiver.search import copies, membership
+from otfsod._receiver.stream.residual import Residual
 from reference import plain_channel
 from reference.trials import bursts, emulated, payloads_of, receive, through_air
 from reference.work import remove_rung
@@ -56,7 +56,7 @@ def scenario(name, snr_db, mode="qpsk ldpc-1/2", linewidth_hz=1.0, frames=10, **
         paths = otfsod.scenario(name, DEFAULT, seed, **options).paths()
         return emulated(samples, paths, snr_db, faults, DEFAULT, seed)
 
-    noise = f", {linewidth_hz:g} Hz of phase noise" * (linewidth_hz > 1)
+    noise = f", {linewidth_hz:g} Hz of phase noise" * (linewidth_hz != 1)
     return Link(f"`{name}` at {snr_db} dB{noise}", channel, mode, frames=frames)
 
 
@@ -88,9 +88,15 @@ def without_second_half_of_training(samples, rng, _):
     return through_air(samples, rng, snr_db=15, grid=SMALL)
 
 
-def with_clock_error(samples, rng, _):
-    heard = plain_channel.propagate(samples, 38400, [(0, 0, 1)], 700)
-    return heard + plain_channel.noise(rng, heard.size, 0.00125)
+def begins_to_fade(samples, rng, _):
+    """Each path's gain is steady at first, and then goes on as Rayleigh fading at 500 Hz."""
+
+    def gain(fading):
+        return lambda t: fading(t)[np.maximum(np.arange(t.size), np.searchsorted(t, 2.5e-3))]
+
+    paths = [(delay, 3e3, gain(plain_channel.jakes(rng, 500, 0.5))) for delay in (0, 3e-6)]
+    heard = plain_channel.propagate(samples, 2 * SMALL.symbol_rate, paths)
+    return heard + plain_channel.noise(rng, heard.size, 2 * 0.25**2 / 100)
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,15 @@ def never_again(monkeypatch):
     monkeypatch.setattr(burst.BurstDecoder, "_regroup", once)
 
 
+def without_the_burst_before(monkeypatch):
+    start = burst.BurstDecoder.__init__
+
+    def afresh(self, stream, tools, first, earlier, _):
+        start(self, stream, tools, first, earlier, Residual(stream.history))
+
+    monkeypatch.setattr(burst.BurstDecoder, "__init__", afresh)
+
+
 def keep_correction(monkeypatch):
     monkeypatch.setattr(branches.Branches, "give_up_frame", branches.Branches.begin_attempt)
 
@@ -137,20 +152,25 @@ FAR_APART = satellites(
     "two satellites 2.6 frames apart", 16, [0, 2.6], [1, 1], "16qam ldpc-1/2", bursts=3
 )
 
+GAIN_STEP = step(lambda x: 0.3 * x * plain_channel.phasors(1e-3 * np.arange(x.size)))
+
 ABLATIONS = [
-    Ablation("one-tap", "time", scenario("room", 22, "16qam ldpc-1/2")),
+    Ablation("one-tap", "time", scenario("awgn", 15, linewidth_hz=0, frames=40)),
     Ablation("one-tap from pilots", "time", scenario("room", 22, "16qam ldpc-1/2", 100)),
-    Ablation("quick rake", "time", scenario("drifting", 15)),
+    Ablation("quick rake", "time", scenario("drifting", 15, linewidth_hz=0)),
     Ablation("quick rake from pilots", "time", scenario("drifting", 15, linewidth_hz=30)),
-    Ablation("rake", "time", scenario("drifting", 15, "qpsk 1/2")),
-    Ablation("rake from pilots", "time", scenario("drifting", 20, "16qam 1/2")),
+    Ablation("rake", "time", scenario("drifting", 20, "16qam 1/2")),
     Ablation("quick turbo", "time", scenario("drifting", 20, "16qam ldpc-1/2")),
-    Ablation("turbo", "packets", scenario("drifting", 3.3, **EQUAL)),
-    Ablation("hard decisions", "packets", scenario("ntn-tdl-a", 15)),
+    Ablation("turbo", "packets", scenario("drifting", 3.3, frames=3, **EQUAL)),
     Ablation(
-        "new level",
+        "common gain",
         "packets",
-        satellites("a step in gain", 20, [0], [1], "16qam ldpc-1/2", step(lambda x: 0.3 * x)),
+        satellites("a retune and a step in gain", 20, [0], [1], "16qam ldpc-1/2", GAIN_STEP),
+    ),
+    Ablation(
+        "any fading",
+        "packets",
+        Link("two paths that begin to fade after the training frame", begins_to_fade, grid=SMALL),
     ),
     Ablation(
         "window of frames",
@@ -172,27 +192,29 @@ ABLATIONS = [
     Ablation(
         "skipped updates",
         "time",
-        scenario("off-grid", 15),
+        scenario("off-grid", 15, frames=20),
         patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False),
     ),
     Ablation(
         "larger QAM LLRs",
         "packets",
-        scenario("drifting", 20.3, "64qam ldpc-3/4", frames=2, **EQUAL),
+        scenario("drifting", 20, "64qam ldpc-3/4", frames=2, **EQUAL),
         patch(turbo, "_QAM_LLR_SCALE", 1),
         12,
     ),
     Ablation(
-        "stopping when diverged",
-        "time",
-        scenario("drifting", 19.5, "64qam ldpc-3/4", frames=2, **EQUAL),
-        patch(lmmse, "_DIVERGED", math.inf),
-    ),
-    Ablation(
-        "subtracting failed frames",
+        "subtracting the burst before",
         "packets",
-        satellites("a step in gain", 10, [0, 0.6], [1, 1], "16qam ldpc-1/2"),
-        patch(lmmse.Lmmse, "give_up", lambda _: None),
+        satellites(
+            "three bursts from two satellites 1.5 frames apart",
+            24,
+            [0, 1.5],
+            [1, 1],
+            "64qam ldpc-2/3",
+            bursts=3,
+            frames=3,
+        ),
+        without_the_burst_before,
     ),
     Ablation("starting again with later arrivals", "packets", FAR_APART, never_again),
     Ablation(
@@ -221,11 +243,11 @@ ABLATIONS = [
         "packets",
         satellites(
             "a step in DC, with no front end,",
-            20,
+            25,
             [0],
             [1],
-            "16qam ldpc-1/2",
-            step(lambda x: x + 0.8),
+            "64qam ldpc-3/4",
+            step(lambda x: x + 2),
             front_end=False,
         ),
         keep_correction,

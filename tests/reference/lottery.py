@@ -24,7 +24,10 @@ MULTIPATH_ALLOWANCE_DB = {"qpsk": 0, "16qam": 2, "64qam": 4}
 # The cosine frame is this much weaker than the data, and has to be heard too.
 COSINE_ALLOWANCE_DB = 15
 
-KINDS = ("one path", "still echoes", "moving echoes", "satellites")
+# Rayleigh taps may all be weak for much of a frame, and hundreds of echoes leave deep nulls.
+KIND_ALLOWANCE_DB = {"fading": 6, "reverberation": 3}
+
+KINDS = (*2 * ("one path", "still echoes", "moving echoes", "satellites"), *KIND_ALLOWANCE_DB)
 SIGNAL_POWER = 0.25**2
 PACKET_BYTES, PACKET_OVERHEAD = 200, 15
 
@@ -40,6 +43,7 @@ class Draw:
     paths: list
     snr_db: float
     impaired: bool
+    radio: str
     threads: int
     chunk: int
 
@@ -50,7 +54,7 @@ class Draw:
             f"{self.seed}: {grid.delay_bins} by {grid.doppler_bins}, pad {grid.zero_pad}, "
             f"{grid.subcarrier_spacing:g} Hz, {self.training}, {modes}, "
             f"{len(self.modes)} x {self.frames} frames, {self.kind} ({len(self.paths)}), "
-            f"{self.snr_db:.0f} dB{', impaired' * self.impaired}"
+            f"{self.snr_db:.0f} dB{', impaired' * self.impaired}, {self.radio} radio"
         )
 
 
@@ -82,7 +86,23 @@ def draw_grid(rng):
         return grid
 
 
+def draw_diffuse(rng, grid, kind):
+    shift_hz = rng.uniform(-1, 1) * min(30e3, 0.05 * grid.symbol_rate)
+    if kind == "fading":
+        delays_ns = 1e9 * np.linspace(0, min(grid.zero_pad, 12), 4) / grid.symbol_rate
+        doppler_hz = min(rng.uniform(1, 4), grid.doppler_bins / 16) / grid.frame_duration
+        return plain_channel.fading_paths(
+            rng, (delays_ns, [0, -2, -4, -6]), doppler_hz, 0, shift_hz
+        )
+    symbols = np.arange(0, min(grid.zero_pad, 40), 0.7)
+    gains = plain_channel.noise(rng, symbols.size) * 0.1 ** (symbols / symbols[-1])
+    gains /= np.linalg.norm(gains @ np.sinc(symbols[:, None] - np.arange(-20, 60)))
+    return [(s / grid.symbol_rate, shift_hz, gain) for s, gain in zip(symbols, gains, strict=True)]
+
+
 def draw_paths(rng, grid, kind, frames):
+    if kind in KIND_ALLOWANCE_DB:
+        return draw_diffuse(rng, grid, kind)
     count = 1 if kind == "one path" else int(rng.integers(2, 5))
     gains = 10 ** (-rng.uniform(0, 10, count) / 20) * np.exp(2j * np.pi * rng.random(count))
     if kind == "satellites":
@@ -110,11 +130,15 @@ def draw(seed):
         + MULTIPATH_ALLOWANCE_DB[constellation] * (len(paths) > 1)
         for constellation, code in modes
     )
+    needed_db += KIND_ALLOWANCE_DB.get(kind, 0)
     if training == "cosine":
         needed_db = max(needed_db, THRESHOLDS_DB["qpsk"]["ldpc-1/10"] + COSINE_ALLOWANCE_DB)
     snr_db, impaired = needed_db + pick(rng, 8, 12, 20), rng.random() < 0.4
+    radio = pick(rng, *6 * ["steady"], "drifting", "AGC") if kind in KINDS[:3] else "steady"
     threads, chunk = pick(rng, 1, 1, 2, 4), pick(rng, 997, 8192, 100_000, 10**9)
-    return Draw(seed, grid, training, modes, frames, kind, paths, snr_db, impaired, threads, chunk)
+    return Draw(
+        seed, grid, training, modes, frames, kind, paths, snr_db, impaired, radio, threads, chunk
+    )
 
 
 def send(rng, setup):
@@ -142,9 +166,16 @@ def hear(setup):
         t = np.arange(len(y)) / rate
         y *= plain_channel.phasors(rng.uniform(-680, 680) * t**2 / 2)
         y = plain_channel.with_phase_noise(rng, y, rate, rng.uniform(0, 0.2))
+    if setup.radio == "drifting":
+        # Up to as many bins in each frame as a UHF pass gives a signal 24 kHz wide, and back again.
+        frames = np.arange(len(y)) / (2 * setup.grid.frame_samples)
+        most = rng.uniform(-1, 1) * setup.grid.doppler_bins / 10
+        y *= plain_channel.phasors(most * 9 * np.cos(frames / 3))
     noise_power = 2 * SIGNAL_POWER * 10 ** (-setup.snr_db / 10)
     y += plain_channel.noise(rng, len(y), noise_power)
-    if setup.impaired:
+    if setup.radio == "AGC":
+        y = plain_channel.with_agc(y, 10 ** rng.uniform(-4, -2) * rate, noise_power)
+    elif setup.impaired:
         y = plain_channel.with_iq_imbalance(y, rng.uniform(-0.5, 0.5), rng.uniform(-3, 3))
         y += plain_channel.noise(rng, 1, SIGNAL_POWER * 10 ** rng.uniform(-3, -1))
         y = plain_channel.quantised(y, pick(rng, 8, 12), 4 * math.sqrt(SIGNAL_POWER + noise_power))

@@ -88,9 +88,8 @@ def with_agc(seed, snr_db, time_constant_s, grid=Grid(64, 64, 16), mode="qpsk ld
     heard = _noisy(
         rng, propagate(samples, rate, [(0, 2e3, 1)], 10, rng.integers(20_000, 40_000)), snr_db
     )
-    share, quiet = 1 / (time_constant_s * rate), 2 * POWER * 10 ** (-snr_db / 10)
-    level, _ = signal.lfilter([share], [1, share - 1], np.abs(heard) ** 2, zi=[quiet])
-    return grid, sent, (0.25 * heard / np.sqrt(level)).astype(np.complex64)
+    quiet = 2 * POWER * 10 ** (-snr_db / 10)
+    return grid, sent, plain_channel.with_agc(heard, time_constant_s * rate, quiet)
 
 
 def reverberant(seed, snr_db, grid=Grid(1024, 8, 256, 2), decay_symbols=1200, mode="qpsk ldpc-5/6"):

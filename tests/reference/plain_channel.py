@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 # Terms of the Taylor series between samples. At two samples a symbol its error is 55 dB down.
 _TERMS = 5
@@ -89,6 +89,13 @@ def with_phase_noise(rng, y, rate, linewidth_hz):
 def with_iq_imbalance(y, gain_db, phase_deg):
     gain, angle = 10 ** (gain_db / 20), math.radians(phase_deg)
     return y.real + np.complex64(1j * gain) * (y.imag * math.cos(angle) - y.real * math.sin(angle))
+
+
+def with_agc(y, time_constant, first_power):
+    """It holds the mean power over so many samples at 1/16."""
+    share = 1 / time_constant
+    level, _ = signal.lfilter([share], [1, share - 1], np.abs(y) ** 2, zi=[first_power])
+    return (0.25 * y / np.sqrt(level)).astype(np.complex64)
 
 
 def quantised(y, bits, full_scale):

@@ -10,6 +10,7 @@ from otfsod._checks import Samples
 from otfsod._estimation.joint import delay_ambiguity
 from otfsod._grid import Grid
 from otfsod._path import Path
+from otfsod._receiver.channel.gain_search import agc_levels
 from otfsod._receiver.channel.scattering import Scattering
 from otfsod._receiver.channel.scattering_start import (
     clusters,
@@ -69,9 +70,13 @@ class Branch:
         scattering process for each cluster of Dopplers, and otherwise it is discrete paths."""
         self.training, self.intact, self.scatterings = arrival.training, arrival.intact, []
         may_be_diffuse = may_be_diffuse and has_few_clusters(arrival)
-        fading = fading_paths(arrival) * may_be_diffuse
+        fading = fading_paths(arrival) if may_be_diffuse and agc_levels(arrival) is None else 0
         if fading < _SURELY_FADING:
-            most_paths = _MOST_BEATING_PATHS if fading else 0
+            # The cosine frame cannot show the aliases of many paths at one Doppler.
+            is_limited = fading or (
+                may_be_diffuse and delay_ambiguity(self.training) and len(clusters(arrival)) == 1
+            )
+            most_paths = _MOST_BEATING_PATHS if is_limited else 0
             if not self._find_paths(history, arrival, correction, others_power, most_paths):
                 return False
             if not (may_be_diffuse and (self.kernel.is_crowded or imitate_fading(self.paths()))):
@@ -88,7 +93,12 @@ class Branch:
         return bool(self.scatterings)
 
     def _find_paths(
-        self, history: Readable, arrival: Arrival, correction: _core.Correction, others_power: float, most_paths: int
+        self,
+        history: Readable,
+        arrival: Arrival,
+        correction: _core.Correction,
+        others_power: float,
+        most_paths: int,
     ) -> bool:
         grid, training = self.grid, arrival.training
         # The strongest path may be the first in a zero pad, or the last.

@@ -15,7 +15,7 @@ from otfsod._path import Path
 from otfsod._receiver.channel.branch import Branch
 from otfsod._receiver.channel.gain_search import gain_in_training
 from otfsod._receiver.channel.scattering import Scattering
-from otfsod._receiver.channel.scattering_start import fading_paths, from_paths
+from otfsod._receiver.channel.scattering_start import from_paths
 from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
@@ -83,9 +83,7 @@ class Branches:
         end = max(path.start() for path in members)
         later = [path for path in paths if path.start() > end + path.block_samples]
         strongest = max(arrivals, key=lambda arrival: arrival.power)
-        gain = (
-            gain_in_training(strongest) if self._may_be_diffuse and not fading_paths(strongest) else None
-        )
+        gain = gain_in_training(strongest) if self._may_be_diffuse else None
         for arrival in arrivals:
             if len(self._used) == len(self._all):
                 self._all.append(Branch(self.grid, self.samples_per_symbol))

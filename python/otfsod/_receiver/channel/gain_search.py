@@ -1,6 +1,7 @@
 """Measuring the common gain: along a training frame, and from a data frame's known rows."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.search.arrivals import Arrival
-from otfsod._receiver.stream.common_gain import CommonGain
+from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.stream.common_gain import CommonGain, Reals
 
 # A path's phase can be unwrapped from block to block if its gains have this SNR.
 _LEAST_BLOCK_SNR = 6.0
@@ -16,6 +18,12 @@ _LEAST_BLOCK_SNR = 6.0
 # Square radians by which the phase must leave a straight line. The tracker fits less than the first
 # by itself. Phase noise leaves N/15 times its variance in a block, and hardly the second times that.
 _LEAST_BEND, _OVER_PHASE_NOISE = 0.03, 8.0
+
+# An amplitude is steady if it has under the first share of the power in its variation. Paths with the
+# second share of the power follow an AGC if they depart from it by under the third share of that.
+_STEADY, _STRONG_SHARE, _ALIKE = 0.008, 0.1, 0.3
+
+_LEAST_LEVEL = 0.1  # against the end of the frame, of a block that is divided by its own
 
 # Log-likelihood ratios. Among all the frequencies and rates tried, noise reaches the first once in a
 # hundred frames. Each number of the gain is changed only if that gains the second.
@@ -26,31 +34,75 @@ _RATE_STEP, _MOST_RATE = 0.5, 0.25
 _OVERSAMPLING = 4
 
 
-def gain_in_training(arrival: Arrival) -> CommonGain | None:
-    """For an arrival whose strongest path does not fade. None if its carrier is steady too."""
-    path, first = next(iter(arrival.first_blocks.items()))
-    gains, blocks = path.run.gains, np.arange(max(first + arrival.intact.start, 0), first + arrival.intact.stop)
-    blocks, count = blocks[blocks < gains.size], arrival.training.grid.doppler_bins
-    noise = path.noise[blocks]
-    if blocks.size < 8 or np.mean(np.abs(gains[blocks] / noise) ** 2) < _LEAST_BLOCK_SNR:
-        return None
-    turns = np.angle(gains[blocks][1:] * gains[blocks][:-1].conj())
-    phases = np.append(0, np.cumsum(turns))
-    centred = blocks - blocks.mean()
-    bend = np.var(phases - centred * (centred @ phases) / (centred @ centred))
-    # The median of a squared Gaussian is 0.455 of its variance, and a difference has two turns.
-    walk = np.median(np.diff(turns) ** 2) / 0.455 / 2 if bend > _LEAST_BEND else np.inf
-    if bend < _OVER_PHASE_NOISE * walk * blocks.size / 15:
-        return None
+class _Track(NamedTuple):
+    """A path in the intact blocks of its training frame. `bend` is the variance of its phase about
+    a straight line, and `swing` that of its amplitude, against the mean, beyond what `noise` adds."""
 
-    positions = path.start(0) + (blocks + 0.5) * path.block_samples
-    cycles, half = phases / (2 * np.pi), blocks.size // 2
-    curve, frequency, last = np.polyfit(positions[half:] - positions[-1], cycles[half:], 2)
-    before = (
-        positions[0] - path.block_samples * count,
-        cycles[0] - np.median(turns[:4]) / (2 * np.pi) * count,
+    positions: Reals
+    levels: Reals
+    phases: Reals
+    bend: float
+    swing: float
+    noise: float
+
+
+def _track(arrival: Arrival, path: TrainingPath) -> _Track | None:
+    """None if the path is too weak or too short to be followed from block to block."""
+    first = arrival.first_blocks[path]
+    blocks = range(
+        max(first + arrival.intact.start, 0), min(first + arrival.intact.stop, path.noise.size)
     )
-    measured = np.append(before[0], positions), np.append(before[1], cycles)
+    gains = path.run.gains[blocks].astype(complex)
+    if (
+        len(blocks) < 8
+        or not gains.all()
+        or np.mean(np.abs(gains / path.noise[blocks]) ** 2) < _LEAST_BLOCK_SNR
+    ):
+        return None
+    phases = np.append(0, np.cumsum(np.angle(gains[1:] * gains[:-1].conj())))
+    centred, levels = np.arange(len(blocks)) - (len(blocks) - 1) / 2, np.abs(gains)
+    bend = float(np.var(phases - centred * (centred @ phases) / (centred @ centred)))
+    positions = path.start(0) + (np.array(blocks) + 0.5) * path.block_samples
+    power = levels.mean() ** 2
+    noise = 2 * float(np.mean(path.noise[blocks].astype(float) ** 2)) / power
+    return _Track(
+        positions, levels / levels.mean(), phases, bend, path.variation(blocks) / power, noise
+    )
+
+
+def agc_levels(arrival: Arrival) -> Reals | None:
+    """The level in each block, if the strong paths' amplitudes all change alike and their phases do
+    not."""
+    strong = [path for path in arrival.first_blocks if path.power > _STRONG_SHARE * arrival.power]
+    tracks = [track for path in strong if (track := _track(arrival, path))]
+    if not tracks or tracks[0].swing < _STEADY or len({track.levels.size for track in tracks}) > 1:
+        return None
+    levels = np.average([t.levels for t in tracks], axis=0, weights=[1 / t.noise for t in tracks])
+    departure = max(max(t.bend, float(np.var(t.levels - levels))) - t.noise for t in tracks)
+    return levels if departure < _ALIKE * tracks[0].swing else None
+
+
+def gain_in_training(arrival: Arrival) -> CommonGain | None:
+    """From the strongest path. None if that is steady, or fades."""
+    if not (track := _track(arrival, next(iter(arrival.first_blocks)))):
+        return None
+    positions, _, phases, bend, swing, _ = track
+    if (levels := agc_levels(arrival)) is not None and levels.size == phases.size:
+        last = float(levels[-2:].mean())
+        return CommonGain(
+            positions[-1], measured=(positions, np.maximum(levels / last, _LEAST_LEVEL), 0 * phases)
+        )
+    if swing > _STEADY or bend < _LEAST_BEND:
+        return None
+    # The median of a squared Gaussian is 0.455 of its variance, and a difference has two steps.
+    walk = np.median(np.diff(phases, 2) ** 2) / 0.455 / 2
+    if bend < _OVER_PHASE_NOISE * walk * phases.size / 15:
+        return None
+    cycles, half = phases / (2 * np.pi), phases.size // 2
+    curve, frequency, last = np.polyfit(positions[half:] - positions[-1], cycles[half:], 2)
+    # An earlier arrival's training frame meets the first blocks' frequency.
+    earlier = [np.append(x[0] - (x[3] - x[0]) * phases.size, x) for x in (positions, cycles)]
+    measured = earlier[0], np.ones(phases.size + 1), earlier[1]
     return CommonGain(positions[-1], 1.0, last, frequency, 2 * curve, measured)
 
 

@@ -37,8 +37,8 @@ _MEMORY = 0.65
 _FRAMES_TO_SETTLE, _RELEARN_EVERY = 3, 2
 
 # The clock follows the mean shift of the delays from frame to frame, over up to so many frames, since
-# fading shifts them too. Shifts are sought up to the second number of half symbols.
-_CLOCK_FRAMES, _MOST_SHIFT = 6, 8
+# fading shifts them too. A shift is sought only as far as the second, a clock error, could explain.
+_CLOCK_FRAMES, _MOST_DRIFT = 6, 80e-6
 
 
 class Observation(NamedTuple):
@@ -175,6 +175,11 @@ class Scattering:
         )
         negligible = negligible_share(self.noise, self.power)
         taps = memory * profile.powers + (1 - memory) * taps
+        # What the spectrum cannot explain must not be put down to ever stronger taps.
+        heard = np.average(
+            np.sum(np.abs(self.past.outputs) ** 2, axis=1), weights=self.past.weights + 1e-30
+        )
+        taps *= min(1, heard / taps.sum())
         lines = memory * spectrum.powers + (1 - memory) * lines / lines.sum()
         # The carrier follows the spectrum's centre.
         centre = float(lines @ spectrum.frequencies)
@@ -193,7 +198,11 @@ class Scattering:
 
     def trained(self, seen: Observation, estimate: Estimate) -> "Scattering":
         """Once its frame has been decoded."""
-        shift = _shift(self.past.at(seen.taps), seen) if self.past.times.size > 1 else 0.0
+        shift = (
+            _shift(self.past.at(seen.taps), seen, 2 * _MOST_DRIFT * self.grid.frame_samples)
+            if self.past.times.size > 1
+            else 0.0
+        )
         drift = shift / min(1 + self.number, _CLOCK_FRAMES) / self.grid.frame_samples
         learnt = replace(self, past=seen)
         if self.number < _FRAMES_TO_SETTLE or self.number % _RELEARN_EVERY == 0:
@@ -235,13 +244,17 @@ def most_doppler(grid: Grid) -> float:
     return min(grid.doppler_bins, grid.frame_samples / _core.run_symbols) / 2
 
 
-def _shift(before: Observation, after: Observation) -> float:
-    """The symbols by which the echoes have moved later."""
+def _shift(before: Observation, after: Observation, most: float) -> float:
+    """The symbols by which the echoes have moved later, up to `most` half symbols."""
+    reach = math.floor(most) + 1
     places = after.taps - after.taps[0]
-    earlier, later = (np.sqrt(np.bincount(places, each.weights @ np.abs(each.outputs) ** 2)) for each in (before, after))
-    matches = np.correlate(np.pad(later, _MOST_SHIFT + 1), earlier)
+    earlier, later = (
+        np.sqrt(np.bincount(places, each.weights @ np.abs(each.outputs) ** 2))
+        for each in (before, after)
+    )
+    matches = np.correlate(np.pad(later, reach), earlier)
     best = 1 + int(matches[1:-1].argmax())
-    return (best + vertex(matches[best - 1 : best + 2]) - _MOST_SHIFT - 1) / 2
+    return float(np.clip(best + vertex(matches[best - 1 : best + 2]) - reach, -most, most)) / 2
 
 
 def _ratio(measured: NDArray, expected: NDArray) -> Reals:

@@ -10,7 +10,12 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._path import Path
-from otfsod._receiver.channel.scattering import Observation, Scattering, most_doppler, negligible_share
+from otfsod._receiver.channel.scattering import (
+    Observation,
+    Scattering,
+    most_doppler,
+    negligible_share,
+)
 from otfsod._receiver.channel.scattering_function import DelayProfile, DopplerSpectrum, Reals
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
@@ -55,7 +60,7 @@ _FIRST_UPDATES = 2
 
 # Paths that become a process are taken to fade by this many cycles a frame, and to be known this
 # well at the start of their frame.
-_FIRST_DOPPLER, _PATH_ERROR = 0.5, 0.03
+_FIRST_DOPPLER, _PATH_ERROR = 1.2, 0.03
 
 
 def clusters(arrival: Arrival) -> list[list[TrainingPath]]:
@@ -95,7 +100,13 @@ def fading_paths(arrival: Arrival) -> int:
     varying = [
         path
         for path in strong
-        if path.variation(range(arrival.first_blocks[path] + arrival.intact.start, arrival.first_blocks[path] + arrival.intact.stop)) > _FADING_SHARE * path.power
+        if path.variation(
+            range(
+                arrival.first_blocks[path] + arrival.intact.start,
+                arrival.first_blocks[path] + arrival.intact.stop,
+            )
+        )
+        > _FADING_SHARE * path.power
     ]
     is_most = sum(path.power for path in varying) > _MOST_POWER * sum(path.power for path in strong)
     return len(varying) * is_most
@@ -123,7 +134,9 @@ def from_training(
     # Each block is a circular convolution, except the first, which no other block comes before.
     blocks = np.arange(max(arrival.intact.start, min(1, count - 1)), arrival.intact.stop)
     halves = [resampler.frame(stream, sampling.later(half), 0, correction) for half in (0, 0.5)]
-    taps, outputs, noise_gain = _responses(np.reshape(halves, (2, count, -1))[:, blocks], arrival.training)
+    taps, outputs, noise_gain = _responses(
+        np.reshape(halves, (2, count, -1))[:, blocks], arrival.training
+    )
 
     # The quietest delays show the noise, with other arrivals and what changes within a block.
     powers, width = np.abs(outputs) ** 2, taps.size // _QUIET_PART
@@ -133,7 +146,9 @@ def from_training(
     profile = 1 / noises @ powers / np.sum(1 / noises)
     floor = profile[quiet : quiet + width]
     excess = profile - floor.mean()
-    excess = np.maximum(excess, 0) * _stands_out(excess, max(floor.std(), floor.mean() / blocks.size**0.5))
+    excess = np.maximum(excess, 0) * _stands_out(
+        excess, max(floor.std(), floor.mean() / blocks.size**0.5)
+    )
     if not excess.any():
         return None
 
@@ -142,12 +157,21 @@ def from_training(
     noise = window**2 @ noises
     lines = (cells - noise) @ excess[used]
     lines *= lines >= min(_SIGMAS * noise * np.linalg.norm(excess), lines.max())
-    times, lengths = (blocks + 0.5 * (not is_cosine)) / count, np.full(blocks.size, (not is_cosine) / count)
+    times, lengths = (
+        (blocks + 0.5 * (not is_cosine)) / count,
+        np.full(blocks.size, (not is_cosine) / count),
+    )
     scattering = Scattering(
         grid,
         sampling,
-        DelayProfile.like(taps[used], excess[used] / 2, negligible_share(noises.min() / noise_gain, excess.sum() / 2)),
-        DopplerSpectrum.like(np.fft.fftfreq(4 * count, 1 / count), np.abs(lines) + 1e-60, most_doppler(grid)),
+        DelayProfile.like(
+            taps[used],
+            excess[used] / 2,
+            negligible_share(noises.min() / noise_gain, excess.sum() / 2),
+        ),
+        DopplerSpectrum.like(
+            np.fft.fftfreq(4 * count, 1 / count), np.abs(lines) + 1e-60, most_doppler(grid)
+        ),
         Observation(times, lengths, taps, outputs, 1 / noises),
         noises.min() / noise_gain,
     )

@@ -133,6 +133,3 @@ class Equaliser(ABC):
     @abstractmethod
     def train(self, feedback: Feedback) -> None:
         """The frame has passed its check: tracks the channel on it, and subtracts it."""
-
-    def give_up(self) -> None:  # noqa: B027
-        """The frame has failed: subtracts what is believed of it, if it lies under others."""

@@ -22,9 +22,9 @@ from otfsod._receiver.equalisers.interface import (
     Rung,
 )
 from otfsod._receiver.mode import Mode
-from otfsod._waveform.training import FlatTraining
 from otfsod._receiver.stream.common_gain import CommonGain
 from otfsod._receiver.stream.sampling import Sampling
+from otfsod._waveform.training import FlatTraining
 
 # The solver stops at a step under this share of the mode's threshold noise: in the first two
 # rounds, and after them, when the frame is on the edge. Tuned on five equal paths.
@@ -109,8 +109,7 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
     kernel, grid = kernels.lmmse, branches.grid
     start, end = branches.span(0)
     # A clean training frame has nothing to say of the noise, and only its end is in the way.
-    clean = branches.is_compact and branches.snr > _CLEAN_SNR
-    if clean:
+    if branches.is_compact and branches.snr > _CLEAN_SNR:
         start = max(
             start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol
         )
@@ -124,6 +123,7 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
     if branches.model.scatterings and isinstance(branches.earliest.training, FlatTraining):
         window.track_scattering()
     branches.set_scattering_noises(window.scattering_noises())
+    clean = branches.snr > _CLEAN_SNR
     kernel.calibrate(
         not clean and len(branches.earliest.intact) == grid.doppler_bins, branches.noise
     )
@@ -212,18 +212,12 @@ class Lmmse(Equaliser):
         spectrum = kernel.whitens or self._rounds > 1
         if spectrum or kernel.overlapped:
             kernel.calibrate(spectrum, branches.noise)
-        self._subtract()
+        if kernel.overlapped:
+            self._window.subtract()
         pairs = zip(branches.model.scatterings, results, strict=True)
         branches.model = branches.model._replace(
             scatterings=tuple(own.trained(*result) for own, result in pairs)
         )
-
-    def give_up(self) -> None:
-        self._subtract()
-
-    def _subtract(self) -> None:
-        if self._kernel.overlapped:
-            self._window.subtract()
 
 
 class WindowLmmse(Lmmse):

@@ -71,7 +71,11 @@ class Climb:
 
     def record(self, index: int, winner: Rung, tried: list[Rung]) -> None:
         self._defeats[winner.name] = 0
-        # A rung that mends the model leaves it fit for the lower ones.
-        for rung in tried[: tried.index(winner)] if winner.evidence is not ANY_FADING else ():
+        for rung in tried[: tried.index(winner)]:
+            # These two mend the model, and the next frame may have nothing for them to mend.
+            if winner.evidence is ANY_FADING or (
+                winner.evidence is COMMON_GAIN and rung.name == "turbo"
+            ):
+                continue
             self._next_tried[rung.name] = index + 2 ** self._defeats[rung.name]
             self._defeats[rung.name] += 1

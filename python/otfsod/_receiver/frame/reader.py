@@ -66,10 +66,12 @@ class FrameReader:
         """Yields each stream position that it must wait for. Returns None if the frame has no
         header that suits the burst."""
         self.branches.predict(number)
-        self._header = self._header and self._header.of_next_frame()
+        self._header = (
+            self._header.of_next_frame() if self._header and self._header.frames_left else None
+        )
         first = None if self._header else self._find_mode(number)
         if not (self._header or first):
-            return self._give_up(number, None, None, None)
+            return self._give_up(number, None, None)
 
         rounds = _ROUNDS_WHEN_BEHIND if behind else math.inf
         tried: list[Rung] = []
@@ -90,7 +92,7 @@ class FrameReader:
 
         symbols = equaliser.symbols() if keep_symbols and equaliser else None
         if not (best and best.outcome.passed):
-            return self._give_up(number, equaliser, best and best.outcome, symbols)
+            return self._give_up(number, best and best.outcome, symbols)
         rung, outcome, model = best
         self._climb.record(number, rung, tried)
         if outcome.equaliser is not equaliser:
@@ -104,11 +106,9 @@ class FrameReader:
         )
 
     def _give_up(
-        self, number: int, last: Equaliser | None, best: Outcome | None, symbols: Samples | None
+        self, number: int, best: Outcome | None, symbols: Samples | None
     ) -> Reading | None:
         """A frame that has failed teaches only by its known rows, and only if it has a header."""
-        if last and best:
-            last.give_up()
         self.branches.give_up_frame()
         self._updates.restart()
         if best is None:

@@ -58,6 +58,7 @@ def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds:
     mode, llrs = Mode(header.constellation, header.code), equaliser.llrs
     payload: bytes | None = None
     shortfalls: list[float] = []
+    earlier: Outcome | None = None
     for round in range(1, 1 + rounds):
         decoding = decoder.decode(llrs, _ITERATIONS)
         feedback = Feedback(decoder, changed=decoding.payload != payload)
@@ -74,6 +75,9 @@ def iterate(equaliser: Equaliser, decoder: FrameDecoder, header: Header, rounds:
             outcome.passed = share < _FAILED * (_UNCODED_ALLOWANCE if mode.code == "none" else 1)
             outcome.is_final, outcome.shortfall = share < _GOOD, share
             over = round == 1 and share < _CLEAN
+            if earlier and earlier.shortfall < _CLEARLY_BETTER * share:
+                return earlier
+        earlier = outcome
         shortfalls.append(outcome.shortfall)
         if over or _has_stalled(shortfalls) or round == rounds or not equaliser.refine(feedback):
             break

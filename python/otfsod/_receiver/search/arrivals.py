@@ -89,16 +89,14 @@ class Arrival:
         blocks = round(self._delay(path, path.run.first) / grid.delay_bins)
         is_near, fades = self._is_near(path), next(iter(self.first_blocks)).fades_fast
         most_left = self.power * (_FADING_LEFTOVER_SHARE if fades else _LEFTOVER_SHARE)
+        if not (by_edges or is_near or path.run.latest - path.run.earliest <= _UNCERTAIN_BLOCKS):
+            return False
         for first in path.run.first - np.array([0, blocks] if by_edges or is_near else [0]):
             shifts = range(
                 max(self.shifts.start, path.run.earliest - first),
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
-            if (
-                is_near
-                and abs(blocks) < grid.doppler_bins / 2
-                and path.power < most_left
-            ):
+            if is_near and abs(blocks) < grid.doppler_bins / 2 and path.power < most_left:
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
             if shifts and self.take_at(path, int(first)):

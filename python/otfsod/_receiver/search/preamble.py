@@ -12,14 +12,16 @@ from otfsod._checks import Samples
 from otfsod._receiver.search.cosine_alias import find_alias
 from otfsod._receiver.search.frame_edges import Reals, Run, find_runs, plain_run, smoothed
 from otfsod._receiver.stream.history import History, Readable
+from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
 # A path may lie this far beyond the paths' common offset.
 DOPPLER_SPREAD_HZ = 100e3
 
-# 50 ppm of clock error and 24 ppm of satellite motion.
-_MAX_DRIFT = 80e-6
+# 50 ppm of clock error and 24 ppm of satellite motion. On a short frame, more is as cheap to try: up
+# to so many symbols in the frame.
+_MAX_DRIFT, _CHEAP_DRIFT_SYMBOLS = 80e-6, 2.6
 
 # Longer windows gain nothing, as drift smears their paths.
 _MAX_WINDOW_SYMBOLS = 1 << 14
@@ -89,7 +91,9 @@ class TrainingPath:
         if not levels.any():
             return 0.0
         # Half of the noise is in the amplitude, and other paths disturb more than noise does.
-        return float(levels.var(dtype=float) - _LEAKAGE / 2 * np.mean(noise[levels > 0] ** 2, dtype=float))
+        return float(
+            levels.var(dtype=float) - _LEAKAGE / 2 * np.mean(noise[levels > 0] ** 2, dtype=float)
+        )
 
     @functools.cached_property
     def fades_fast(self) -> bool:
@@ -185,7 +189,8 @@ class PreambleSearch:
         )
         blocks = 2 * grid.doppler_bins + window_blocks
         # Unshaped samples have not been through a radio, and cannot be resampled cleanly.
-        max_drift = _MAX_DRIFT if samples_per_symbol > 1 else 0
+        cheap = min(_CHEAP_DRIFT_SYMBOLS / grid.frame_samples, MAX_CLOCK_ERROR / 1.25)
+        max_drift = max(_MAX_DRIFT, cheap) if samples_per_symbol > 1 else 0
         self._correlator = _core.BlockCorrelator(
             grid.delay_bins, samples_per_symbol, blocks, window_blocks, max_drift
         )

@@ -17,7 +17,8 @@ class CommonGain:
     """At t samples after stream sample `origin` it is
     amplitude * exp(2j*pi * (cycles + frequency*t + rate*t**2/2)).
 
-    Before the origin, `measured` may give its phase in cycles at some stream positions instead.
+    Before the origin, `measured` may give some stream positions, and its amplitudes and its cycles
+    there, instead.
     """
 
     origin: float = 0.0
@@ -25,16 +26,16 @@ class CommonGain:
     cycles: float = 0.0
     frequency: float = 0.0
     rate: float = 0.0
-    measured: tuple[Reals, Reals] | None = None
+    measured: tuple[Reals, Reals, Reals] | None = None
 
-    def cycles_at(self, positions: Reals) -> Reals:
+    def _at(self, positions: Reals) -> tuple[Reals, Reals]:
         t = positions - self.origin
+        amplitudes = np.full(t.size, self.amplitude)
         cycles = self.cycles + t * (self.frequency + t * self.rate / 2)
-        return (
-            np.where(t < 0, np.interp(positions, *self.measured), cycles)
-            if self.measured
-            else cycles
-        )
+        if self.measured:
+            for values, measured in zip((amplitudes, cycles), self.measured[1:], strict=True):
+                values[t < 0] = np.interp(positions[t < 0], self.measured[0], measured)
+        return amplitudes, cycles
 
     def times(self, other: "CommonGain") -> "CommonGain":
         t = other.origin - self.origin
@@ -51,10 +52,8 @@ class CommonGain:
     ) -> Samples:
         """Multiplies by the gain to this power, in samples that begin at stream sample `first`."""
         positions = first + _PIECE * np.arange(-(-out.size // _PIECE) + 1.0)
-        amplitudes = np.full(positions.size, self.amplitude**power)
-        _core.apply_gain(
-            samples, amplitudes, power * self.cycles_at(positions), _PIECE, faults, out
-        )
+        amplitudes, cycles = self._at(positions)
+        _core.apply_gain(samples, amplitudes**power, power * cycles, _PIECE, faults, out)
         return out
 
 
