@@ -2,7 +2,8 @@
 
 Usage: ablation.py [CHANNELS [NAME...]]
 
-The receiver takes each channel with and without the part in turn, so that both meet the same machine.
+The receiver takes each channel with and without the part in turn, so that both meet the same
+machine.
 """
 
 import pathlib

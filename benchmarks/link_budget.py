@@ -2,7 +2,7 @@
 
 Usage: link_budget.py [ldpc] [satellites] [second] [paths] | link_budget.py modes PICTURE
 
-Channel i has seed i, and every channel counts. The receiver is told nothing.
+Every channel counts. The receiver is told nothing.
 """
 
 import dataclasses
@@ -26,12 +26,14 @@ from reference.trials import bursts, emulated, lost_share, receive, through_air
 GRID = otfsod.Grid()
 HARSH = otfsod.Impairments.harsh()
 CHANNELS = 100
+FIRST_SEED = 1000  # the tests have those from 0
 NAMES = {"qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM"}
 
 
 def lose(
     mode: tuple[str, str], snr_db: float, faults: Any, count: int, seed: int, **channel: Any
 ) -> float:
+    seed += FIRST_SEED
     sent, samples = bursts(GRID, count, seed, constellation=mode[0], code=mode[1])
     paths = otfsod.scenario("drifting", GRID, seed, equal_magnitudes=True, **channel).paths()
     return lost_share(sent, receive(emulated(samples, paths, snr_db, faults, GRID, seed)))
@@ -74,6 +76,7 @@ def satellites() -> Iterator[str]:
 
 def lose_to_a_second(code: str, seed: int) -> float:
     """Most draws are the hard cases: whole blocks or frames apart, and at nearly one Doppler."""
+    seed += FIRST_SEED
     rng, block, frame = np.random.default_rng([3, seed]), GRID.delay_bins, GRID.frame_samples
     whole = [block, block - 1, block + 1, *(block * rng.integers(2, 100, 3)), frame, frame + block]
     delay = rng.choice([1, 1.5, 33, 40, *whole, *rng.uniform(1, 53_000, 2)])

@@ -5,6 +5,7 @@ import pytest
 
 import otfsod
 from otfsod_cli.support.spectrum_log import SpectrumLog
+from reference import moving
 from reference.interferers import RATE, carrier, noise
 
 PATHS = [otfsod.PhysicalPath(0, -31e3, -2), otfsod.PhysicalPath(1.5e-6, 22e3, -5)]
@@ -28,6 +29,15 @@ def test_the_table_has_every_burst_and_the_true_paths(run, recording):
     np.testing.assert_allclose(paths[:, 0], [0, 1.5] * 3, atol=0.01)
     np.testing.assert_allclose(paths[:, 1], [-31e3, 22e3] * 3, atol=25)
     assert Path("x-inspect.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_table_and_the_picture_show_the_doppler_spread(run):
+    moving.fading(0, 15, 1000, frames=4)[2].tofile("x.cf32")
+    heading, row, *_ = run("inspect x.cf32 --picture p.svg").out.splitlines()
+    assert heading.split("|")[0].split()[-4:] == ["spread", "Hz", "drift", "Hz/s"]
+    spread = row.split("|")[0].split()[-2]
+    assert float(spread) == pytest.approx(1000 / 2**0.5, rel=0.25)
+    assert f"Doppler spread {spread} Hz" in Path("p.svg").read_text()
 
 
 def test_json_and_a_chosen_burst(run, recording):

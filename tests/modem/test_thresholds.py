@@ -45,14 +45,20 @@ def equal_paths(count):
         ("qpsk", "ldpc-1/5", -3, -2),
         ("qpsk", "ldpc-1/2", 1.6, 3.3),
         ("16qam", "ldpc-3/4", 11, 14.5),
-        ("64qam", "ldpc-3/4", 16.5, 21),
     ],
 )
 def test_the_ldpc_modes_hold(constellation, code, one_path_db, five_paths_db):
     mode = {"constellation": constellation, "code": code, "data_frames": 4}
-    faults = replace(HARSH, phase_noise_linewidth_hz=0) if constellation == "64qam" else HARSH
-    assert loss(equal_paths(1), one_path_db, 6, faults, **mode) < 0.01
-    assert loss(equal_paths(5), five_paths_db, 4, faults, **mode) < 0.01
+    assert loss(equal_paths(1), one_path_db, 6, HARSH, **mode) < 0.01
+    assert loss(equal_paths(5), five_paths_db, 4, HARSH, **mode) < 0.01
+
+
+def test_64_qam_holds_over_enough_channels_to_show_the_bad_ones():
+    """One channel in ten is much worse than the rest, so four would say nothing."""
+    mode = {"constellation": "64qam", "code": "ldpc-3/4", "data_frames": 1}
+    steady = replace(HARSH, phase_noise_linewidth_hz=0)
+    assert loss(equal_paths(1), 16.5, 6, steady, **mode) < 0.01
+    assert loss(equal_paths(5), 22, 60, steady, **mode) < 0.02
 
 
 def test_echoes_are_not_sampled_where_the_edges_of_their_spectrum_cancel():

@@ -12,7 +12,6 @@ import otfsod
 from otfsod import Grid, Impairments
 from otfsod._receiver import burst, scheduler
 from otfsod._receiver.channel import branches, skipped_updates
-from otfsod._receiver.equalisers import lmmse
 from otfsod._receiver.frame import ladder, turbo
 from otfsod._receiver.search import copies, membership
 from otfsod._receiver.stream.residual import Residual
@@ -101,7 +100,7 @@ def begins_to_fade(samples, rng, _):
 
 @dataclass(frozen=True)
 class Ablation:
-    """`buys` is "packets" or "time". The test takes `seeds` channels."""
+    """`buys` is "packets", or the kind of work that it saves. The test takes `seeds` channels."""
 
     name: str
     buys: str
@@ -155,13 +154,13 @@ FAR_APART = satellites(
 GAIN_STEP = step(lambda x: 0.3 * x * plain_channel.phasors(1e-3 * np.arange(x.size)))
 
 ABLATIONS = [
-    Ablation("one-tap", "time", scenario("awgn", 15, linewidth_hz=0, frames=40)),
-    Ablation("one-tap from pilots", "time", scenario("room", 22, "16qam ldpc-1/2", 100)),
-    Ablation("quick rake", "time", scenario("drifting", 15, linewidth_hz=0)),
-    Ablation("quick rake from pilots", "time", scenario("drifting", 15, linewidth_hz=30)),
-    Ablation("rake", "time", scenario("drifting", 20, "16qam 1/2")),
-    Ablation("quick turbo", "time", scenario("drifting", 20, "16qam ldpc-1/2")),
-    Ablation("turbo", "packets", scenario("drifting", 3.3, frames=3, **EQUAL)),
+    Ablation("one-tap", "estimates", scenario("awgn", 15, linewidth_hz=0, frames=40)),
+    Ablation("one-tap from pilots", "rakes or solves", scenario("room", 22, "16qam ldpc-1/2", 100)),
+    Ablation("quick rake", "estimates", scenario("drifting", 15, linewidth_hz=0)),
+    Ablation("quick rake from pilots", "solves", scenario("drifting", 15, linewidth_hz=30)),
+    Ablation("rake", "solves", scenario("drifting", 20, "16qam 1/2")),
+    Ablation("quick turbo", "fine solves", scenario("drifting", 20, "16qam ldpc-1/2")),
+    Ablation("turbo", "packets", scenario("drifting", -5, "qpsk ldpc-1/10", frames=3, **EQUAL)),
     Ablation(
         "common gain",
         "packets",
@@ -185,13 +184,13 @@ ABLATIONS = [
     ),
     Ablation(
         "leaving out beaten rungs",
-        "time",
+        "attempts",
         scenario("drifting", 15, linewidth_hz=100),
         patch(ladder.Climb, "record", lambda *_: None),
     ),
     Ablation(
         "skipped updates",
-        "time",
+        "updates",
         scenario("off-grid", 15, frames=20),
         patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False),
     ),

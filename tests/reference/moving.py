@@ -1,11 +1,11 @@
-"""Links through channels that move, in plain NumPy. Each gives a grid, the payloads, and what is heard."""
+"""Links through channels that move, in plain NumPy. Each gives a grid, payloads and samples."""
 
 import numpy as np
 from scipy import signal
 
 from otfsod import Grid
 from reference import plain_channel
-from reference.plain_channel import EVA, fading_paths, noise, phasors, propagate
+from reference.plain_channel import EVA, TDL_C_300, fading_paths, noise, phasors, propagate
 from reference.trials import bursts, lost_share, receive
 
 POWER = 0.25**2
@@ -42,7 +42,7 @@ def fading(seed, snr_db, doppler_hz, profile=EVA, mode="qpsk ldpc-1/2", satellit
 
 
 def retuned(seed, snr_db, hertz, grid=NARROW, mode="qpsk ldpc-1/2", count=1, echoes=((0, 0, 1),)):
-    """`hertz` takes a generator and the times since the burst began, and gives the carrier's offset."""
+    """`hertz` gives the carrier's offset, from a generator and the times since the burst began."""
     rng, sent, samples = _send(grid, seed, mode, count)
     rate, lead = 2 * grid.symbol_rate, rng.integers(1000, 9000)
     heard = propagate(samples, rate, echoes, rng.uniform(-20, 20), lead)
@@ -101,3 +101,26 @@ def reverberant(seed, snr_db, grid=Grid(1024, 8, 256, 2), decay_symbols=1200, mo
     heard = signal.fftconvolve(np.pad(samples, 5000), response)
     heard *= np.linalg.norm(samples) / np.linalg.norm(heard)
     return grid, sent, _noisy(rng, heard.astype(np.complex64), snr_db)
+
+
+def _link(draw, snr_db, *arguments, **options):
+    return lambda seed: draw(seed, snr_db, *arguments, **options)
+
+
+# In QPSK `ldpc-1/2`, unless another mode is named. Each should lose under 1 %.
+LINKS = {
+    "EVA at 1,850 Hz, 6.5 dB": _link(fading, 6.5, 1850),
+    "TDL-C 300 ns at 1,200 Hz, 7.5 dB": _link(fading, 7.5, 1200, TDL_C_300),
+    "EVA at 4,000 Hz, 8 dB": _link(fading, 8, 4000),
+    "EVA at 1,850 Hz, 16-QAM, 13 dB": _link(fading, 13, 1850, mode="16qam ldpc-1/2"),
+    "two satellites, each EVA at 1,850 Hz, 8 dB": _link(fading, 8, 1850, satellites=2),
+    "EVA at 1,850 Hz, convolutional 1/2, 11 dB": _link(fading, 11, 1850, mode="qpsk 1/2"),
+    "EVA at 1,850 Hz, 30 dB": _link(fading, 30, 1850),
+    "EVA at 4,000 Hz, 30 dB": _link(fading, 30, 4000),
+    "two satellites, each EVA at 1,850 Hz, 30 dB": _link(fading, 30, 1850, satellites=2),
+    "24 kHz wide, drifting by 150 Hz/s, 10 dB": _link(retuned, 10, drift),
+    "24 kHz wide, wobbling by 20 Hz at 1 Hz, 10 dB": _link(retuned, 10, wobble),
+    "an AGC of 0.1 ms, 15 dB": _link(with_agc, 15, 1e-4),
+    "an AGC of 1 ms, 15 dB": _link(with_agc, 15, 1e-3),
+    "an AGC of 10 ms, 15 dB": _link(with_agc, 15, 1e-2),
+}

@@ -14,10 +14,10 @@ from otfsod_cli.support.options import counted, json_option, print_json
 from otfsod_cli.support.reception import Reception, reception_options
 from otfsod_cli.support.spectrum_log import SpectrumLog
 
-_BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>6} {:>7} {:>7}"
+_BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>6} {:>7} {:>7} {:>9} {:>10}"
 _PATH_COLUMNS = "  | {:>9} {:>11} {:>7}"
 _HEADING = _BURST_COLUMNS.format(
-    "burst", "time s", "format", "SNR dB", "EVM dB", "frames", "packets"
+    "burst", "time s", "format", "SNR dB", "EVM dB", "frames", "packets", "spread Hz", "drift Hz/s"
 ) + _PATH_COLUMNS.format("delay us", "Doppler Hz", "gain dB")
 
 
@@ -30,6 +30,8 @@ def _rows(number: int, report: BurstReport) -> Iterator[str]:
         f"{report.evm_db:.1f}",
         f"{report.frames - report.frames_lost}/{report.frames}",
         f"{report.packets}/{report.packets + report.packets_damaged}",
+        f"{report.doppler_spread_hz:.1f}",
+        f"{report.drift_hz_per_s:+.0f}",
     )
     for path in sorted(report.paths, key=lambda path: path.delay_s):
         yield burst + _PATH_COLUMNS.format(
@@ -56,8 +58,9 @@ def _default_picture(address: str) -> str:
 def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> None:
     """List the bursts in IQ with their paths, quality and interference, and draw one.
 
-    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all. If there
-    is no burst, the picture is of the spectrum alone.
+    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all. The spread
+    is the RMS Doppler of the fading, and the drift is how fast the carrier moves. If there is
+    no burst, the picture is of the spectrum alone.
     """
     from otfsod_cli.support import burst_picture
 

@@ -138,7 +138,8 @@ def draw(report: BurstReport, number: int, spectra: Spectra, grid: Grid, name: s
     _constellation(right, report.symbols)
     figure.suptitle(
         f"Burst {number} at {report.time_s:.4f} s: {report.constellation.upper()}, "
-        f"code {report.code}, SNR {report.snr_db:.1f} dB, EVM {report.evm_db:.1f} dB"
+        f"code {report.code}, SNR {report.snr_db:.1f} dB, EVM {report.evm_db:.1f} dB, "
+        f"Doppler spread {report.doppler_spread_hz:.1f} Hz, drift {report.drift_hz_per_s:+.0f} Hz/s"
     )
     figure.savefig(name)
 

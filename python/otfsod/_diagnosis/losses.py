@@ -22,10 +22,10 @@ class Losses:
     def add(self, result: Packet | BurstReport) -> None:
         if isinstance(result, BurstReport):
             self._frames += result.frames
-            # A frame with a sound header counts as read, whatever became of its packets.
+            # A frame of a code without CRCs may pass, and its packets still be damaged.
             spoilt = result.packets_damaged / max(result.packets + result.packets_damaged, 1)
-            read = (result.frames - result.frames_lost) * (1 - spoilt) if result.packets else 0
-            self._frames_lost += result.frames - read
+            lost = max(result.frames_lost, spoilt * result.frames)
+            self._frames_lost += lost if result.packets else result.frames
             return
         gap = 0 if self._next_sequence is None else result.sequence - self._next_sequence
         self._skipped += gap if 0 < gap <= _MAX_GAP else 0

@@ -18,7 +18,7 @@ from otfsod._waveform.zak import dzt
 
 
 def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
-    """The fields of a BurstReport that come from the training frame."""
+    """The fields of a BurstReport that tell of the channel."""
     origin, snr, grid = branches.earliest.sampling.start, branches.snr, branches.grid
     paths = [path for branch in branches for path in _physical_paths(branch, origin, sample_rate)]
     earliest = min(path.delay_s for path in paths)

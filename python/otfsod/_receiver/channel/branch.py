@@ -35,7 +35,8 @@ _SAME_DOPPLER = 0.2
 # What is left of a cancelled arrival looks like paths, of up to this share of one of its sidelobes.
 _CANCELLING_ERROR = 0.25
 
-# With so many paths that fade, discrete paths are not tried. With fewer, up to the second number are.
+# With so many paths that fade, discrete paths are not tried. With fewer, up to the second number
+# are.
 _SURELY_FADING, _MOST_BEATING_PATHS = 3, 6
 
 # Symbols beyond the paths that the search found, in which the estimator looks for weaker ones.

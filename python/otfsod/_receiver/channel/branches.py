@@ -53,7 +53,7 @@ class Branches:
         self.residual = Residual(History())
         self.attempt = 0  # counts the times that a frame was begun
         self.correction = _core.Correction(0, 0, 1)
-        self.model = self._predicted = Model()
+        self.model = self.predicted = Model()  # in this attempt, and before any
         self.within_zero_pad = True
         self.signal_power = self.snr = 1.0
         # The share of the first branch's power that Doppler moves between subcarriers.
@@ -98,7 +98,8 @@ class Branches:
         if not self._used:
             return False
         discrete = tuple(branch for branch in self if not branch.scatterings)
-        self.model = Model(discrete, tuple(s for branch in self for s in branch.scatterings), gain)
+        scatterings = tuple(each for branch in self for each in branch.scatterings)
+        self.model = self.predicted = Model(discrete, scatterings, gain)
         signals, noises = zip(*(branch.powers() for branch in self), strict=True)
         self.signal_power, self.snr = sum(signals), sum(signals) / min(noises)
         self.within_zero_pad = len(self._used) == 1 and self._fits(self.earliest)
@@ -121,8 +122,8 @@ class Branches:
 
     @property
     def is_compact(self) -> bool:
-        """Whether the channel is a few paths of one arrival, which lie within the zero pad."""
-        return self.within_zero_pad and not self.model.scatterings
+        """Whether the prediction is a few paths of one arrival, which lie within the zero pad."""
+        return self.within_zero_pad and not self.predicted.scatterings
 
     @property
     def noise(self) -> float:
@@ -137,11 +138,12 @@ class Branches:
         if noises:
             self.snr = self.signal_power / self.noise
 
-    def span(self, index: int) -> tuple[float, float]:
+    def span(self, index: int, model: Model | None = None) -> tuple[float, float]:
         """The stream samples that frame `index` reaches."""
+        discrete, scatterings, _ = model or self.model
         length, pad = self.grid.frame_samples, self.grid.zero_pad if index else 0
-        extents = [(b.sampling, *b.extent(index)) for b in self.model.discrete]
-        extents += [(s.sampling, s.delays[0], s.delays[-1] + 1) for s in self.model.scatterings]
+        extents = [(b.sampling, *b.extent(index)) for b in discrete]
+        extents += [(s.sampling, s.delays[0], s.delays[-1] + 1) for s in scatterings]
         return (
             min(
                 own.position(index * length + min(least, 0) - FILTER_REACH)
@@ -183,7 +185,7 @@ class Branches:
             )
             self._correction_in_doubt = False
         scatterings = tuple(scattering.advanced() for scattering in self.model.scatterings)
-        self.model = self._predicted = self.model._replace(scatterings=scatterings)
+        self.model = self.predicted = self.model._replace(scatterings=scatterings)
         self._is_as_predicted = True
         for branch in self.model.discrete:
             branch.kernel.predict()
@@ -191,8 +193,8 @@ class Branches:
     def begin_attempt(self, model: Model | None = None) -> None:
         """Forgets what other attempts at this frame have taught, apart from `model`."""
         self.attempt += 1
-        self.model = model or self._predicted
-        for branch in () if self._is_as_predicted else self._predicted.discrete:
+        self.model = model or self.predicted
+        for branch in () if self._is_as_predicted else self.predicted.discrete:
             branch.kernel.discard_frame()
         self._is_as_predicted = False
 

@@ -16,17 +16,19 @@ from otfsod._receiver.stream.common_gain import CommonGain, Reals
 _LEAST_BLOCK_SNR = 6.0
 
 # Square radians by which the phase must leave a straight line. The tracker fits less than the first
-# by itself. Phase noise leaves N/15 times its variance in a block, and hardly the second times that.
+# by itself. Phase noise leaves N/15 times its variance in a block, and hardly the second times
+# that.
 _LEAST_BEND, _OVER_PHASE_NOISE = 0.03, 8.0
 
-# An amplitude is steady if it has under the first share of the power in its variation. Paths with the
-# second share of the power follow an AGC if they depart from it by under the third share of that.
+# An amplitude is steady if it has under the first share of the power in its variation. Paths with
+# the second share of the power follow an AGC if they depart from it by under the third share of
+# that.
 _STEADY, _STRONG_SHARE, _ALIKE = 0.008, 0.1, 0.3
 
 _LEAST_LEVEL = 0.1  # against the end of the frame, of a block that is divided by its own
 
-# Log-likelihood ratios. Among all the frequencies and rates tried, noise reaches the first once in a
-# hundred frames. Each number of the gain is changed only if that gains the second.
+# Log-likelihood ratios. Among all the frequencies and rates tried, noise reaches the first once in
+# a hundred frames. Each number of the gain is changed only if that gains the second.
 _DETECTED, _WORTH_A_CHANGE = 14.0, 6.0
 
 # Rates are tried this far apart, in cycles a frame squared, and up to this share of N.
@@ -36,7 +38,8 @@ _OVERSAMPLING = 4
 
 class _Track(NamedTuple):
     """A path in the intact blocks of its training frame. `bend` is the variance of its phase about
-    a straight line, and `swing` that of its amplitude, against the mean, beyond what `noise` adds."""
+    a straight line, and `swing` that of its amplitude, against the mean, beyond what `noise`
+    adds."""
 
     positions: Reals
     levels: Reals
@@ -160,7 +163,7 @@ def gain_in_frame(
 
 @functools.lru_cache(4)
 def _chirps(count: int, blocks: int) -> tuple[NDArray, NDArray, Samples]:
-    """The times of so many half blocks, in frames from their middle; the rates; and their chirps."""
+    """The times of so many half blocks, in frames from their middle; the rates; the chirps."""
     times = (np.arange(count) - (count - 1) / 2) / (2 * blocks)
     steps = round(_MOST_RATE * min(blocks, 128) / _RATE_STEP)
     rates = _RATE_STEP * np.arange(-steps, steps + 1)

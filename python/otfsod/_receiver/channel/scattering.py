@@ -1,10 +1,10 @@
-"""Diffuse scattering: a tapped delay line whose taps are a Gaussian process, estimated in each frame.
+"""Diffuse scattering: a delay line whose taps are a Gaussian process, estimated in each frame.
 
 The taps are half a symbol apart. They are expanded in the modes of the delay profile and the lines
 of the Doppler spectrum, and estimated by their posterior mean, from the correlations of this frame
 and the one before. This is the dense multipath of Richter's RiMAX (thesis, TU Ilmenau, 2005). The
-profile and the spectrum are learnt from decoded frames, by the evidence updates of MacKay ("Bayesian
-Interpolation", Neural Computation 4(3), 1992).
+profile and the spectrum are learnt from decoded frames, by the evidence updates of MacKay
+("Bayesian Interpolation", Neural Computation 4(3), 1992).
 """
 
 import functools
@@ -36,8 +36,9 @@ _MEMORY = 0.65
 # They are learnt from each of the first frames, and then from one in so many.
 _FRAMES_TO_SETTLE, _RELEARN_EVERY = 3, 2
 
-# The clock follows the mean shift of the delays from frame to frame, over up to so many frames, since
-# fading shifts them too. A shift is sought only as far as the second, a clock error, could explain.
+# The clock follows the mean shift of the delays from frame to frame, over up to so many frames,
+# since fading shifts them too. A shift is sought only as far as the second, a clock error, could
+# explain.
 _CLOCK_FRAMES, _MOST_DRIFT = 6, 80e-6
 
 
@@ -127,7 +128,7 @@ class Scattering:
         smear = np.sinc(np.outer(past.lengths, self.spectrum.frequencies)).astype(np.float32)
         return self._normal_equations(self.spectrum.waves(past.times) * smear, past)
 
-    def _normal_equations(self, waves: Samples, seen: Observation) -> tuple[Samples, Samples]:
+    def _normal_equations(self, waves: NDArray, seen: Observation) -> tuple[Samples, Samples]:
         weighed = (waves.conj() * seen.weights.astype(np.float32)[:, None]).T
         return weighed @ waves, weighed @ seen.outputs @ self._tap_modes
 

@@ -26,12 +26,20 @@ _LEAST_LINE, _LINE_IN_USE, _DOPPLER_MARGIN = 1e-4, 5e-4, 0.05
 # Lines are drawn at least this far out, so that a steady channel may begin to move.
 _LEAST_EXTENT = 1.3
 
-# The share of a line's or a tap's power that each neighbour gets, since one frame shows them roughly.
+# The share of a line's or a tap's power that each neighbour gets, since one frame shows them
+# roughly.
 _LINE_LEAK, _TAP_LEAK = 0.03, 0.06
 
-# Symbols that are kept beside the taps in use, for a clock error to move them into, and the share of
-# their neighbours' power that they have.
+# Symbols that are kept beside the taps in use, for a clock error to move them into, and the share
+# of their neighbours' power that they have.
 _DELAY_MARGIN, _MARGIN_SHARE = 2, 3e-3
+
+# The equaliser cuts its pulses short. Without this allowance, what that lets through beside the
+# band could be explained only by huge taps that cancel each other.
+_PULSE_ERROR = 0.05
+
+# A mode with less of the power than this lies under the error of the radio's filters.
+_LEAST_MODE = 3e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +89,7 @@ class DopplerSpectrum:
 
 @dataclass(frozen=True, eq=False)
 class DelayProfile:
-    """The power of each tap. `taps` rise, and come in pairs: a whole symbol and the half after it."""
+    """The power of each tap. `taps` rise in pairs: a whole symbol and the half after it."""
 
     taps: NDArray[np.intp]
     powers: Reals
@@ -112,13 +120,5 @@ class DelayProfile:
         return powers[kept], vectors[:, kept], overlaps
 
 
-# The equaliser cuts its pulses short. Without this allowance, what that lets through beside the band
-# could be explained only by huge taps that cancel each other.
-_PULSE_ERROR = 0.05
-
-# A mode with less of the power than this lies under the error of the radio's filters.
-_LEAST_MODE = 3e-6
-
-
-def _leaked(powers: Reals, share: float) -> Reals:
+def _leaked(powers: NDArray, share: float) -> Reals:
     return np.convolve(powers, [share, 1 - 2 * share, share], "same")

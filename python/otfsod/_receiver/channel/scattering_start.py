@@ -24,8 +24,8 @@ from otfsod._receiver.stream.resampler import Resampler
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
-# A path fades if this share of its power is in the variation of its amplitude. Rayleigh fading gives
-# 0.21 if it is fast, and this at about a tenth of a cycle a frame.
+# A path fades if this share of its power is in the variation of its amplitude. Rayleigh fading
+# gives 0.21 if it is fast, and this at about a tenth of a cycle a frame.
 _FADING_SHARE = 0.008
 
 # Paths within this many subcarriers are a cluster, and each cluster becomes a process. An arrival
@@ -214,7 +214,8 @@ def from_paths(
     grid: Grid, sampling: Sampling, paths: Sequence[Path], noise: float, number: int
 ) -> list[Scattering]:
     """For paths, as they are at the start of frame `number`, that have begun to fade."""
-    found, paths = [], sorted(paths, key=lambda path: -abs(path.gain))
+    found: list[Scattering] = []
+    paths = sorted(paths, key=lambda path: -abs(path.gain))
     while paths and len(found) < 2 * _MOST_CLUSTERS:
         leader, length = paths[0], grid.frame_samples
         own = [path for path in paths if abs(path.doppler - leader.doppler) < _FADING_REACH]

@@ -23,7 +23,7 @@ Llrs = NDArray[np.float32]  # (data_rows, N, bits per symbol), positive for 0
 
 
 class Evidence(enum.Enum):
-    """What the channel estimate rests on before the first round. Scattering always has the pilots."""
+    """What the channel estimate rests on before the first round. Scattering always has pilots."""
 
     PREDICTION = "the frames before"
     PILOTS = "those, and this frame's known rows"

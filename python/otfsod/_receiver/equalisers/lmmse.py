@@ -79,7 +79,7 @@ class Window:
     def track(
         self, evidence: _core.Evidence, negligible: float = 0.0
     ) -> list[tuple[Observation, Estimate]]:
-        """Estimates the channel again, from the signal that the kernel now takes the frame to be."""
+        """Estimates the channel again, from the signal that the kernel takes the frame to be."""
         self.kernel.track(evidence, negligible)
         return self.track_scattering()
 
@@ -131,7 +131,7 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
 
 
 def follow_common_gain(frame: Frame) -> bool:
-    """Puts into the model the common gain that the known rows show. False if they show no change."""
+    """Puts into the model the common gain that the known rows show. False if that is steady."""
     branches, number = frame.branches, frame.number
     window = Window(branches, frame.kernels, number, *branches.span(number))
     window.kernel.assume(frame.likely_symbols())
@@ -225,7 +225,7 @@ class WindowLmmse(Lmmse):
 
     @staticmethod
     def suits(branches: Branches, mode: Mode) -> bool:
-        return not (branches.within_zero_pad or branches.model.scatterings)
+        return not (branches.within_zero_pad or branches.predicted.scatterings)
 
     @staticmethod
     def needs_samples_until(frame: Frame) -> float:
@@ -263,7 +263,7 @@ class WindowLmmse(Lmmse):
 
 def _later_frames(frame: Frame) -> int:
     branches, length = frame.branches, frame.branches.grid.frame_samples
-    start, end = branches.span(frame.number)
+    start, end = branches.span(frame.number, branches.predicted)
     spread = (end - start) / (length * branches.samples_per_symbol) - 1
     wanted = min(_WINDOW_SPREADS * spread, _LONGEST_WINDOW / length)
     return 1 + math.ceil(max(wanted, spread, 0))

@@ -95,7 +95,7 @@ class FrameReader:
             return self._give_up(number, best and best.outcome, symbols)
         rung, outcome, model = best
         self._climb.record(number, rung, tried)
-        if outcome.equaliser is not equaliser:
+        if outcome.equaliser is not equaliser or model is not self.branches.model:
             self.branches.begin_attempt(model)
         if keep_symbols and self._mode.is_ldpc:
             outcome = self._for_display(number, outcome)
@@ -170,7 +170,8 @@ class FrameReader:
     def _train(self, number: int, outcome: Outcome) -> float | None:
         """Returns the squared EVM, unless the update is skipped."""
         branches, mode = self.branches, self._mode
-        easy = outcome.rounds == 1 and outcome.is_final and branches.is_compact
+        is_compact = branches.is_compact and not branches.model.scatterings
+        easy = outcome.rounds == 1 and outcome.is_final and is_compact
         if easy and self._updates.may_skip(number, not outcome.header.frames_left):
             return None if mode.is_ldpc else outcome.error_power
         error_power = outcome.error_power

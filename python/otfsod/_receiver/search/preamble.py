@@ -19,8 +19,8 @@ from otfsod._waveform.training import CosineTraining, Training
 # A path may lie this far beyond the paths' common offset.
 DOPPLER_SPREAD_HZ = 100e3
 
-# 50 ppm of clock error and 24 ppm of satellite motion. On a short frame, more is as cheap to try: up
-# to so many symbols in the frame.
+# 50 ppm of clock error and 24 ppm of satellite motion. On a short frame, more is as cheap to try:
+# up to so many symbols in the frame.
 _MAX_DRIFT, _CHEAP_DRIFT_SYMBOLS = 80e-6, 2.6
 
 # Longer windows gain nothing, as drift smears their paths.
@@ -85,7 +85,7 @@ class TrainingPath:
         return self._span[0] < end and self._span[1] > start
 
     def variation(self, blocks: range) -> float:
-        """The variance of its amplitude over these blocks of the run, beyond what noise explains."""
+        """The variance of its amplitude over these blocks of the run, less that of the noise."""
         inside = slice(max(blocks.start, 0), blocks.stop)
         levels, noise = np.abs(self.run.gains[inside]), self.noise[inside]
         if not levels.any():
@@ -114,9 +114,9 @@ class TrainingPath:
 
     @functools.cached_property
     def _to_cancel(self) -> Run:
-        """Each block's gain holds a little of every other path. Cancelled as it is, that would leave
-        false paths at this one's delay, so only as much of its roughness is kept as they cannot
-        explain."""
+        """Each block's gain holds a little of every other path. Cancelled as it is, that would
+        leave false paths at this one's delay, so only as much of its roughness is kept as they
+        cannot explain."""
         grid, run = self.training.grid, self.run
         smooth = smoothed(run, grid.doppler_bins, _SMOOTH_TERMS)
         inside = slice(run.first, run.first + grid.doppler_bins)
@@ -350,7 +350,7 @@ def _tone(training: Training) -> int:
 
 
 def _own_noise(training: Training) -> float:
-    """A path's own power counts in its blocks' noise: so much, against its pilot's or its period's."""
+    """How much of a path's own power counts in its blocks' noise, against its preamble's."""
     period = training.period
     return _core.energy(period) / (
         abs(period.sum()) ** 2 if _tone(training) else _core.energy(period)

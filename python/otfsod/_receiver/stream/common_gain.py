@@ -11,6 +11,9 @@ from otfsod._receiver.stream.history import Readable
 
 Reals = NDArray[np.float64]
 
+# Samples over which the frequency is taken as steady: half a block of the smallest grids.
+_PIECE = 32
+
 
 @dataclass(frozen=True, eq=False)
 class CommonGain:
@@ -55,10 +58,6 @@ class CommonGain:
         amplitudes, cycles = self._at(positions)
         _core.apply_gain(samples, amplitudes**power, power * cycles, _PIECE, faults, out)
         return out
-
-
-# Samples over which the frequency is taken as steady: half a block of the smallest grids.
-_PIECE = 32
 
 
 @dataclass(frozen=True)
