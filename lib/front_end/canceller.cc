@@ -46,9 +46,11 @@ Canceller::Canceller(const Layout& layout)
 void Canceller::adopt(double frequency, Knowledge knowledge) {
   for (int i = 0; i < count_; ++i) {
     Tone& tone = tones_[i];
-    const double reach = knowledge == kPrecise ? kSameTone : 1.0 / kSpectrumSteps;
+    const bool is_doubted = tone.trial > kQuickTrialSteps;
+    const double reach = knowledge == kPrecise && !is_doubted ? kSameTone : 1.0 / kSpectrumSteps;
     if (std::abs(frequency - tone.frequency) * step_ >= reach) continue;
-    if (knowledge != kDoubtful) tone.trial = std::min<int64_t>(tone.trial, kQuickTrialSteps);
+    // A finer spectrum does not tell a carrier from a training frame's tone.
+    if (knowledge == kRough) tone.trial = std::min<int64_t>(tone.trial, kQuickTrialSteps);
     return;
   }
   if (count_ == kMaxTones) return;

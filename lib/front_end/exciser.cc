@@ -65,7 +65,7 @@ bool Exciser::is_narrow_signal(int bin, float floor) {
   if (power < powers[std::min(bin + 1, spectrum_.size() - 1)]) return false;
   const bool known = was_chosen(bin);
   if (power < kNewSignal * floor && !known) return false;
-  if (power < kOverTraining * floor && !known && spectrum_.lies_on_comb(bin)) return false;
+  if (power < kOverTraining * floor && !known && spectrum_.lies_on_comb(bin, powers)) return false;
   const auto cosine = spectrum_.is_cosine_tone(bin, powers, spectrum_.floor());
   return known ? cosine != Spectrum::Cosine::kYes : cosine == Spectrum::Cosine::kNo;
 }

@@ -61,7 +61,7 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     const auto cosine = spectrum_.is_cosine_tone(bin, means_.data(), 1);
     if (cosine != Spectrum::Cosine::kYes) {
       const bool may_be_leak = std::abs(bin - dc) < kLeakReach * (end - first);
-      const bool of_comb = !may_be_leak && spectrum_.lies_on_comb(bin);
+      const bool of_comb = !may_be_leak && spectrum_.lies_on_comb(bin, means_.data());
       lines_.push_back({spectrum_.frequency(place), stands_out < kPlainContrast,
                         of_comb || cosine == Spectrum::Cosine::kCannotTell});
     }

@@ -121,13 +121,13 @@ Spectrum::Cosine Spectrum::is_cosine_tone(int bin, const float* levels, float un
   return pulses_would_show ? Cosine::kNo : Cosine::kCannotTell;
 }
 
-bool Spectrum::lies_on_comb(int bin) const {
+bool Spectrum::lies_on_comb(int bin, const float* levels) const {
   constexpr int kEachSide = 8;
   constexpr float kOverGaps = 1.6f;
   float sums[2] = {};
   for (int half = 2; half < 2 * kEachSide + 2; ++half) {
     const int distance = int(half * 0.5 * size_ / layout_.block() + 0.5);
-    sums[half % 2] += powers_[(bin + distance) % size_] + powers_[(bin - distance + size_) % size_];
+    sums[half % 2] += levels[(bin + distance) % size_] + levels[(bin - distance + size_) % size_];
   }
   return sums[0] > kOverGaps * sums[1];
 }

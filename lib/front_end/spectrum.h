@@ -43,7 +43,7 @@ class Spectrum {
 
   // Whether the bins whole subcarriers away stand over those between them, as the lines of a
   // training frame do. Echoes can lift one of those far above the rest.
-  bool lies_on_comb(int bin) const;
+  bool lies_on_comb(int bin, const float* levels) const;
 
   // The part of the windowed samples that lies in these bins.
   void synthesise(const std::vector<Bins>& runs, cfloat* samples);

@@ -171,24 +171,25 @@ class BurstDecoder:
     def _decode_arrivals(self) -> Steps:
         """Returns whether to start again, because the arrivals have changed."""
         guesses = self.grouping.guesses()
-        # Where the start is in doubt, each guess first gets one frame in which to show a header.
-        tries = [(guess, 1) for guess in guesses if len(guesses) > 1]
-        for guess, patience in tries + [(guess, _MOST_MISSING_FRAMES) for guess in guesses[:3]]:
+        # Where the start is in doubt, each guess first gets one frame in which to pass its check.
+        # A header is not proof enough: scattering can be fitted to one at a wrong start.
+        tries = [(guess, True) for guess in guesses if len(guesses) > 1]
+        for guess, must_pass in tries + [(guess, False) for guess in guesses[:3]]:
             self._missing = 0
             yield guess[-1].sampling.position(2 * self._branches.grid.frame_samples)
             acquired = self._branches.acquire(copy.copy(self.residual), guess, self._known_paths())
-            if acquired and (yield from self._decode_frames(patience)):
+            if acquired and (yield from self._decode_frames(must_pass)):
                 return True
             if self.header:
                 return False
         yield self._all_known_at
         return (yield from self._regroup())
 
-    def _decode_frames(self, patience: int) -> Steps:
+    def _decode_frames(self, must_pass: bool) -> Steps:
         self._reader.begin()
         self._parser, self._parsed, self._read, self._errors = PacketParser(), 0, 0, []
         for index in itertools.count(1):
-            if self._missing >= patience or (self.header and index > self._frames):
+            if self._missing >= _MOST_MISSING_FRAMES or (self.header and index > self._frames):
                 break
             start, end = self._branches.span(index)
             may_change = self.oldest_needed < self.start
@@ -202,6 +203,8 @@ class BurstDecoder:
             if self.header and start > self._all_known_at:
                 self.oldest_needed = start - _MARGIN_BLOCKS * self._block
             reading = yield from self._read_frame(index)
+            if must_pass and index == 1 and not (reading and reading.passed):
+                break
             self._missing = 0 if reading else self._missing + 1
             if reading:
                 self._take_header(index, reading.header)

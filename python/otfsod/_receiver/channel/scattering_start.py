@@ -58,6 +58,9 @@ _LEAST_LINE = 0.02
 
 _FIRST_UPDATES = 2
 
+# The standard deviation of a clock's error, with a satellite's motion, before it is measured.
+_USUAL_CLOCK_ERROR = 40e-6
+
 # Paths that become a process are taken to fade by this many cycles a frame, and to be known this
 # well at the start of their frame.
 _FIRST_DOPPLER, _PATH_ERROR = 1.2, 0.03
@@ -182,10 +185,13 @@ def from_training(
 
 def _sampling_of(arrival: Arrival, cluster: Sequence[TrainingPath]) -> Sampling:
     """From before the earliest of the strong paths. Fading among close taps looks like drift, and
-    most of all in the strongest, so the clock is the median of them all."""
+    most of all in the strongest. So the clock is the median of them all, and is believed only as
+    far as they agree."""
     strong = [path for path in cluster if path.power > _STRONG_SHARE * cluster[0].power]
     start = min(path.start(arrival.first_blocks[path]) for path in strong)
-    step = statistics.median(path.blocks.step for path in strong)
+    steps, nominal = [path.blocks.step for path in strong], round(strong[0].blocks.step)
+    prior, doubt = (_USUAL_CLOCK_ERROR * nominal) ** 2, statistics.pvariance(steps) / len(steps)
+    step = nominal + (statistics.median(steps) - nominal) * prior / (prior + doubt)
     frequency = np.average([p.blocks.frequency for p in strong], weights=[p.power for p in strong])
     return Sampling(start, step, float(frequency)).later(-_LEAD)
 

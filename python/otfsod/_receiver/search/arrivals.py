@@ -100,8 +100,8 @@ class Arrival:
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
             if shifts and self.take_at(path, int(first)):
-                # Where part of the frame is gone, a weaker path's edges are the less sure.
-                if not self._is_partly_gone():
+                # Where part of the frame is gone, a faint path's edges are the less sure.
+                if not self._is_partly_gone() or path.power > _LEFTOVER_SHARE * self.power:
                     self.shifts = shifts
                 return True
         return False
