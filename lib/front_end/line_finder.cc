@@ -16,6 +16,8 @@ constexpr int kLooksForFaint = 28;
 
 // A transmitter's leak lies on its training's comb, and within this share of the band from DC.
 constexpr double kLeakReach = 0.04;
+// At -15 dBc. In a short block, even such a leak stands no higher than the comb's own lines.
+constexpr double kStrongLeak = 0.032;
 
 // What the mean of so many exponential variables passes once in 1e8 (Wilson and Hilferty).
 float chance_level(int looks) {
@@ -28,6 +30,7 @@ float chance_level(int looks) {
 LineFinder::LineFinder(const Layout& layout, Spectrum& spectrum)
     : spectrum_(spectrum),
       subcarrier_(double(spectrum.size()) / layout.block()),
+      leaks_show_(kStrongLeak * layout.delay_bins > kPlainContrast),
       means_(spectrum.size()) {
   lines_.reserve(spectrum.size());
 }
@@ -60,7 +63,7 @@ const std::vector<LineFinder::Line>& LineFinder::look() {
     if (strong && std::abs(place - dc) > 0.1) continue;
     const auto cosine = spectrum_.is_cosine_tone(bin, means_.data(), 1);
     if (cosine != Spectrum::Cosine::kYes) {
-      const bool may_be_leak = std::abs(bin - dc) < kLeakReach * (end - first);
+      const bool may_be_leak = leaks_show_ && std::abs(bin - dc) < kLeakReach * (end - first);
       const bool of_comb = !may_be_leak && spectrum_.lies_on_comb(bin, means_.data());
       lines_.push_back({spectrum_.frequency(place), stands_out < kPlainContrast,
                         of_comb || cosine == Spectrum::Cosine::kCannotTell});

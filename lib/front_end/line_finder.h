@@ -24,7 +24,8 @@ class LineFinder {
  private:
   Spectrum& spectrum_;
   const double subcarrier_;  // in bins
-  Buffer<float> means_;      // in floors
+  const bool leaks_show_;
+  Buffer<float> means_;  // in floors
   int looks_ = 0;
   std::vector<Line> lines_;
 };

@@ -12,6 +12,7 @@ import otfsod
 from otfsod import Grid, Impairments
 from otfsod._receiver import burst, scheduler
 from otfsod._receiver.channel import branches, skipped_updates
+from otfsod._receiver.equalisers import lmmse
 from otfsod._receiver.frame import ladder, turbo
 from otfsod._receiver.search import copies, membership
 from otfsod._receiver.stream.residual import Residual
@@ -200,6 +201,12 @@ ABLATIONS = [
         scenario("drifting", 20, "64qam ldpc-3/4", frames=2, **EQUAL),
         patch(turbo, "_QAM_LLR_SCALE", 1),
         12,
+    ),
+    Ablation(
+        "cancelling only on a known channel",
+        "packets",
+        scenario("eva", 30, "64qam ldpc-3/4", frames=2, max_doppler_hz=1850),
+        patch(lmmse.Window, "knows_channel", True),
     ),
     Ablation(
         "subtracting the burst before",

@@ -113,6 +113,7 @@ LINKS = {
     "TDL-C 300 ns at 1,200 Hz, 7.5 dB": _link(fading, 7.5, 1200, TDL_C_300),
     "EVA at 4,000 Hz, 8 dB": _link(fading, 8, 4000),
     "EVA at 1,850 Hz, 16-QAM, 13 dB": _link(fading, 13, 1850, mode="16qam ldpc-1/2"),
+    "EVA at 1,850 Hz, 64-QAM `ldpc-3/4`, 24 dB": _link(fading, 24, 1850, mode="64qam ldpc-3/4"),
     "two satellites, each EVA at 1,850 Hz, 8 dB": _link(fading, 8, 1850, satellites=2),
     "EVA at 1,850 Hz, convolutional 1/2, 11 dB": _link(fading, 11, 1850, mode="qpsk 1/2"),
     "EVA at 1,850 Hz, 30 dB": _link(fading, 30, 1850),

@@ -76,6 +76,11 @@ class Window:
                 n, place, delays.tolist(), estimate.knots, own.segment_runs, error
             )
 
+    @property
+    def knows_channel(self) -> bool:
+        """Whether the error of the scattering's estimate is under the noise."""
+        return sum(estimate.error for estimate in self._estimates) <= self._branches.noise
+
     def track(
         self, evidence: _core.Evidence, negligible: float = 0.0
     ) -> list[tuple[Observation, Estimate]]:
@@ -191,7 +196,11 @@ class Lmmse(Equaliser):
             priors[np.abs(priors) < CERTAIN] = 0
         kernel.feed_back(priors)
         sure = kernel.variance < _AS_GOOD_AS_DECIDED
+        may_cancel = self._window.knows_channel
         self._window.track(_core.Evidence.DECIDED if sure else _core.Evidence.SOFT)
+        if not may_cancel:
+            # The soft symbols' errors came from the channel's, so they would only confirm them.
+            kernel.assume(self._frame.known_symbols())
         self._equalise()
         return True
 
