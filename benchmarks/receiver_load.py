@@ -22,10 +22,12 @@ CASES = [
     ("ntn-tdl-a", "qpsk", 20),
     ("eva", "qpsk", 20),
 ]
-# Too weak for the convolutional code.
-LDPC_CASES: list[tuple[str, float, dict[str, Any]]] = [
-    ("four satellites within 7 ms", 8, {"path_count": 4, "max_delay_s": 7e-3}),
-    ("five equal paths", 3.8, {}),
+# For `ldpc-1/2` alone.
+EQUAL = {"equal_magnitudes": True}
+LDPC_CASES: list[tuple[str, str, float, dict[str, Any]]] = [
+    ("`eva` at 1,850 Hz", "eva", 15, {"max_doppler_hz": 1850}),
+    ("four satellites within 7 ms", "drifting", 8, EQUAL | {"path_count": 4, "max_delay_s": 7e-3}),
+    ("five equal paths", "drifting", 3.8, EQUAL),
 ]
 
 
@@ -68,6 +70,6 @@ if __name__ == "__main__":
     for case in CASES:
         cells = " | ".join(mean_cores(*case, code) for code in codes)
         print("| `{}` | {} | {} dB | {} |".format(*case, cells), flush=True)
-    for name, snr_db, options in LDPC_CASES if "ldpc-1/2" in codes else []:
-        cell = mean_cores("drifting", "qpsk", snr_db, "ldpc-1/2", equal_magnitudes=True, **options)
+    for name, scenario, snr_db, options in LDPC_CASES if "ldpc-1/2" in codes else []:
+        cell = mean_cores(scenario, "qpsk", snr_db, "ldpc-1/2", **options)
         print(f"| {name} | qpsk | {snr_db} dB | {cell} |", flush=True)

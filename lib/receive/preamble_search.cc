@@ -29,7 +29,9 @@ constexpr double kSureShare = 0.4, kLeastSureCorrelation = 40;
 constexpr double kPilotShare = 0.1;
 
 // Echoes at one Doppler share a column, so this many of its peaks may be judged together.
+// They must hold this share of it, since periodic interference repeats one weak peak many times.
 constexpr int kMostPeaks = 4;
+constexpr double kLeastJointShare = 1.0 / 3;
 
 // The model's own error leaves this share of a column's energy outside any peak.
 constexpr double kLeastRest = 0.02;
@@ -128,7 +130,8 @@ PreambleSearch::Match PreambleSearch::correlate(const Preamble& preamble, int al
     log_choices += std::log((values + 1 - k) / k * (k > 1 ? (values + 1 - k) / (k - 1) : 1));
     const double significance =
         -log_choices - (k - 1) * std::log(share) - (values - k) * std::log1p(-share);
-    match.significance = std::max(match.significance, significance);
+    if (k == 1 || share > kLeastJointShare)
+      match.significance = std::max(match.significance, significance);
     match.power += peak.power;
     for (int i = 1 - per_symbol; i < per_symbol; ++i)
       lags_[(peak.index + i + length_) % length_] = 0;

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from otfsod import BurstReport, Channel, Grid, Impairments, Packet, Receiver, Transmitter, scenario
+from otfsod._front_end import FrontEnd
+from otfsod._receiver.search.preamble import PreambleSearch
+from otfsod._receiver.stream.history import History
+from otfsod._waveform.training import FlatTraining
 from reference.interferers import band_of_noise, carrier, fm_voice, gate, noise
 
 GRID = Grid()
@@ -124,3 +128,10 @@ def test_interference_alone_gives_nothing():
     for added in PLAIN_NUMPY.values():
         results += receiver.process(added(rng, 1 << 18) + amplitude(-20) * noise(rng, 1 << 18))
     assert results + receiver.flush() == []
+
+
+def test_a_periodic_signal_is_not_taken_for_echoes_of_a_training_frame():
+    misread = np.exp(2j * np.pi * np.arange(100_000) / 16).astype(np.complex64).view(np.int8)
+    history, search = History(), PreambleSearch([FlatTraining(GRID)], 2, 500e3)
+    history.append(FrontEnd(GRID, 2, 500e3).process(misread.astype(np.float32).view(np.complex64)))
+    assert search.find(history, ended=True) == []

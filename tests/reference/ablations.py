@@ -205,7 +205,7 @@ ABLATIONS = [
     Ablation(
         "cancelling only on a known channel",
         "packets",
-        scenario("eva", 30, "64qam ldpc-3/4", frames=2, max_doppler_hz=1850),
+        scenario("eva", 24, "64qam ldpc-5/6", frames=2, max_doppler_hz=1850),
         patch(lmmse.Window, "knows_channel", True),
     ),
     Ablation(

@@ -71,7 +71,9 @@ class Branch:
         scattering process for each cluster of Dopplers, and otherwise it is discrete paths."""
         self.training, self.intact, self.scatterings = arrival.training, arrival.intact, []
         may_be_diffuse = may_be_diffuse and has_few_clusters(arrival)
-        fading = fading_paths(arrival) if may_be_diffuse and agc_levels(arrival) is None else 0
+        fading = fading_paths(arrival) if may_be_diffuse else 0
+        if fading and agc_levels(arrival) is not None:
+            fading = 0
         if fading < _SURELY_FADING:
             # The cosine frame cannot show the aliases of many paths at one Doppler.
             is_limited = fading or (

@@ -77,8 +77,11 @@ def agc_levels(arrival: Arrival) -> Reals | None:
     """The level in each block, if the strong paths' amplitudes all change alike and their phases do
     not."""
     strong = [path for path in arrival.first_blocks if path.power > _STRONG_SHARE * arrival.power]
-    tracks = [track for path in strong if (track := _track(arrival, path))]
-    if not tracks or tracks[0].swing < _STEADY or len({track.levels.size for track in tracks}) > 1:
+    found = filter(None, (_track(arrival, path) for path in strong))
+    if not (first := next(found, None)) or first.swing < _STEADY:
+        return None
+    tracks = [first, *found]
+    if len({track.levels.size for track in tracks}) > 1:
         return None
     levels = np.average([t.levels for t in tracks], axis=0, weights=[1 / t.noise for t in tracks])
     departure = max(max(t.bend, float(np.var(t.levels - levels))) - t.noise for t in tracks)
@@ -90,7 +93,8 @@ def gain_in_training(arrival: Arrival) -> CommonGain | None:
     if not (track := _track(arrival, next(iter(arrival.first_blocks)))):
         return None
     positions, _, phases, bend, swing, _ = track
-    if (levels := agc_levels(arrival)) is not None and levels.size == phases.size:
+    levels = agc_levels(arrival) if swing >= _STEADY else None
+    if levels is not None and levels.size == phases.size:
         last = float(levels[-2:].mean())
         return CommonGain(
             positions[-1], measured=(positions, np.maximum(levels / last, _LEAST_LEVEL), 0 * phases)

@@ -87,13 +87,12 @@ class TrainingPath:
     def variation(self, blocks: range) -> float:
         """The variance of its amplitude over these blocks of the run, less that of the noise."""
         inside = slice(max(blocks.start, 0), blocks.stop)
-        levels, noise = np.abs(self.run.gains[inside]), self.noise[inside]
-        if not levels.any():
+        levels = np.abs(self.run.gains[inside]).astype(float)
+        if not (noise := self.noise[inside][levels > 0].astype(float)).size:
             return 0.0
+        variance = levels @ levels / levels.size - (levels.sum() / levels.size) ** 2
         # Half of the noise is in the amplitude, and other paths disturb more than noise does.
-        return float(
-            levels.var(dtype=float) - _LEAKAGE / 2 * np.mean(noise[levels > 0] ** 2, dtype=float)
-        )
+        return float(variance - _LEAKAGE / 2 * (noise @ noise) / noise.size)
 
     @functools.cached_property
     def fades_fast(self) -> bool:
