@@ -11,7 +11,7 @@ sys.path.insert(0, str(pathlib.Path(__file__).parents[1] / "tests"))
 from reference.lottery import play
 
 
-def main(first: str = "100000", end: str = "103000") -> int:
+def main(first: str = "200000", end: str = "203000") -> int:
     seeds, failures = range(int(first), int(end)), 0
     with ProcessPoolExecutor() as pool:
         for failure in filter(None, pool.map(play, seeds, chunksize=4)):

@@ -17,6 +17,8 @@ HARD_DRAWS = {
     "fading among close taps is no clock error": 2206,
     "a header may show at a wrong start": 2736,
     "a fade hides one path's edge": 2755,
+    "one path's fade is no damage to the frame": 100490,
+    "paths at several Dopplers under an AGC are not scattering": 101950,
 }
 
 

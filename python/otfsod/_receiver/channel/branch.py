@@ -17,6 +17,7 @@ from otfsod._receiver.channel.scattering_start import (
     fading_paths,
     from_training,
     has_few_clusters,
+    has_one_doppler,
     imitate_fading,
 )
 from otfsod._receiver.channel.training_stream import TrainingStream
@@ -74,6 +75,8 @@ class Branch:
         fading = fading_paths(arrival) if may_be_diffuse else 0
         if fading and agc_levels(arrival) is not None:
             fading = 0
+        # Steady paths at several Dopplers are discrete, however badly a fit goes.
+        may_be_diffuse = may_be_diffuse and (fading > 0 or has_one_doppler(arrival))
         if fading < _SURELY_FADING:
             # The cosine frame cannot show the aliases of many paths at one Doppler.
             is_limited = fading or (

@@ -92,6 +92,16 @@ def has_few_clusters(arrival: Arrival) -> bool:
     return held > _MOST_POWER * arrival.power
 
 
+def has_one_doppler(arrival: Arrival) -> bool:
+    """Whether the strong paths lie as near to the strongest as those of a slow fade do."""
+    strongest, *others = arrival.first_blocks
+    return all(
+        _subcarriers_apart(path, strongest) * arrival.training.grid.doppler_bins < _FADING_REACH
+        for path in others
+        if path.power > _STRONG_SHARE * arrival.power
+    )
+
+
 def _subcarriers_apart(path: TrainingPath, other: TrainingPath) -> float:
     return abs(path.blocks.frequency - other.blocks.frequency) * path.block_samples
 

@@ -185,11 +185,14 @@ class Arrival:
         """The training frame's blocks, less any at one end that a mute, a ramp or a step in gain
         has spoilt. Fading is too smooth to be taken for those."""
         count = self.training.grid.doppler_bins
-        path, first = next(iter(self.first_blocks.items()))
+        (path, first), least = next(iter(self.first_blocks.items())), count * 7 // 16
+        # Damage comes to all paths at once, and a fade does not.
+        each = [p.run.gains[max(n, 0) : n + count] for p, n in self.first_blocks.items()]
+        if least < 2 or each[0].size < count:
+            return range(count)
         scale = path.power**0.5 or 1.0
-        levels = np.abs(path.run.gains[max(first, 0) : first + count]) / scale
-        least = count * 7 // 16
-        if least < 2 or levels.size < count or levels.min() * (1 + _DAMAGE) > levels.max():
+        levels = np.linalg.norm([gains / scale for gains in each if gains.size == count], axis=0)
+        if levels.min() * (1 + _DAMAGE) > levels.max():
             return range(count)
         noise = path.noise[first : first + count] / scale / 2**0.5
         for order in (-1, 1):
