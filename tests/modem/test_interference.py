@@ -135,3 +135,9 @@ def test_a_periodic_signal_is_not_taken_for_echoes_of_a_training_frame():
     history, search = History(), PreambleSearch([FlatTraining(GRID)], 2, 500e3)
     history.append(FrontEnd(GRID, 2, 500e3).process(misread.astype(np.float32).view(np.complex64)))
     assert search.find(history, ended=True) == []
+
+
+def test_what_is_left_of_a_carrier_without_noise_is_not_taken_for_bursts():
+    receiver = Receiver(Grid(256, 32, 32))
+    receiver.process(2 * np.exp(0.3j * np.arange(200_000)))
+    assert receiver.counts.trainings == 0

@@ -18,6 +18,10 @@ _LEAST_PEAK = 25
 
 _HALF_BAND = 0.625  # of the symbol rate
 
+# A pilot fills the band, and through Rayleigh echoes still 0.8 of it. What the front end leaves of
+# a carrier can recur in every block too, but is narrower than this.
+_LEAST_WIDTH = 0.5
+
 
 def find_alias(column: Samples, training: CosineTraining, aliases: range) -> int | None:
     """`column` is the mean of the frame's blocks, with a carrier taken off. Returns the subcarriers
@@ -33,6 +37,9 @@ def find_alias(column: Samples, training: CosineTraining, aliases: range) -> int
     inside = np.zeros(length, bool)
     inside[(np.append(peaks, powers.argmax())[:, None] + reach) % length] = True
     pilots, rest = np.fft.fft([column * inside, column * ~inside])
+    levels = np.abs(pilots)
+    if levels.sum() ** 2 < _LEAST_WIDTH * rows * (levels @ levels):
+        return None
 
     sent, share = np.fft.fft(training.period), inside.mean()
     ratio = abs(sent[tone] / sent[0]) - 1
