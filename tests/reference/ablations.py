@@ -159,7 +159,8 @@ ABLATIONS = [
     Ablation("one-tap from pilots", "rakes or solves", scenario("room", 22, "16qam ldpc-1/2", 100)),
     Ablation("quick rake", "estimates", scenario("drifting", 15, linewidth_hz=0)),
     Ablation("quick rake from pilots", "solves", scenario("drifting", 15, linewidth_hz=30)),
-    Ablation("rake", "solves", scenario("drifting", 20, "16qam 1/2")),
+    Ablation("rake", "estimates", scenario("awgn", 15, "qpsk 1/2", linewidth_hz=0, frames=20)),
+    Ablation("rake from pilots", "solves", scenario("drifting", 14, "16qam 1/2")),
     Ablation("quick turbo", "fine solves", scenario("drifting", 20, "16qam ldpc-1/2")),
     Ablation("turbo", "packets", scenario("drifting", -5, "qpsk ldpc-1/10", frames=3, **EQUAL)),
     Ablation(

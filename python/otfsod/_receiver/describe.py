@@ -72,8 +72,9 @@ def _doppler_spread(branches: Branches) -> float:
 def _drift(branches: Branches, paths: list[PhysicalPath], sample_rate: float) -> float:
     """The carrier's: the common gain's, and the mean of the paths' own."""
     powers = [10 ** (path.gain_db / 10) for path in paths]
-    own = np.average([path.doppler_rate_hz_per_s for path in paths], weights=powers)
-    return float(own + (branches.model.gain.rate * sample_rate**2 if branches.model.gain else 0))
+    own = sum(p.doppler_rate_hz_per_s * power for p, power in zip(paths, powers, strict=True))
+    gain = branches.model.gain
+    return own / sum(powers) + (gain.rate * sample_rate**2 if gain else 0.0)
 
 
 def _physical_paths(branch: Branch, origin: float, sample_rate: float) -> list[PhysicalPath]:

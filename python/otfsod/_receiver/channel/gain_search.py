@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.search.arrivals import Arrival
@@ -90,6 +91,10 @@ def agc_levels(arrival: Arrival) -> Reals | None:
 
 def gain_in_training(arrival: Arrival) -> CommonGain | None:
     """From the strongest path. None if that is steady, or fades."""
+    # Most paths are plainly one tone, and that is quick to see.
+    gains = arrival.gains()
+    if abs(complex(gains.sum())) ** 2 > (1 - _STEADY) * gains.size * _core.energy(gains):
+        return None
     if not (track := _track(arrival, next(iter(arrival.first_blocks)))):
         return None
     positions, _, phases, bend, swing, _ = track
