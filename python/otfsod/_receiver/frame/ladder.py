@@ -29,6 +29,11 @@ def _other(mode: Mode) -> bool:
     return not mode.is_ldpc
 
 
+def _other_qpsk(mode: Mode) -> bool:
+    """Denser constellations seldom do without the pilots."""
+    return not mode.is_ldpc and mode.bits == 2
+
+
 ANY = -math.inf
 
 # The tolerances were tuned on five equal paths, for speed with no loss.
@@ -38,7 +43,7 @@ LADDER = (
     Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, _ldpc),
     Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, _ldpc_qpsk),
     Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, _ldpc_qpsk),
-    Rung("rake", Rake, PREDICTION, 0, 7, 6, _other),
+    Rung("rake", Rake, PREDICTION, 0, 7, 6, _other_qpsk),
     Rung("rake from pilots", Rake, PILOTS, 0, 7, ANY, _other),
     Rung("quick turbo", Lmmse, PREDICTION, 0.8, 3, 6),
     Rung("turbo", Lmmse, PILOTS, 0, 14, ANY),
