@@ -37,6 +37,13 @@ constexpr float kGreatestFloor = 0.03f;
 // An echo of a change is left in the residual if it has less than this share of the tolerance.
 constexpr float kNegligibleEcho = 2e-4f;
 
+// Both floors are for a few paths. Fading puts many weak fingers on each offset. Together they are
+// much of the channel, and without them the sweeps drift away from the solution.
+constexpr size_t kMostFingersForFloors = 8;
+HWY_INLINE float floor_scale(const Rake& rake) {
+  return rake.fingers.size() <= kMostFingersForFloors;
+}
+
 // Beyond this the Onsager correction overshoots on strongly coupled channels.
 constexpr float kGreatestOnsager = 0.35f;
 
@@ -83,7 +90,7 @@ HWY_INLINE float equalise_in_time(Detection& state, int m, float interference, f
   const float slack = state.coupling.peak_isi > Coupling::kStrongIsi ? 0 : rake.slack;
   const float floor =
       std::min(slack * (kCombinedTapFloor + kFloorPerInterference * interference), kGreatestFloor);
-  combine(state.rake, m, state.row.data(), floor);
+  combine(state.rake, m, state.row.data(), floor * floor_scale(rake));
   const float gain = weigh_blocks(state, m, posterior_var, rake.noise + interference);
   correct_symbols(state, m, 1 / (gain * (1 - std::min(onsager, kGreatestOnsager))));
   return 1 / gain - posterior_var;
@@ -116,6 +123,7 @@ template <bool kInDoppler>
 HWY_NOINLINE int sweep_rows(Detection& state, bool first) {
   const Coupling& coupling = state.coupling;
   const float tolerance = state.rake.slack * state.rake.noise;
+  const float negligible_echo = kNegligibleEcho * tolerance * floor_scale(state.rake);
   const float least_variance = least_feedback_variance(coupling);
   const float isi_power = coupling.total_isi + coupling.self_isi;
   const auto revisit_threshold = [&](float posterior_var) {
@@ -147,7 +155,7 @@ HWY_NOINLINE int sweep_rows(Detection& state, bool first) {
     if (kInDoppler) {
       commit_in_doppler(state, m);
     } else {
-      commit_change(state, m, kNegligibleEcho * tolerance / decision.change);
+      commit_change(state, m, negligible_echo / decision.change);
     }
     schedule_neighbours(state, m, decision.change);
     ++changed;
