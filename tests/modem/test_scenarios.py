@@ -164,3 +164,18 @@ def test_a_fading_tap_is_rayleigh_with_jakes_correlation():
 def test_impossible_options_are_named(name, options, message):
     with pytest.raises(ValueError, match=message):
         scenario(name, GRID, **options)
+
+
+@pytest.mark.parametrize("letter", "abcde")
+def test_a_tdl_profile_has_the_delay_spread_that_it_is_given(letter):
+    drawn = draws(f"tdl-{letter}", 1, delay_spread_s=300e-9)
+    powers, delays = abs(drawn["gain"][0]) ** 2, drawn["delay_s"][0]
+    assert powers.sum() == pytest.approx(1)
+    assert np.sqrt(powers @ (delays - powers @ delays) ** 2) == pytest.approx(300e-9, rel=0.01)
+
+
+def test_a_speed_and_a_carrier_give_the_doppler():
+    dopplers = draws("eva", 20, speed_kmh=500, carrier_hz=4e9)["doppler_hz"]
+    assert abs(dopplers).max() == pytest.approx(1853.1, abs=0.5)
+    with pytest.raises(ValueError, match="not both"):
+        scenario("eva", GRID, speed_kmh=5, carrier_hz=1e9, max_doppler_hz=3)

@@ -18,6 +18,7 @@ _SCENARIO_OPTIONS: dict[str, tuple[Any, str]] = {
     "path_count": (int, "How many paths."),
     "max_delay_s": (float, "The longest delay."),
     "max_doppler_hz": (float, "The largest Doppler shift, either way."),
+    "speed_kmh": (float, "With --carrier-hz, in place of --max-doppler-hz."),
     "equal_magnitudes": (bool, "Fixed magnitudes in place of Rayleigh gains."),
     "unit_power": (bool, "Scale each channel to unit total power."),
     "delay_spread_s": (float, "The scale of the echoes' delays."),

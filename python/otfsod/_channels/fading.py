@@ -1,12 +1,12 @@
 """3GPP's tapped delay lines, with each fading tap a sum of sinusoids."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
 from otfsod._channels.base import FixedPaths, Scenario
+from otfsod._channels.profiles import ETU, EVA, Profile
 from otfsod._channels.random_paths import first_delay
 from otfsod._checks import real_number
 from otfsod._grid import Grid
@@ -14,28 +14,6 @@ from otfsod._path import Path
 
 _SINUSOIDS = 16
 _DIRECT_DOPPLER_SHARE = 0.7
-
-
-@dataclass(frozen=True)
-class Profile:
-    delays: tuple[float, ...]
-    powers_db: tuple[float, ...]
-    first_is_direct: bool = False
-
-
-# TR 38.811, in delay spreads, and TS 36.104, in nanoseconds, as OpenNTN, OpenAirInterface and
-# other open simulators give them.
-NTN_TDL = {
-    "a": Profile((0, 1.0811, 2.8416), (0, -4.675, -6.482)),
-    "b": Profile((0, 0.7249, 0.7410, 5.7392), (0, -1.973, -4.332, -11.914)),
-    "c": Profile((0, 0, 14.8124), (-0.394, -10.618, -23.373), first_is_direct=True),
-    "d": Profile((0, 0, 0.5596, 7.3340), (-0.284, -11.991, -9.887, -16.771), first_is_direct=True),
-}
-_EVA = Profile(
-    (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
-    (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
-)
-_ETU = Profile((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7))
 
 
 def ntn_tdl(
@@ -52,18 +30,32 @@ def ntn_tdl(
     return _fading(profile, grid, rng, unit_s, max_doppler_hz, doppler_shift_hz)
 
 
+def tdl(
+    profile: Profile,
+    grid: Grid,
+    rng: Generator,
+    *,
+    delay_spread_s: float = 100e-9,
+    max_doppler_hz: float = 70.0,
+    doppler_shift_hz: float = 0.0,
+) -> Scenario:
+    """5G's profiles on the ground."""
+    unit_s = real_number("delay_spread_s", delay_spread_s, 0, 1)
+    return _fading(profile, grid, rng, unit_s, max_doppler_hz, doppler_shift_hz)
+
+
 def eva(
     grid: Grid, rng: Generator, *, max_doppler_hz: float = 70.0, doppler_shift_hz: float = 0.0
 ) -> Scenario:
     """Extended Vehicular A."""
-    return _fading(_EVA, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
+    return _fading(EVA, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
 
 
 def etu(
     grid: Grid, rng: Generator, *, max_doppler_hz: float = 70.0, doppler_shift_hz: float = 0.0
 ) -> Scenario:
     """Extended Typical Urban. Its last echo lies past the default grid's zero pad."""
-    return _fading(_ETU, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
+    return _fading(ETU, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
 
 
 def _fading(
