@@ -16,9 +16,11 @@ dependencies:
   - pybind11
   - scikit-build-core
   - click
+  - cloudpickle
   - matplotlib-base
   - numpy
   - pyzmq
+  - scipy
   - sgp4
   - tqdm
   - pip

@@ -12,8 +12,8 @@ parameters:
     label: Method
     dtype: enum
     default: 'soft'
-    options: [soft, mrc]
-    option_labels: [Soft, MRC]
+    options: [soft, mrc, lmmse, mp]
+    option_labels: [Soft, MRC, LMMSE, Message Passing]
 -   id: constellation
     label: Constellation
     dtype: enum

@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from otfsod import _core
+from otfsod._baselines.lmmse import lmmse
+from otfsod._baselines.message_passing import message_passing
+from otfsod._channels.emulator import propagate
 from otfsod._checks import Samples, finite_frame, one_of, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._kernels import kernel
 from otfsod._path import Path, require_within_zero_pad
 from otfsod._waveform.qam import bits_per_symbol
+from otfsod._waveform.soft_qam import demap
 from otfsod._waveform.training import Training
 
-METHODS = ("soft", "mrc")
-_DEFAULT_PASSES = {"soft": 20, "mrc": 10}
+_DEFAULT_PASSES = {"soft": 20, "mrc": 10, "lmmse": 1, "mp": 30}
+METHODS = tuple(_DEFAULT_PASSES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +52,10 @@ def detect(
 ) -> Detection:
     """Detect the data frame in `received`, (M*N,), whose first sample is q = 0 of `paths`.
 
-    `method` is "soft" (soft cancellation) or "mrc" (Thaj and Viterbo's rake), and `iterations`
-    caps its passes. A training frame has no zero pad, so for the frame straight after one give
-    it as `preceded_by`, and its echoes are taken out.
+    `method` is "soft" (soft cancellation), "mrc" (Thaj and Viterbo's rake), "lmmse" (linear MMSE)
+    or "mp" (the message passing of Raviteja and others), and `iterations` caps its passes. A
+    training frame has no zero pad, so for the frame straight after one give it as `preceded_by`,
+    and its echoes are taken out.
     """
     one_of("method", method, METHODS)
     bits = bits_per_symbol(constellation)
@@ -62,8 +67,28 @@ def detect(
     require_within_zero_pad(paths, grid)
     if preceded_by is not None and preceded_by.grid != grid:
         raise ValueError(f"the training frame is for {preceded_by.grid}, but the data for {grid}")
+    if method in ("lmmse", "mp"):
+        frame = without_echoes_of(preceded_by, frame, paths)
+        if method == "lmmse":
+            symbols, variances, passes = *lmmse(frame, paths, grid, noise_var), 1
+        else:
+            symbols, variances, passes = message_passing(
+                frame, paths, grid, noise_var, bits, passes
+            )
+        return Detection(symbols, demap(symbols, variances, bits).ravel(), passes)
     period = None if preceded_by is None else preceded_by.period
     detector = kernel(_core.Detector, grid.delay_bins, grid.doppler_bins, grid.zero_pad)
     return Detection(
         *detector.detect(frame, period, paths, noise_var, method == "soft", bits, passes)
     )
+
+
+def without_echoes_of(training: Training | None, frame: Samples, paths: list[Path]) -> Samples:
+    """A copy of the `frame` that follows a training frame, less what that has spilt into it."""
+    if training is None:
+        return frame.copy()
+    grid = training.grid
+    length = min(grid.zero_pad + 2 * _core.pulse_reach, grid.frame_samples)
+    earlier = [path.advanced(-length / grid.frame_samples, grid) for path in paths]
+    spill = propagate(np.pad(training.samples[-length:], (0, length)), earlier, grid)[length:]
+    return frame - np.pad(spill, (0, frame.size - length))

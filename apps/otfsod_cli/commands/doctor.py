@@ -21,7 +21,7 @@ _PROBE_TIMEOUT_S = 120
 
 # Import name: name on PyPI.
 _LIBRARIES = {"matplotlib.figure": "matplotlib", "zmq": "pyzmq"} | {
-    name: name for name in ("sgp4", "sigmf", "tqdm")
+    name: name for name in ("cloudpickle", "scipy", "sgp4", "sigmf", "tqdm")
 }
 _KERNELS = "from otfsod import _core; print(_core.instruction_sets[0], _core.compiler, sep=', ')"
 _MODEM = """

@@ -25,4 +25,4 @@ class LiveSocketSink(Sink):
         # An empty message would end the stream.
         if len(samples):
             with suppress(zmq.Again):
-                self._socket.send(self._format.encode(samples), zmq.NOBLOCK)
+                self._socket.send(self._format.encode(samples).data, zmq.NOBLOCK)

@@ -1,0 +1,1 @@
+"""A CP-OFDM link, for sweeps."""
