@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import otfsod
 from otfsod import Grid, Impairments, Packet, Path
-from otfsod._framing.packets import PacketParser, pack_packet
 from otfsod._simulation.metrics import matched_filter_bound, nmse_bound
+from otfsod._simulation.packets import wrong_bits_by_frame
+from otfsod._simulation.settings import Settings
 
 GRID = Grid()
 HARSH = Impairments.harsh()
@@ -146,19 +146,12 @@ def fading() -> Iterator[str]:
 
 
 def errors_by_frame(seed: int) -> Any:
-    """Of an uncoded burst that is one packet, read before its checksum refuses it."""
-    transmitter = otfsod.Transmitter(code="none")
-    payload = np.random.default_rng([10, seed]).bytes(transmitter.max_payload)
     paths = otfsod.scenario("off-grid", GRID, seed).paths()
     rate = 680 * GRID.frame_duration**2
     paths = [dataclasses.replace(p, doppler_rate=rate * (-1) ** i) for i, p in enumerate(paths)]
-    with mock.patch.object(PacketParser, "feed", return_value=[]) as feed:
-        list(hear(transmitter, [payload], paths, seed, snr_db=10))
-    heard = np.frombuffer(b"".join(call.args[0] for call in feed.call_args_list), np.uint8)
-    sent = np.frombuffer(pack_packet(Packet(payload, 0), 0), np.uint8)
-    if heard.size != sent.size:
-        return np.full(10, 0.5)
-    return np.unpackbits(heard ^ sent).reshape(10, -1).mean(axis=1)
+    settings = Settings("ber", estimator="receiver", snr_db=10, data_frames=10).resolved()
+    wrong = wrong_bits_by_frame(settings, paths, np.random.default_rng([10, seed]), seed)
+    return np.unpackbits(wrong, axis=1).mean(axis=1)
 
 
 def tracking() -> Iterator[str]:

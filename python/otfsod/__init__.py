@@ -2,6 +2,7 @@
 
 from otfsod._channels.emulator import Channel, propagate
 from otfsod._channels.impairments import Impairments
+from otfsod._channels.matrix import channel_matrix
 from otfsod._channels.path_file import read_paths
 from otfsod._channels.scenarios import scenario
 from otfsod._detection import Detection, detect
@@ -12,11 +13,15 @@ from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
+from otfsod._simulation.api import sweep
 from otfsod._simulation.metrics import nmse
+from otfsod._simulation.result import SweepResult
 from otfsod._transmitter import Transmitter
 from otfsod._waveform.qam import modulate
 from otfsod._waveform.training import CosineTraining, FlatTraining
 from otfsod._waveform.zak import dzt, idzt
+
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "BurstReport",
@@ -31,7 +36,9 @@ __all__ = [
     "Path",
     "PhysicalPath",
     "Receiver",
+    "SweepResult",
     "Transmitter",
+    "channel_matrix",
     "detect",
     "dzt",
     "estimate",
@@ -41,4 +48,5 @@ __all__ = [
     "propagate",
     "read_paths",
     "scenario",
+    "sweep",
 ]

@@ -248,3 +248,24 @@ def test_a_code_that_would_be_ignored_is_warned_of():
     line = f"ber --trials 1 --workers 1 {SMALL}"
     assert "--code is ignored" in invoke(f"{line} --code ldpc-1/2").output
     assert "ignored" not in invoke(line).output
+
+
+def test_a_detector_in_the_working_folder_runs_on_the_workers(start, tmp_path):
+    code = (
+        "import otfsod\n\ndef detect(*given, **more):\n    return otfsod.detect(*given, **more)\n"
+    )
+    (tmp_path / "mine.py").write_text(code)
+    line = (
+        f"sweep --over snr-db=5 --compare detector=soft,mine:detect --trials 2 {SMALL} -o out.csv"
+    )
+    for workers in (2, 1):
+        _, errors = start(f"{line} --workers {workers} --no-references").communicate()
+    assert b"Resuming" in errors
+    ours, theirs = rows("out.csv")
+    assert (theirs["curve"], theirs["mean"]) == ("detect", ours["mean"])
+
+
+def test_both_waveforms_share_a_plot_against_eb_n0():
+    channel = "--scenario tdl-c --speed-kmh 100 --carrier-hz 4e9 --estimator true"
+    curves = means(f"ber --over ebn0-db=5 --compare waveform=otfs,ofdm {channel} --trials 3")
+    assert curves["matched-filter bound"] < curves["otfs"] < curves["ofdm"]

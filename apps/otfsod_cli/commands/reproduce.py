@@ -5,9 +5,11 @@ import pathlib
 import click
 
 from otfsod._simulation.figures import paper_figures
+from otfsod._simulation.result import SweepResult
+from otfsod._simulation.runner import run_sweep
 from otfsod._simulation.tally import Stop
 from otfsod._simulation.workers import open_workers
-from otfsod_cli.support.sweep_runner import run_sweep, worker_options
+from otfsod_cli.support.options import worker_options
 
 _TRIALS = {"nmse": 1000, "ber": 300}
 _QUICK_TRIALS = {"nmse": 100, "ber": 30}
@@ -15,6 +17,13 @@ _QUICK_TRIALS = {"nmse": 100, "ber": 30}
 
 @click.command("reproduce")
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=pathlib.Path))
+@click.option(
+    "--figure",
+    "numbers",
+    type=int,
+    multiple=True,
+    help="Draw only this one, by its number in the paper: 3 to 8, or 10 to 15.",
+)
 @click.option("--quick", is_flag=True, help="A tenth of the channels.")
 @click.option(
     "--trials",
@@ -24,6 +33,7 @@ _QUICK_TRIALS = {"nmse": 100, "ber": 30}
 @worker_options
 def command(
     folder: pathlib.Path,
+    numbers: tuple[int, ...],
     quick: bool,
     trials: int | None,
     workers: int | None,
@@ -36,10 +46,18 @@ def command(
     """
     if quick and trials:
         raise ValueError("give --quick or --trials, not both")
+    figures = {figure.number: figure for figure in paper_figures()}
+    if unknown := set(numbers) - figures.keys():
+        known = ", ".join(map(str, sorted(figures)))
+        raise ValueError(
+            f"figure {min(unknown)} is not one of the paper's plots, which are {known}"
+        )
     with open_workers(workers, scheduler) as pool:
         folder.mkdir(parents=True, exist_ok=True)
-        for figure in paper_figures():
+        for figure in (figures[number] for number in sorted(set(numbers) or figures)):
             stop = Stop(trials or (_QUICK_TRIALS if quick else _TRIALS)[figure.sweep.metric])
             file = folder / f"{figure.name}.csv"
-            run_sweep(figure.sweep, stop, pool, file, figure.title)
+            click.echo(figure.title, err=True)
+            run_sweep(figure.sweep, stop, pool, file)
+            SweepResult(figure.sweep).plot(file.with_suffix(".png"), title=figure.title)
             click.echo(file.with_suffix(".png"))

@@ -1,8 +1,9 @@
 """`otfsod sweep`: NMSE, bit error rate or packet error rate against one parameter."""
 
 import hashlib
-import json
+import os
 import pathlib
+import sys
 from collections.abc import Iterable
 from decimal import Decimal, DecimalException
 from typing import Any
@@ -10,18 +11,38 @@ from typing import Any
 import click
 
 from otfsod import _detection
+from otfsod._baselines.ofdm.equaliser import EQUALISERS
 from otfsod._framing.field import CODES
-from otfsod._simulation import table
 from otfsod._simulation.comparison import Axis, compare
-from otfsod._simulation.settings import ESTIMATORS, METRICS, Settings
+from otfsod._simulation.own_code import REFERENCE, adopt
+from otfsod._simulation.result import SweepResult
+from otfsod._simulation.runner import run_sweep
+from otfsod._simulation.settings import ESTIMATORS, METRICS, WAVEFORMS, Settings
 from otfsod._simulation.sweep import Sweep
 from otfsod._simulation.tally import MIN_FAILED_CHANNELS, Stop
 from otfsod._simulation.workers import open_workers
 from otfsod._waveform.qam import CONSTELLATIONS
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.channel_options import impairment_options, scenario_options
-from otfsod_cli.support.options import Command, grid_options, json_option, print_json
-from otfsod_cli.support.sweep_runner import run_sweep, worker_options
+from otfsod_cli.support.options import (
+    Command,
+    grid_options,
+    json_option,
+    print_json,
+    worker_options,
+)
+
+
+class _OursOrOwn(click.Choice):
+    """One of our names, or MODULE:FUNCTION, where the module may lie in the working folder."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not (param and param.name and REFERENCE.match(value)):
+            return super().convert(value, param, ctx)
+        if os.getcwd() not in sys.path:
+            sys.path.insert(0, os.getcwd())
+        return adopt(param.name, value)
+
 
 _MAX_RANGE = 1000
 _NOT_SETTINGS = {
@@ -30,8 +51,15 @@ _NOT_SETTINGS = {
 }
 _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "snr_db": (float, "Symbol energy over noise, for data and flat training."),
-    "estimator": (ESTIMATORS["per"], "[default: joint; for per, the whole receiver]"),
-    "detector": (_detection.METHODS, "mrc is the paper's."),
+    "ebn0_db": (float, "Energy of an information bit over noise, in place of --snr-db."),
+    "estimator": (
+        _OursOrOwn(ESTIMATORS["per"], False),
+        "Or your own, as MODULE:FUNCTION.  [default: joint; for per, the whole receiver]",
+    ),
+    "detector": (
+        _OursOrOwn(_detection.METHODS, False),
+        "Or your own, as MODULE:FUNCTION. mrc is the paper's.",
+    ),
     "iterations": (int, "The most passes of the detector."),
     "constellation": (CONSTELLATIONS, "Of the data."),
     "training": (TRAININGS, "[default: flat, unless an estimator needs cosine]"),
@@ -41,6 +69,12 @@ _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "alpha": (float, "The paper's first threshold."),
     "gamma": (float, "The paper's second threshold."),
     "q_tilde": (int, "Samples in the paper's least-squares step."),
+    "pilot_db": (float, "The embedded pilot over a data symbol.  [default: its guard's energy]"),
+    "waveform": (WAVEFORMS, "ofdm is told each frame's start and mean Doppler shift."),
+    "ofdm_spacing_hz": (float, "Of its subcarriers.  [default: twice the grid's]"),
+    "ofdm_prefix_s": (float, "Its cyclic prefix.  [default: as long as the zero pad]"),
+    "ofdm_pilot_every": (int, "One subcarrier in so many is a pilot."),
+    "ofdm_equaliser": (EQUALISERS, "ici allows for inter-carrier interference."),
     "code": (CODES, "The code and its rate, for per."),
     "packet_bytes": (int, "The payload of a packet, for per."),
     "data_frames": (click.IntRange(1), "After each training frame.  [default: 1; for per, 10]"),
@@ -110,6 +144,9 @@ def command(
       otfsod sweep ber --over snr-db=4:16:2 --compare detector=soft,mrc
       otfsod sweep nmse --over gamma=10,100,1000 --estimator two-stage
       otfsod sweep per --over snr-db=2:8:1 --scenario off-grid --harsh --trials 50
+      otfsod sweep ber --over ebn0-db=0:12:2 --compare detector=soft,lmmse,mine:detect
+      otfsod sweep per --over snr-db=2:6:1 --compare waveform=otfs,ofdm --code ldpc-1/2 \\
+          --scenario eva --speed-kmh 500 --carrier-hz 4e9 --trials 20
     """
     given = {name: value for name, value in link.items() if value is not None}
     base = Settings(scenario=scenario_name, scenario_options=settings, **given)
@@ -118,17 +155,15 @@ def command(
     axes = [_axis(text) for text in across]
     sweep = compare(base, None if over is None else _axis(over), axes, not no_references)
     file = output or _default_file(sweep)
-    if file.suffix.lower() != ".csv":
-        raise ValueError(f"the output is {file}, but its name must end in .csv")
     with open_workers(workers, scheduler) as pool:
-        run_sweep(sweep, Stop(trials, errors or 0), pool, file, _title(sweep))
-
+        run_sweep(sweep, Stop(trials, errors or 0), pool, file)
+    result = SweepResult(sweep)
     files = {"csv": str(file), "plot": str(file.with_suffix(".png"))}
+    result.plot(files["plot"])
     if as_json:
-        points = [row | {"settings": json.loads(row["settings"])} for row in table.rows(sweep)]
-        print_json(files | {"points": points})
+        print_json(files | {"points": result})
     else:
-        _print_table(sweep)
+        click.echo(str(result))
         click.echo(f"Wrote {' and '.join(files.values())}.", err=True)
 
 
@@ -166,32 +201,3 @@ def _range(text: str) -> list[str]:
 def _default_file(sweep: Sweep) -> pathlib.Path:
     digest = hashlib.sha256("".join(sorted(sweep.tallies)).encode()).hexdigest()[:6]
     return pathlib.Path(f"{sweep.metric}-{sweep.parameter.replace('_', '-')}-{digest}.csv")
-
-
-def _title(sweep: Sweep) -> str:
-    """The main settings that all points share."""
-    shared = [json.loads(key) for key in sweep.tallies]
-    forms = {"scenario": "Scenario {}", "constellation": "{}", "code": "code {}", "snr_db": "{} dB"}
-    found = {name: {point.get(name) for point in shared} for name in forms}
-    return ", ".join(
-        forms[name].format(*values)
-        for name, values in found.items()
-        if len(values) == 1 and values != {None}
-    )
-
-
-def _print_table(sweep: Sweep) -> None:
-    name = sweep.parameter.replace("_", "-")
-    width = max(len(name), *(len(str(point.value)) for point in sweep.points))
-    curve = None
-    for row in table.rows(sweep):
-        if row["curve"] != curve:
-            curve = row["curve"]
-            click.echo(
-                f"\n{curve}\n  {name:>{width}}  {sweep.metric:>8}  {'95 % interval':^20}"
-                f"  {'channels':>8}  {'failed':>6}  {'errors':>9}"
-            )
-        click.echo(
-            f"  {row['value']!s:>{width}}  {row['mean']:8.2e}  {row['low']:8.2e} to "
-            f"{row['high']:8.2e}  {row['trials']:8}  {row['failures']:6}  {row['errors']:9}"
-        )

@@ -66,6 +66,15 @@ def sample_options(command: Command) -> Command:
     )(command)
 
 
+def worker_options(command: Command) -> Command:
+    """Adds --workers and --scheduler, the arguments of `open_workers`."""
+    workers = click.option("--workers", type=int, help="Local processes.  [default: one a core]")
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the cluster of this Dask scheduler."
+    )
+    return workers(scheduler(command))
+
+
 def require_free_stdout(as_json: bool, output: str) -> None:
     if as_json and output in ("-", "/dev/stdout"):
         raise ValueError("--json needs standard output, so the output cannot be - as well")

@@ -55,6 +55,7 @@ class Stream:
     searched: int = 0
     ended: bool = False
     behind: bool = False  # real time
+    frames: dict[int, bytes] | None = None  # if kept: the latest that was read at each place
 
 
 class Tools(NamedTuple):
@@ -249,6 +250,8 @@ class BurstDecoder:
         capacity = self._stream.format.capacity(reading.header.constellation, reading.header.code)
         self._parser.skip((index - 1 - self._parsed) * capacity)
         self._parsed = index
+        if self._stream.frames is not None:
+            self._stream.frames[index] = reading.payload
         return self._parser.feed(reading.payload)
 
     def _deliver(self, reading: Reading, packets: list[Packet]) -> None:

@@ -122,6 +122,11 @@ class Receiver:
         """For live sources: hard frames are given up early, before any samples must be dropped."""
         self._stream.behind = behind
 
+    def _keep_frames(self) -> dict[int, bytes]:
+        """For counting bit errors: it will hold each data frame's bytes, right or wrong."""
+        self._stream.frames = {}
+        return self._stream.frames
+
     def _wait(self) -> list[Event]:
         """All that the samples so far allow, however long the threads need for it."""
         events = list(self._bursts.run())

@@ -2,12 +2,14 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from otfsod._channels.impairments import Impairments
-from otfsod._channels.scenarios import scenario
-from otfsod._simulation.settings import BOUND, PAPER_ESTIMATORS, TRUE, Settings
+from otfsod._simulation.channels import draw_paths
+from otfsod._simulation.own_code import Own
+from otfsod._simulation.settings import BOUND, OTFS, PAPER_ESTIMATORS, TRUE, Settings
 from otfsod._simulation.sweep import Sweep
 
 Axis = tuple[str, Sequence[Any]]
@@ -32,6 +34,8 @@ def compare(
     if over is None:
         on_cosine = base.metric == "nmse" and base.training == "cosine"
         over = ("cosine_snr_db" if on_cosine else "snr_db", _DEFAULT_SNRS_DB)
+    if "snr_db" in dict([*across, over]) and ("ebn0_db" in dict(named) or base.ebn0_db is not None):
+        raise ValueError("ebn0_db sets the SNR, so snr_db cannot vary; sweep over one of them")
     _require_effect(base, [*across, over])
 
     choices = _combinations(across)
@@ -43,9 +47,20 @@ def compare(
                 curves |= {
                     label: curve
                     for label, curve in _reference_curves(name, reference, choices).items()
-                    if not (estimator == TRUE and _past_zero_pad(curve, over))
+                    if estimator != TRUE
+                    or not (isinstance(curve.waveform, Own) or _past_zero_pad(curve, over))
                 }
-    return Sweep(over[0], over[1], curves)
+    return Sweep(over[0], over[1], _without_digests(curves))
+
+
+def _without_digests(curves: dict[str, Settings]) -> dict[str, Settings]:
+    """A user's code goes by its name alone, unless two curves would then have one label."""
+    labels = [re.sub(r"#\w{8}", "", label) for label in curves]
+    return (
+        dict(zip(labels, curves.values(), strict=True))
+        if len(set(labels)) == len(labels)
+        else curves
+    )
 
 
 def _past_zero_pad(curve: Settings, over: Axis) -> bool:
@@ -53,7 +68,7 @@ def _past_zero_pad(curve: Settings, over: Axis) -> bool:
     points = [curve.varied(**{over[0]: value}) for value in over[1]]
     channels = {(p.scenario, p.grid, *p.scenario_options.items()): p for p in points}
     for point in channels.values():
-        paths = scenario(point.scenario, point.grid, **point.scenario_options).paths()
+        paths = draw_paths(point)
         unaligned = point.scenario_options.get("alignment", "terminal") != "terminal"
         if unaligned or any(path.delay > point.grid.zero_pad for path in paths):
             return True
@@ -72,11 +87,18 @@ def _require_effect(base: Settings, axes: Sequence[Axis]) -> None:
     if count > _MAX_POINTS:
         raise ValueError(f"the sweep has {count} points, but the limit is {_MAX_POINTS}")
     names = [name for name, _ in axes]
-    effective = {name for c in _combinations(axes) for name in base.varied(**c).in_effect()}
+    used = [base.varied(**choice).in_effect() for choice in _combinations(axes)]
+    effective = {name for settings in used for name in settings}
+    for name in ("estimator", "detector"):
+        own = getattr(base, name)
+        if isinstance(own, Own) and name not in names and all(own != s.get(name) for s in used):
+            raise ValueError(
+                f"your {name} {own.name} has no part in the {base.metric} of {_method(base)}"
+            )
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"{name} is varied twice")
-        if name not in effective:
+        if name not in effective | {"grid", "impairments", "waveform"}:
             raise ValueError(
                 f"{name} has no effect on the {base.metric} of {_method(base)}; "
                 f"these have: {', '.join(sorted(effective - {'metric'}))}"
@@ -88,10 +110,12 @@ def _reference_curves(
 ) -> dict[str, Settings]:
     curves = {}
     for choice in choices:
-        ignored = {"estimator", *vars(reference.impairments)}
+        ignored = {"estimator", "impairments", *vars(reference.impairments)}
         kept = {key: value for key, value in choice.items() if key not in ignored}
         settings = reference.varied(**kept)
-        label = _label({key: value for key, value in kept.items() if key in settings.in_effect()})
+        label = _label(
+            {key: value for key, value in kept.items() if key in {*settings.in_effect(), "grid"}}
+        )
         curves[f"{name}, {label}" if label else name] = settings
     return curves
 
@@ -103,13 +127,17 @@ def _label(choice: dict[str, Any]) -> str:
     )
 
 
-def _exactly(number: float) -> str:
+def _exactly(number: Any) -> str:
     """Curves are told apart by their labels, so no digit may be rounded away."""
+    if not isinstance(number, int | float):
+        return str(number)
     short = f"{number:g}"
     return short if float(short) == number else str(number).removesuffix(".0")
 
 
 def _method(settings: Settings) -> str:
-    used = settings.in_effect()
-    method = " + ".join(used[name] for name in ("estimator", "detector") if name in used)
+    used, parts = settings.in_effect(), ("estimator", "detector", "ofdm_equaliser")
+    method = " + ".join(used[name] for name in parts if name in used)
+    if settings.waveform != OTFS:
+        return used["waveform"] + f", {method}" * (not isinstance(settings.waveform, Own))
     return f"{method}, {used['training']} training" if "training" in used else method

@@ -19,9 +19,14 @@ _VALUES: dict[str, tuple[float, ...]] = {
     "snr_db": (5, 10, 12.5, 15, 17.5, 20),
 }
 
+# Each scenario's plots in the paper's order, and the number of its first. Figure 9 is a sketch.
+_ORDER = ("nmse-alpha", "nmse-gamma", "nmse-delta-snr", "ber-snr", "nmse-q-tilde", "ber-q-tilde")
+_FIRST_NUMBER = {"a": 3, "b": 10}
+
 
 @dataclass(frozen=True)
 class PaperFigure:
+    number: int
     name: str
     title: str
     sweep: Sweep
@@ -42,8 +47,9 @@ def _figure(parameter: str, curves: dict[str, Settings]) -> PaperFigure:
     settings = next(iter(curves.values()))
     against = parameter.removesuffix("_db").replace("_", "-")
     name = f"scenario-{settings.scenario}-{settings.metric}-{against}"
-    title = f"Scenario {settings.scenario.upper()}"
-    return PaperFigure(name, title, Sweep(parameter, _VALUES[parameter], curves))
+    number = _FIRST_NUMBER[settings.scenario] + _ORDER.index(f"{settings.metric}-{against}")
+    title = f"Figure {number}: Scenario {settings.scenario.upper()}"
+    return PaperFigure(number, name, title, Sweep(parameter, _VALUES[parameter], curves))
 
 
 def _nmse_curves(

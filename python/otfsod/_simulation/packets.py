@@ -1,4 +1,4 @@
-"""The packet error rate of one burst: through the whole modem, or on aligned frames."""
+"""The errors of one burst: through the whole modem, or on aligned frames."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from otfsod._channels.emulator import Channel
 from otfsod._detection import Detection
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header, UnsupportedFormat
-from otfsod._framing.packets import PACKET_OVERHEAD, Packet
+from otfsod._framing.packets import PACKET_OVERHEAD, Packet, pack_packet
 from otfsod._path import Path
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
@@ -22,6 +22,46 @@ def send_burst(
     settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
 ) -> tuple[Outcome, list[BurstReport]]:
     """The receiver is told nothing, and the burst starts at a random sample, amid noise."""
+    size = FrameFormat(settings.grid).require_room(settings.constellation, settings.code)
+    count = _packet_count(settings, settings.data_frames * size)
+    sent = [Packet(rng.bytes(settings.packet_bytes), i) for i in range(count)]
+    heard = _through_modem(settings, sent, paths, Receiver(settings.grid), rng, noise_seed)
+    lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
+    reports = [item for item in heard if isinstance(item, BurstReport)]
+    return Outcome(lost / len(sent), lost, len(sent)), reports
+
+
+def send_bits(
+    settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
+) -> Outcome:
+    """The same for the bit errors of an uncoded burst."""
+    return bit_errors(wrong_bits_by_frame(settings, paths, rng, noise_seed))
+
+
+def wrong_bits_by_frame(
+    settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
+) -> np.ndarray:
+    """(frames, bytes). A frame that the receiver does not read is taken as zeros: a guess."""
+    settings, receiver = settings.varied(code="none"), Receiver(settings.grid)
+    size = FrameFormat(settings.grid).require_room(settings.constellation, "none")
+    packet = Packet(rng.bytes(max(settings.data_frames * size - PACKET_OVERHEAD, 1)), 0)
+    frames = receiver._keep_frames()
+    _through_modem(settings, [packet], paths, receiver, rng, noise_seed)
+    heard = b"".join(
+        frames.get(1 + n, b"").ljust(size, b"\0")[:size] for n in range(settings.data_frames)
+    )
+    wrong = np.frombuffer(heard, np.uint8) ^ np.frombuffer(pack_packet(packet, 0), np.uint8)
+    return wrong.reshape(-1, size)
+
+
+def _through_modem(
+    settings: Settings,
+    sent: list[Packet],
+    paths: Sequence[Path],
+    receiver: Receiver,
+    rng: np.random.Generator,
+    noise_seed: int,
+) -> list[Packet | BurstReport]:
     grid = settings.grid
     transmitter = Transmitter(
         grid,
@@ -30,7 +70,6 @@ def send_burst(
         code=settings.code,
         data_frames=settings.data_frames,
     )
-    sent = [Packet(rng.bytes(settings.packet_bytes), i) for i in range(_packet_count(settings))]
     bursts = [burst for packet in sent for burst in transmitter.send(packet.payload)]
     silence = np.zeros(grid.frame_samples + rng.integers(grid.frame_samples), np.complex64)
     channel = Channel(
@@ -42,15 +81,11 @@ def send_burst(
         impairments=settings.impairments,
         seed=noise_seed,
     )
-    receiver = Receiver(grid)
     heard = []
     for chunk in (silence, *bursts, *transmitter.flush(), silence[: grid.frame_samples]):
         heard += receiver.process(channel.process(chunk))
     heard += receiver.process(channel.process(np.zeros(channel.echo_samples, np.complex64)))
-    heard += receiver.process(channel.flush()) + receiver.flush()
-    lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
-    reports = [item for item in heard if isinstance(item, BurstReport)]
-    return Outcome(lost / len(sent), lost, len(sent)), reports
+    return heard + receiver.process(channel.flush()) + receiver.flush()
 
 
 class CodedBurst:
@@ -59,8 +94,7 @@ class CodedBurst:
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
         self._settings = settings
         self._format = FrameFormat(settings.grid)
-        self._packets = _packet_count(settings)
-        size = self._format.capacity(settings.constellation, settings.code)
+        size = self._format.require_room(settings.constellation, settings.code)
         self._frames = [
             (Header(settings.constellation, settings.code, size, left), rng.bytes(size))
             for left in reversed(range(settings.data_frames))
@@ -77,9 +111,7 @@ class CodedBurst:
                 for detection, frame in zip(detections, self._frames, strict=True)
             ]
         )
-        span = self._settings.packet_bytes + PACKET_OVERHEAD
-        lost = int(wrong[: self._packets * span].reshape(-1, span).any(axis=1).sum())
-        return Outcome(lost / self._packets, lost, self._packets)
+        return packets_lost(self._settings, wrong)
 
     def _wrong_bytes(self, detection: Detection, header: Header, payload: bytes) -> np.ndarray:
         llrs = detection.llrs.reshape(*detection.symbols.shape, -1)
@@ -93,10 +125,20 @@ class CodedBurst:
         return np.frombuffer(decoded, np.uint8) != np.frombuffer(payload, np.uint8)
 
 
-def _packet_count(settings: Settings) -> int:
-    """As many as fit in one burst."""
-    frame_bytes = FrameFormat(settings.grid).require_room(settings.constellation, settings.code)
-    room = settings.data_frames * frame_bytes
+def bit_errors(wrong_bits: np.ndarray) -> Outcome:
+    errors, bits = int(np.unpackbits(wrong_bits).sum()), 8 * wrong_bits.size
+    return Outcome(errors / bits, errors, bits)
+
+
+def packets_lost(settings: Settings, wrong_bytes: np.ndarray) -> Outcome:
+    """Of packets that lie end to end in a burst's bytes."""
+    count, span = _packet_count(settings, wrong_bytes.size), settings.packet_bytes + PACKET_OVERHEAD
+    lost = int(wrong_bytes[: count * span].reshape(-1, span).any(axis=1).sum())
+    return Outcome(lost / count, lost, count)
+
+
+def _packet_count(settings: Settings, room: int) -> int:
+    """As many as fit in a burst of `room` bytes."""
     if settings.packet_bytes + PACKET_OVERHEAD > room:
         raise ValueError(
             f"packet_bytes is {settings.packet_bytes}, but a burst of {settings.data_frames} "

@@ -1,12 +1,14 @@
 """A sweep's picture."""
 
-import pathlib
+import importlib
+import os
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from otfsod._simulation.own_code import Own
 from otfsod._simulation.settings import BOUND, TRUE
 from otfsod._simulation.sweep import Point, Sweep
 
@@ -15,6 +17,8 @@ _NAMES = {
     "ber": "Bit error rate",
     "per": "Packet error rate",
     "snr_db": "Data SNR (dB)",
+    "ebn0_db": "$E_b/N_0$ (dB)",
+    "speed_kmh": "Speed (km/h)",
     "cosine_snr_db": "Cosine SNR (dB)",
     "delta_snr_db": "\N{GREEK CAPITAL LETTER DELTA}SNR (dB)",
     "alpha": r"First threshold $\alpha$",
@@ -25,10 +29,12 @@ _MARKERS = "osD^vP<>"
 _DECADES_UNDER_DATA = 2
 
 
-def plot(sweep: Sweep, file: pathlib.Path, title: str) -> None:
+def plot(sweep: Sweep, file: str | os.PathLike[str] | None, axes: Axes | None, title: str) -> Axes:
     """Means with their 95 % intervals. A point with no errors has no place on the log scale."""
-    figure = Figure(figsize=(8.4, 4.4), dpi=100, layout="constrained")
-    axes = figure.subplots()
+    if axes is None:
+        # pyplot would choose a backend, and keep the figure for ever.
+        make = Figure if file else importlib.import_module("matplotlib.pyplot").figure
+        axes = make(figsize=(8.4, 4.4), dpi=100, layout="constrained").subplots()
     axes.set_yscale("log")
     curves = sweep.curves()
     for index, (label, points) in enumerate(curves.items()):
@@ -45,7 +51,9 @@ def plot(sweep: Sweep, file: pathlib.Path, title: str) -> None:
     axes.set_title(title, fontsize="medium")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
-    figure.savefig(file)
+    if file:
+        axes.figure.savefig(file)  # type: ignore[union-attr]
+    return axes
 
 
 def _draw_curve(axes: Axes, sweep: Sweep, label: str, points: list[Point], index: int) -> None:
@@ -57,7 +65,7 @@ def _draw_curve(axes: Axes, sweep: Sweep, label: str, points: list[Point], index
     if estimators == {BOUND}:
         first = not any(line.get_color() == "black" for line in axes.lines)
         style = {"color": "black" if first else style["color"], "linestyle": "--", "zorder": 3}
-    elif estimators == {TRUE}:
+    elif estimators == {TRUE} and not isinstance(points[0].settings.waveform, Own):
         style |= {"linestyle": "-.", "markerfacecolor": "white"}
     axes.plot(values, means, label=label, markersize=4, linewidth=1.2, **style)
 
@@ -66,8 +74,8 @@ def _draw_curve(axes: Axes, sweep: Sweep, label: str, points: list[Point], index
             interval = tally.interval(is_rate=sweep.metric != "nmse")
             axes.plot([value, value], interval, color=style["color"], alpha=0.3)
     if sweep.metric == "nmse" and any(0 < tally.failures < tally.trials / 2 for tally in tallies):
-        sound = [t.mean_without_failures if t.failures < t.trials / 2 else np.nan for t in tallies]
-        axes.plot(values, sound, ":", color=style["color"], linewidth=1.4)
+        rest = [t.mean_without_failures if t.failures < t.trials / 2 else np.nan for t in tallies]
+        axes.plot(values, rest, ":", color=style["color"], linewidth=1.4)
 
 
 def _limit_height(axes: Axes, sweep: Sweep) -> None:

@@ -32,7 +32,12 @@ class Sweep:
     def __init__(self, parameter: str, values: Sequence[Any], curves: dict[str, Settings]) -> None:
         self.parameter = parameter
         self.points = [
-            Point(label, value, settings, settings.key())
+            Point(
+                label,
+                value if isinstance(value, int | float) else str(value),
+                settings,
+                settings.key(),
+            )
             for label, curve in curves.items()
             for value in values
             for settings in [_at(curve, parameter, value)]
@@ -64,7 +69,7 @@ class Sweep:
             while first < stop.trials and len(jobs) < workers.jobs_ahead():
                 trials = range(first, min(first + size, stop.trials))
                 keys = [key for key in unfinished if self.tallies[key].trials < trials.stop]
-                job = workers.executor.submit(_measure, trials, [settings[key] for key in keys])
+                job = workers.submit(_measure, trials, [settings[key] for key in keys])
                 jobs.append((trials, keys, job))
                 first = trials.stop
             trials, keys, job = jobs.popleft()

@@ -41,16 +41,16 @@ class Tally:
         trials, failures = self.trials + 1, self.failures + bool(outcome.errors)
         mean = self.mean + (outcome.value - self.mean) / trials
         square = (outcome.value - self.mean) * (outcome.value - mean)
-        sound_mean = self.mean_without_failures
+        others_mean = self.mean_without_failures
         if not outcome.errors:
-            sound_mean += (outcome.value - sound_mean) / (trials - failures)
+            others_mean += (outcome.value - others_mean) / (trials - failures)
         return Tally(
             mean=mean,
             trials=trials,
             units=self.units + outcome.units,
             errors=self.errors + outcome.errors,
             failures=failures,
-            mean_without_failures=sound_mean,
+            mean_without_failures=others_mean,
             variance=self.variance + (square - self.variance) / trials,
         )
 

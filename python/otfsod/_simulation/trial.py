@@ -7,18 +7,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from otfsod._baselines.embedded_pilot import EmbeddedPilot
 from otfsod._channels.emulator import propagate
-from otfsod._channels.orbits import DAY_S
-from otfsod._channels.satellite_pass import SatellitePass
-from otfsod._channels.scenarios import scenario
 from otfsod._checks import Samples
 from otfsod._detection import Detection, detect
 from otfsod._estimation import estimate
 from otfsod._estimation.result import Estimate
+from otfsod._grid import Grid
 from otfsod._path import Path, require_within_zero_pad
-from otfsod._simulation import packets
+from otfsod._simulation import own_code, packets, waveforms
+from otfsod._simulation.channels import draw_paths
 from otfsod._simulation.metrics import channel_power, matched_filter_bound, nmse, nmse_bound
-from otfsod._simulation.settings import BOUND, RECEIVER, TRUE, Settings
+from otfsod._simulation.settings import BOUND, EMBEDDED_PILOT, OTFS, RECEIVER, TRUE, Settings
 from otfsod._simulation.tally import Outcome
 from otfsod._waveform.qam import bits_per_symbol, modulate
 from otfsod._waveform.training import (
@@ -52,13 +52,17 @@ class Trial:
     def measure(self, settings: Settings) -> Outcome:
         """`settings` must be resolved."""
         paths = self.paths(settings)
-        if settings.estimator not in (TRUE, BOUND, RECEIVER):
+        if settings.predicts_from_training:
             require_visible(paths, _training(settings))
         if settings.metric == "nmse":
             return self._nmse(settings, paths)
+        seed = int(self._random(settings, _NOISE).integers(1 << 63))
+        burst = settings, paths, self._random(settings, _DATA), seed
         if settings.estimator == RECEIVER:
-            seed = int(self._random(settings, _NOISE).integers(1 << 63))
-            return packets.send_burst(settings, paths, self._random(settings, _DATA), seed)[0]
+            is_per = settings.metric == "per"
+            return packets.send_burst(*burst)[0] if is_per else packets.send_bits(*burst)
+        if settings.waveform != OTFS and settings.estimator != BOUND:
+            return waveforms.send_frames(*burst)
         if settings.estimator != BOUND:
             require_within_zero_pad(paths, settings.grid)
         return (
@@ -66,53 +70,66 @@ class Trial:
         )
 
     def _nmse(self, settings: Settings, paths: Sequence[Path]) -> Outcome:
-        training, noise_var = _training(settings), _noise_var(settings)
+        training, noise_var = _training(settings), settings.noise_var
         if settings.estimator == BOUND:
             return Outcome(nmse_bound(paths, training, noise_var))
-        received = self._once(
-            ("training", training, paths, noise_var, settings.seed),
-            lambda: self._receive(settings, training.samples, paths),
-        )
-        compared = (tuple(_estimate(settings, received).paths), paths, settings.grid)
+        if settings.estimator == EMBEDDED_PILOT:
+            sent = self._random_frames(settings.varied(data_frames=1))[1]
+            (found, _), *_ = self._with_embedded_pilots(settings, paths, sent)
+        else:
+            received = self._once(
+                ("training", training, paths, noise_var, settings.seed),
+                lambda: self._receive(settings, training.samples, paths),
+            )
+            found = _estimate(settings, received).paths
+        compared = (tuple(found), paths, settings.grid)
         error = self._once(compared, lambda: nmse(*compared))
         return Outcome(error, int(error > FAILED_NMSE))
 
     def _ber(self, settings: Settings, paths: Sequence[Path]) -> Outcome:
         grid, constellation = settings.grid, settings.constellation
-        shape = (
-            settings.data_frames,
-            grid.data_rows * grid.doppler_bins * bits_per_symbol(constellation),
-        )
         if settings.estimator == BOUND:
             bounds = [
-                matched_filter_bound(later, grid, _noise_var(settings), constellation)
+                matched_filter_bound(later, grid, settings.noise_var, constellation)
                 for later in _in_data_frames(settings, paths)
             ]
             return Outcome(sum(bounds) / len(bounds))
-
-        def draw() -> tuple[np.ndarray, Samples]:
-            bits = self._random(settings, _DATA).integers(0, 2, shape, np.uint8)
-            return bits, np.concatenate([modulate(row, grid, constellation) for row in bits])
-
-        data = (grid, constellation, settings.data_frames, settings.seed)
-        bits, sent = self._once(data, draw)
+        bits, sent = self._random_frames(settings)
+        data = (constellation, settings.data_frames)
         detected = [frame.bits for frame in self._detect(settings, paths, sent, data)]
         errors = int(np.count_nonzero(bits != detected))
         return Outcome(errors / bits.size, errors, bits.size)
+
+    def _random_frames(self, settings: Settings) -> tuple[np.ndarray, Samples]:
+        grid, constellation = _data_grid(settings), settings.constellation
+        count = grid.data_rows * grid.doppler_bins * bits_per_symbol(constellation)
+
+        def draw() -> tuple[np.ndarray, Samples]:
+            rng = self._random(settings, _DATA)
+            bits = rng.integers(0, 2, (settings.data_frames, count), np.uint8)
+            return bits, np.concatenate([modulate(row, grid, constellation) for row in bits])
+
+        return self._once((grid, constellation, settings.data_frames, settings.seed), draw)
 
     def _per(self, settings: Settings, paths: Sequence[Path]) -> Outcome:
         if settings.estimator == BOUND:
             paths = (Path(0, 0, channel_power(paths, settings.grid) ** 0.5),)
             settings = settings.varied(estimator=TRUE, detector="soft", iterations=None)
-        burst = packets.CodedBurst(settings, self._random(settings, _DATA))
+        coded = settings.varied(grid=_data_grid(settings))
+        burst = packets.CodedBurst(coded, self._random(settings, _DATA))
         data = (settings.constellation, settings.code, settings.data_frames)
         return burst.outcome(self._detect(settings, paths, burst.samples, data))
 
     def _detect(
         self, settings: Settings, paths: Sequence[Path], sent: Samples, data: Hashable
     ) -> list[Detection]:
-        """Detects the aligned frames `sent`, which `data` identifies, from one training frame."""
-        grid, noise_var = settings.grid, _noise_var(settings)
+        """Detects the aligned frames `sent`, which `data` identifies."""
+        grid, noise_var = settings.grid, settings.noise_var
+        if settings.estimator == EMBEDDED_PILOT:
+            return [
+                _detect(settings, frame, found, noise_var, None)
+                for found, frame in self._with_embedded_pilots(settings, paths, sent)
+            ]
         training = None if settings.estimator == TRUE else _training(settings)
         first = np.zeros(grid.frame_samples, np.complex64) if training is None else training.samples
         link = (grid, data, training, paths, noise_var, settings.seed)
@@ -127,22 +144,30 @@ class Trial:
         return self._once(
             (link, usable, how),
             lambda: [
-                detect(frames[1 + i], later, grid, *how, preceded_by=None if i else training)
+                _detect(settings, frames[1 + i], later, known.noise_var, None if i else training)
                 for i, later in enumerate(_in_data_frames(settings, usable))
             ],
         )
 
+    def _with_embedded_pilots(
+        self, settings: Settings, paths: Sequence[Path], sent: Samples
+    ) -> list[tuple[list[Path], Samples]]:
+        """Sends these frames with a pilot in each. Gives each one's paths, and its data's part."""
+        pilot = EmbeddedPilot(settings.grid, settings.pilot_db)
+        frames = sent.reshape(-1, settings.grid.frame_samples) + pilot.samples
+        return [
+            (found, pilot.without(frame, found))
+            for frame in self._receive(settings, frames.ravel(), paths).reshape(frames.shape)
+            for found in [pilot.estimate(frame, settings.noise_var)]
+        ]
+
     def paths(self, settings: Settings) -> Sequence[Path]:
-        """The true channel. In a satellite pass, that of a random time unless one is set."""
+        """The true channel."""
         grid, name, options = settings.grid, settings.scenario, settings.scenario_options
 
         def draw() -> Sequence[Path]:
             seed = int(self._random(settings, _CHANNEL).integers(1 << 63))
-            channel = scenario(name, grid, seed, **options)
-            time_s = 0.0
-            if isinstance(channel, SatellitePass) and "start_s" not in options:
-                time_s = self._random(settings, _TIME).uniform(0, min(channel.duration_s, DAY_S))
-            return tuple(channel.paths(time_s))
+            return tuple(draw_paths(settings, seed, self._random(settings, _TIME)))
 
         return self._once((grid, name, json.dumps(options), settings.seed), draw)
 
@@ -151,7 +176,7 @@ class Trial:
             ("noise", sent.size, settings.seed),
             lambda: self._random(settings, _NOISE).standard_normal(2 * sent.size, np.float32),
         )
-        deviation = (_noise_var(settings) / 2) ** 0.5
+        deviation = (settings.noise_var / 2) ** 0.5
         return propagate(sent, paths, settings.grid) + (deviation * noise).view(np.complex64)
 
     def _random(self, settings: Settings, purpose: int) -> np.random.Generator:
@@ -165,8 +190,9 @@ class Trial:
         return self._kept[key]
 
 
-def _noise_var(settings: Settings) -> float:
-    return 10 ** (-settings.snr_db / 10)
+def _data_grid(settings: Settings) -> Grid:
+    is_embedded = settings.estimator == EMBEDDED_PILOT
+    return EmbeddedPilot(settings.grid).data_grid if is_embedded else settings.grid
 
 
 def _training(settings: Settings) -> Training:
@@ -177,12 +203,16 @@ def _training(settings: Settings) -> Training:
         settings.grid,
         settings.cosine_snr_db,
         settings.delta_snr_db,
-        _noise_var(settings),
+        settings.noise_var,
         cosine_frequency(settings.grid) if frequency is None else frequency,
     )
 
 
 def _estimate(settings: Settings, received: Samples) -> Estimate:
+    if isinstance(settings.estimator, own_code.Own):
+        return own_code.estimate(
+            settings.estimator, received, _training(settings), settings.noise_var
+        )
     return estimate(
         received,
         _training(settings),
@@ -191,6 +221,16 @@ def _estimate(settings: Settings, received: Samples) -> Estimate:
         gamma=settings.gamma,
         q_tilde=settings.q_tilde,
     )
+
+
+def _detect(
+    settings: Settings, frame: Samples, paths: list[Path], noise_var: float, after: Training | None
+) -> Detection:
+    given = frame, paths, _data_grid(settings), noise_var
+    how = settings.constellation, settings.iterations
+    if isinstance(settings.detector, own_code.Own):
+        return own_code.detect(settings.detector, *given, *how, after)
+    return detect(*given, settings.detector, *how, preceded_by=after)
 
 
 def _in_data_frames(settings: Settings, paths: Sequence[Path]) -> list[list[Path]]:

@@ -3,8 +3,11 @@
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
+import types
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -16,6 +19,8 @@ from otfsod._cores import usable_cores
 
 _MAX_WORKERS = 1024
 _CONNECT_TIMEOUT_S = 10
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_ALONE = "with one worker, it runs in this process"
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,45 @@ class Workers:
 
     executor: Executor
     jobs_ahead: Callable[[], int]
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        if isinstance(self.executor, _ThisProcess):
+            return self.executor.submit(function, *arguments)
+        # Unlike pickle, it can send a lambda, or a function from a script or a notebook.
+        import cloudpickle
+
+        try:
+            job = cloudpickle.dumps((function, arguments))
+        except Exception as error:
+            raise ValueError(f"your code cannot be sent to a worker ({error}); {_ALONE}") from error
+        with _as_workers_start():
+            return self.executor.submit(_run, job)
+
+
+def _run(job: bytes) -> Any:
+    try:
+        function, arguments = pickle.loads(job)
+    except Exception as error:
+        raise ValueError(f"a worker cannot load your code ({error}); {_ALONE}") from error
+    return function(*arguments)
+
+
+@contextlib.contextmanager
+def _as_workers_start() -> Iterator[None]:
+    """A pool starts its processes as it is given jobs. Each would first run the user's script
+    again, sweep and all, and then start a BLAS thread for every core."""
+    main, unset = (
+        sys.modules["__main__"],
+        [name for name in _BLAS_THREADS if name not in os.environ],
+    )
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    os.environ.update(dict.fromkeys(unset, "1"))
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for name in unset:
+            del os.environ[name]
 
 
 def open_workers(
