@@ -1,5 +1,6 @@
 """3GPP's tapped delay lines, with each fading tap a sum of sinusoids."""
 
+import functools
 import math
 
 import numpy as np
@@ -30,18 +31,8 @@ def ntn_tdl(
     return _fading(profile, grid, rng, unit_s, max_doppler_hz, doppler_shift_hz)
 
 
-def tdl(
-    profile: Profile,
-    grid: Grid,
-    rng: Generator,
-    *,
-    delay_spread_s: float = 100e-9,
-    max_doppler_hz: float = 70.0,
-    doppler_shift_hz: float = 0.0,
-) -> Scenario:
-    """5G's profiles on the ground."""
-    unit_s = real_number("delay_spread_s", delay_spread_s, 0, 1)
-    return _fading(profile, grid, rng, unit_s, max_doppler_hz, doppler_shift_hz)
+# On the ground there is no satellite's shift, and the default speed is EVA's.
+tdl = functools.partial(ntn_tdl, max_doppler_hz=70.0, doppler_shift_hz=0.0)
 
 
 def eva(

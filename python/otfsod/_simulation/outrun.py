@@ -29,9 +29,8 @@ def stale_estimate(sweep: Sweep) -> str | None:
     # From the last back, since the fastest channel is most often at the end of an axis.
     some = models[:: -max(1, len(models) // _MOST_MODELS)] + models[:1] * (len(models) > 1)
     for settings in some:
-        if (
-            error := sum(_error(settings, seed) for seed in range(_CHANNELS)) / _CHANNELS
-        ) > _STALE_NMSE:
+        error = sum(_error(settings, seed) for seed in range(_CHANNELS)) / _CHANNELS
+        if error > _STALE_NMSE:
             return (
                 "the channel outruns its training frame: even without noise, that frame's estimate "
                 f"has an NMSE of {error:.2g} in data frame {settings.data_frames}, and more SNR "

@@ -20,15 +20,14 @@ from otfsod._waveform.zak import idzt
 
 def send_burst(
     settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
-) -> tuple[Outcome, list[BurstReport]]:
+) -> Outcome:
     """The receiver is told nothing, and the burst starts at a random sample, amid noise."""
     size = FrameFormat(settings.grid).require_room(settings.constellation, settings.code)
     count = _packet_count(settings, settings.data_frames * size)
     sent = [Packet(rng.bytes(settings.packet_bytes), i) for i in range(count)]
     heard = _through_modem(settings, sent, paths, Receiver(settings.grid), rng, noise_seed)
     lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
-    reports = [item for item in heard if isinstance(item, BurstReport)]
-    return Outcome(lost / len(sent), lost, len(sent)), reports
+    return Outcome(lost / len(sent), lost, len(sent))
 
 
 def send_bits(

@@ -60,7 +60,7 @@ class Trial:
         burst = settings, paths, self._random(settings, _DATA), seed
         if settings.estimator == RECEIVER:
             is_per = settings.metric == "per"
-            return packets.send_burst(*burst)[0] if is_per else packets.send_bits(*burst)
+            return packets.send_burst(*burst) if is_per else packets.send_bits(*burst)
         if settings.waveform != OTFS and settings.estimator != BOUND:
             return waveforms.send_frames(*burst)
         if settings.estimator != BOUND:
