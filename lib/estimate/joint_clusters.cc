@@ -41,6 +41,7 @@ void JointEstimator::add_moving(PathModel path) {
 bool JointEstimator::is_crowded() const {
   if (options_.rough && options_.most_paths && model_.paths.size() > options_.most_paths)
     return true;
+  if (options_.moving && model_.paths.size() >= most_paths()) return true;
   return options_.moving && std::any_of(model_.paths.begin(), model_.paths.end(), [&](auto& path) {
            return cluster_around(path, model_).size > kCrowdedCluster;
          });

@@ -1,6 +1,7 @@
 #include "receive/preamble_search.h"
 
 #include <algorithm>
+#include <numeric>
 #include <tuple>
 #include <utility>
 
@@ -35,6 +36,10 @@ constexpr double kLeastJointShare = 1.0 / 3;
 
 // The model's own error leaves this share of a column's energy outside any peak.
 constexpr double kLeastRest = 0.02;
+
+// A reverberation is sought in a column with this many times the mean of the others' energy, as a
+// stretch of one of these shares of a block.
+constexpr double kPeriodicColumn = 2, kStretches[] = {1. / 16, 1. / 4};
 
 // Independent values for each symbol in the matched filter's output: 1 / (1 - roll-off / 4).
 constexpr double kValuesPerSymbol = 1.067;
@@ -77,10 +82,17 @@ std::optional<PreambleDetection> PreambleSearch::detect(const cfloat* window, do
   const double typical = blocks_ < kFewestColumnsToCompare ? 0 : sorted_[blocks_ / 4];
   const double floor = typical + std::max(typical * kColumnSigmas / std::sqrt(rows_), least_energy);
   const int peaked = std::max_element(peaks_.begin(), peaks_.end()) - peaks_.begin();
+  const int periodic = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
+  const double others =
+      std::accumulate(energies_.begin(), energies_.end(), 0.0) - energies_[periodic];
+  const bool is_periodic = energies_[periodic] * (blocks_ - 1) > kPeriodicColumn * others;
   for (int tried = 0; tried < std::min(kColumnsTried, blocks_); ++tried) {
     const int column = std::max_element(energies_.begin(), energies_.end()) - energies_.begin();
     if (!(std::exchange(energies_[column], 0) > floor)) break;
     if (const auto found = match_column(window, column, false)) return found;
+  }
+  if (is_periodic && least_energy == 0) {
+    if (const auto found = match_reverberation(window, periodic)) return found;
   }
   const double chance = (std::log(window_.size()) + kPeakSignificance) * typical / length_;
   const double pilot = peaks_[peaked] * length_ / rows_;
@@ -103,6 +115,50 @@ std::optional<PreambleDetection> PreambleSearch::match_column(const cfloat* wind
     }
   }
   return {};
+}
+
+// No echo of a reverberation need stand out. But at the right alias they lie together, and at a
+// wrong one they are spread evenly over the block. The significance is Chernoff's bound on the
+// share that a stretch of noise holds.
+std::optional<PreambleDetection> PreambleSearch::match_reverberation(const cfloat* window,
+                                                                     int column) {
+  const auto flat = std::find_if(preambles_.begin(), preambles_.end(),
+                                 [](const Preamble* each) { return !each->tone; });
+  if (flat == preambles_.end()) return {};
+  take_column(window, column);
+  std::optional<PreambleDetection> best;
+  double most = kFlatSignificance + std::log((2 * max_alias_ + 1.0) * rows_);
+  sums_.resize(2 * length_ + 1);
+  for (int alias = -max_alias_; alias <= max_alias_; ++alias) {
+    multiply(&spectrum_[(alias + length_) % length_], (*flat)->matched_spectrum.data(), length_,
+             product_.data());
+    const double energy = energy_of(product_.data(), length_);
+    if (!(energy > 0)) continue;
+    // A narrow spectrum has few independent values, and its envelope is uneven by chance.
+    double squares = 0;
+    for (const cfloat line : product_) squares += std::pow(std::norm(line) / energy, 2);
+    const double values = std::min<double>(1 / squares, rows_);
+    inverse_(product_.data(), lags_.data());
+    for (int i = 0; i < length_; ++i) sums_[i + 1] = sums_[i] + std::norm(lags_[i]) / energy;
+    for (int i = 1; i <= length_; ++i) sums_[length_ + i] = sums_[length_] + sums_[i];
+    for (const double stretch : kStretches) {
+      const int count = std::max(1, int(stretch * length_));
+      const auto held = [&](int first) { return sums_[first + count] - sums_[first]; };
+      int first = 0;
+      for (int i = 1; i < length_; ++i) first = held(i) > held(first) ? i : first;
+      const double even = double(count) / length_;
+      const double share = std::min(held(first) / double(sums_[length_]), 1 - kLeastRest);
+      const double significance = values * (even * std::log(even / share) +
+                                            (1 - even) * std::log((1 - even) / (1 - share)));
+      if (!(significance > most)) continue;
+      std::rotate(lags_.begin(), lags_.begin() + first, lags_.end());
+      const int lag = (first + strongest(lags_.data(), count).index) % length_;
+      std::rotate(lags_.begin(), lags_.end() - first, lags_.end());
+      most = significance;
+      best = {int(flat - preambles_.begin()), lag, alias + double(column) / blocks_};
+    }
+  }
+  return best;
 }
 
 // Leaves the column's spectrum twice over in spectrum_, so that any shift of it is contiguous.

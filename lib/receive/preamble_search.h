@@ -23,7 +23,8 @@ class PreambleSearch {
   PreambleSearch(std::vector<const Preamble*> preambles, int rows, int window_blocks,
                  double max_offset);
 
-  // The strongest path, if its column has `least_energy` more than most.
+  // The strongest path, if its column has `least_energy` more than most. That is 0 for a window
+  // with no known paths, which is also tested for a reverberation.
   std::optional<PreambleDetection> detect(const cfloat* window, double least_energy);
 
   size_t window_samples() const { return window_.size(); }
@@ -37,6 +38,7 @@ class PreambleSearch {
   };
 
   std::optional<PreambleDetection> match_column(const cfloat* window, int column, bool only_cosine);
+  std::optional<PreambleDetection> match_reverberation(const cfloat* window, int column);
   void take_column(const cfloat* window, int column);
   Match match_flat(const Preamble& preamble);
   Match match_cosine(const Preamble& preamble);
@@ -48,7 +50,7 @@ class PreambleSearch {
   DopplerSpectrum doppler_;
   Fft forward_, inverse_;
   Buffer<cfloat> window_, block_, spectrum_, product_, lags_;
-  Buffer<float> energies_, peaks_, sorted_;
+  Buffer<float> energies_, peaks_, sorted_, sums_;
 };
 
 }  // namespace otfsod

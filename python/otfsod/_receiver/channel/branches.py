@@ -13,8 +13,9 @@ from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._path import Path
 from otfsod._receiver.channel.branch import Branch
+from otfsod._receiver.channel.drift import Drift
 from otfsod._receiver.channel.gain_search import gain_in_training
-from otfsod._receiver.channel.scattering import Scattering
+from otfsod._receiver.channel.scattering import Estimate, Observation, Scattering
 from otfsod._receiver.channel.scattering_start import from_paths
 from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival
@@ -59,6 +60,7 @@ class Branches:
         # The share of the first branch's power that Doppler moves between subcarriers.
         self.ici = 0.0
         self._corrector = Corrector(grid, samples_per_symbol)
+        self._drift: Drift | None = None
         self._all: list[Branch] = []
         self._used: list[Branch] = []
         self._correction_in_doubt = self._is_as_predicted = False
@@ -100,6 +102,7 @@ class Branches:
         discrete = tuple(branch for branch in self if not branch.scatterings)
         scatterings = tuple(each for branch in self for each in branch.scatterings)
         self.model = self.predicted = Model(discrete, scatterings, gain)
+        self._drift = Drift(scatterings[0], gain) if scatterings else None
         signals, noises = zip(*(branch.powers() for branch in self), strict=True)
         self.signal_power, self.snr = sum(signals), sum(signals) / min(noises)
         self.within_zero_pad = len(self._used) == 1 and self._fits(self.earliest)
@@ -137,6 +140,15 @@ class Branches:
         self.model = self.model._replace(scatterings=tuple(replace(s, noise=n) for s, n in pairs))
         if noises:
             self.snr = self.signal_power / self.noise
+
+    def train_scattering(self, results: Sequence[tuple[Observation, Estimate]]) -> None:
+        """On what a decoded frame showed of each process."""
+        discrete, before, gain = self.model
+        after = tuple(own.trained(*result) for own, result in zip(before, results, strict=True))
+        if before and not discrete:
+            self._drift = self._drift or Drift(before[0], gain)
+            gain = self._drift.followed(before[0], results[0][1], after[0], gain)
+        self.model = Model(discrete, after, gain)
 
     def span(self, index: int, model: Model | None = None) -> tuple[float, float]:
         """The stream samples that frame `index` reaches."""

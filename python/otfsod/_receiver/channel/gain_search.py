@@ -1,6 +1,7 @@
 """Measuring the common gain: along a training frame, and from a data frame's known rows."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +65,7 @@ def _track(arrival: Arrival, path: TrainingPath) -> _Track | None:
     ):
         return None
     phases = np.append(0, np.cumsum(np.angle(gains[1:] * gains[:-1].conj())))
-    centred, levels = np.arange(len(blocks)) - (len(blocks) - 1) / 2, np.abs(gains)
-    bend = float(np.var(phases - centred * (centred @ phases) / (centred @ centred)))
+    bend, levels = _bend(phases), np.abs(gains)
     positions = path.start(0) + (np.array(blocks) + 0.5) * path.block_samples
     power = levels.mean() ** 2
     noise = 2 * float(np.mean(path.noise[blocks].astype(float) ** 2)) / power
@@ -74,11 +74,20 @@ def _track(arrival: Arrival, path: TrainingPath) -> _Track | None:
     )
 
 
+def _strong_tracks(arrival: Arrival) -> Iterator[_Track]:
+    strong = [path for path in arrival.first_blocks if path.power > _STRONG_SHARE * arrival.power]
+    return filter(None, (_track(arrival, path) for path in strong))
+
+
+def _bend(phases: Reals) -> float:
+    centred = np.arange(phases.size) - (phases.size - 1) / 2
+    return float(np.var(phases - centred * (centred @ phases) / (centred @ centred)))
+
+
 def agc_levels(arrival: Arrival) -> Reals | None:
     """The level in each block, if the strong paths' amplitudes all change alike and their phases do
     not."""
-    strong = [path for path in arrival.first_blocks if path.power > _STRONG_SHARE * arrival.power]
-    found = filter(None, (_track(arrival, path) for path in strong))
+    found = _strong_tracks(arrival)
     if not (first := next(found, None)) or first.swing < _STEADY:
         return None
     tracks = [first, *found]
@@ -105,6 +114,10 @@ def gain_in_training(arrival: Arrival) -> CommonGain | None:
             positions[-1], measured=(positions, np.maximum(levels / last, _LEAST_LEVEL), 0 * phases)
         )
     if swing > _STEADY or bend < _LEAST_BEND:
+        return None
+    # A slow fade can bend one path's phase too, but not the others' with it.
+    others = [each for each in _strong_tracks(arrival) if each.phases.size == phases.size]
+    if any(_bend(each.phases - phases) > each.bend + each.noise for each in others):
         return None
     # The median of a squared Gaussian is 0.455 of its variance, and a difference has two steps.
     walk = np.median(np.diff(phases, 2) ** 2) / 0.455 / 2

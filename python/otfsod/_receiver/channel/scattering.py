@@ -164,6 +164,11 @@ class Scattering:
     def prediction(self) -> Estimate:
         return self.estimate()
 
+    def mean_doppler(self, estimate: Estimate) -> float:
+        """In bins, over the estimate's frame alone."""
+        turn = np.angle(np.vdot(estimate.knots[:-1], estimate.knots[1:]))
+        return float(turn / (2 * np.pi * self._knot_times[1]))
+
     def relearnt(self, estimate: Estimate, memory: float = _MEMORY) -> "Scattering":
         """With the profile and the spectrum that make the estimate's observations likelier."""
         profile, spectrum, vectors = self.profile, self.spectrum, self.profile.modes[1]

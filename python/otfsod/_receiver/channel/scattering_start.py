@@ -58,6 +58,8 @@ _LEAST_LINE = 0.02
 
 _FIRST_UPDATES = 2
 
+_MOST_PEAKS_SHOWN = 16
+
 # The standard deviation of a clock's error, with a satellite's motion, before it is measured.
 _USUAL_CLOCK_ERROR = 40e-6
 
@@ -214,7 +216,7 @@ def _responses(heard: Samples, training: Training) -> tuple[NDArray[np.intp], Sa
     inverse = sent.conj() / np.maximum(powers, _LEAST_LINE * np.median(powers))
     responses = np.fft.ifft(np.fft.fft(heard) * inverse).astype(np.complex64)
     # A weak echo that comes before the cut shows at the end of the block.
-    early = 2 * min(grid.zero_pad, grid.delay_bins // 8)
+    early = 2 * min(grid.zero_pad, grid.delay_bins // 4)
     outputs = np.roll(responses.transpose(1, 2, 0).reshape(heard.shape[1], -1), early, axis=1)
     return np.arange(2 * grid.delay_bins) - early, outputs, float(np.mean(np.abs(inverse) ** 2))
 
@@ -263,7 +265,10 @@ def as_paths(scattering: Scattering) -> list[Path]:
     taps, powers = scattering.profile.taps, scattering.profile.powers
     padded = np.pad(powers, 1)
     peaks = np.flatnonzero((powers > padded[:-2]) & (powers >= padded[2:]))
-    peaks = np.sort(peaks[np.argsort(-powers[peaks])[:16]])
+    if peaks.size > _MOST_PEAKS_SHOWN:
+        # Of a reverberation: one for each equal share of the power.
+        shares = (np.arange(_MOST_PEAKS_SHOWN) + 0.5) / _MOST_PEAKS_SHOWN * powers[peaks].sum()
+        peaks = np.unique(peaks[np.searchsorted(np.cumsum(powers[peaks]), shares)])
     nearest = np.abs(taps[:, None] - taps[peaks]).argmin(axis=1)
     sums = np.bincount(nearest, powers, peaks.size)
     return [

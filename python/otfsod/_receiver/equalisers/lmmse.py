@@ -223,10 +223,7 @@ class Lmmse(Equaliser):
             kernel.calibrate(spectrum, branches.noise)
         if kernel.overlapped:
             self._window.subtract()
-        pairs = zip(branches.model.scatterings, results, strict=True)
-        branches.model = branches.model._replace(
-            scatterings=tuple(own.trained(*result) for own, result in pairs)
-        )
+        branches.train_scattering(results)
 
 
 class WindowLmmse(Lmmse):

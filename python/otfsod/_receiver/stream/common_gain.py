@@ -40,6 +40,10 @@ class CommonGain:
                 values[t < 0] = np.interp(positions[t < 0], self.measured[0], measured)
         return amplitudes, cycles
 
+    def mean_frequency(self, start: float, end: float) -> float:
+        """In cycles a sample, between two stream samples."""
+        return float(np.diff(self._at(np.array([start, end]))[1])[0]) / (end - start)
+
     def times(self, other: "CommonGain") -> "CommonGain":
         t = other.origin - self.origin
         return replace(
