@@ -9,6 +9,7 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from otfsod._grid import Grid
+from otfsod._units import delay_unit, frequency_unit
 
 _REFRESH_MS = 100
 _MARGINS = (56, 32, -18, -46)
@@ -30,13 +31,13 @@ class DelayAxis(NamedTuple):
 def delay_axis(longest_s: float, zero_pad_s: float) -> DelayAxis:
     """Reaches the zero pad, or the first round figure that holds a longer delay."""
     reach_s = zero_pad_s if longest_s <= zero_pad_s else _round_up(longest_s)
-    unit, unit_s = ("ms", 1e-3) if reach_s >= 1e-3 else ("\N{MICRO SIGN}s", 1e-6)
+    unit, unit_s = delay_unit(reach_s)
     reach = reach_s / unit_s
     return DelayAxis(unit, unit_s, -_OVERHANG * reach, (1 + _OVERHANG) * reach)
 
 
 class PathPlot(QWidget):
-    """Doppler in kHz across and delay up. `paths(port)` gives what to draw."""
+    """Doppler across and delay up. `paths(port)` gives what to draw."""
 
     def __init__(
         self, grid: Grid, span_hz: float, paths: Callable[[str], list[dict[str, float]]]
@@ -90,15 +91,20 @@ class PathPlot(QWidget):
     ) -> None:
         low, high = axis.low, axis.high
         text = self.palette().windowText().color()
+        unit = frequency_unit(min(reach_khz, 1e3) * 1e3)
         for khz in _ticks(-reach_khz, reach_khz):
             painter.setPen(_RULE)
             painter.drawLine(place(khz, low), place(khz, high))
-            _draw_text(painter, place(khz, low) + QPointF(0, 12), f"{khz:g}", text)
+            _draw_text(
+                painter, place(khz, low) + QPointF(0, 12), f"{khz * 1e3 / unit.size:g}", text
+            )
         for delay in _ticks(low, high):
             painter.setPen(_RULE)
             painter.drawLine(place(-reach_khz, delay), place(reach_khz, delay))
             _draw_text(painter, place(-reach_khz, delay) - QPointF(16, 0), f"{delay:g}", text)
-        _draw_text(painter, QPointF(area.center().x(), area.bottom() + 32), "Doppler (kHz)", text)
+        _draw_text(
+            painter, QPointF(area.center().x(), area.bottom() + 32), f"Doppler ({unit.name})", text
+        )
         painter.save()
         painter.translate(12, area.center().y())
         painter.rotate(-90)

@@ -25,7 +25,8 @@ class radio_source(RadioBlock):
 
     The radio's filter and gain mode are chosen for the grid, and so is its rate unless
     `radio_rate` is given. A radio with a clock tags `rx_time` at the start and after each gap.
-    `otfsod_behind` tags where samples begin and cease to pile up.
+    `otfsod_behind` tags where samples begin and cease to pile up. Unless it is to `resample`, it
+    gives the radio's own samples, in which a receiver can find a narrow signal off the centre.
     """
 
     def __init__(
@@ -37,10 +38,11 @@ class radio_source(RadioBlock):
         gain: float | None = None,
         antenna: str = "",
         radio_rate: float | None = None,
+        resample: bool = True,
     ) -> None:
         settings: dict[str, Any] = {"gain": gain, "antenna": antenna, "sample_rate": radio_rate}
         radio = Radio(address, frequency, modem_rate(grid), transmits=False, **settings)
-        self._listener = _Listener(radio, grid)
+        self._listener = _Listener(radio, grid, modem_rate(grid) if resample else radio.sample_rate)
         super().__init__("radio_source", radio, [], [gr.sizeof_gr_complex], self._listener)
         self.connect(self._listener, self)
 
@@ -51,10 +53,10 @@ class radio_source(RadioBlock):
 
 
 class _Listener(Outlet):
-    def __init__(self, radio: Radio, grid: Grid) -> None:
+    def __init__(self, radio: Radio, grid: Grid, rate: float) -> None:
         super().__init__("radio_source", np.complex64, BoundedQueue(1))
         self.gaps = 0
-        self._radio, self._rate = radio, modem_rate(grid)
+        self._radio, self._rate = radio, rate
         self._resampler = modem_resampler(radio.sample_rate, self._rate, grid)
         self._pieces: Generator[list[Piece], None, None] | None = None
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
-from otfsod._io.resampler import modem_resampler
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 
@@ -25,8 +24,7 @@ class receiver(StreamBlock):
     `packets` has a PDU for each good packet, with its `sequence` number. `reports` has
     `BurstReport.as_dict()` for each burst, with `rx_time` if the stream has that tag. A jump in
     `rx_time` ends the burst in progress, and is published at `gaps`. With `symbols`, a stream
-    output has the equalised symbols of each burst's first data frame. Samples at another
-    `sample_rate` than the symbol rate times `samples_per_symbol` are resampled. While a
+    output has the equalised symbols of each burst's first data frame. While a
     `radio_source` tags its samples `otfsod_behind`, hard frames are given up early.
     """
 
@@ -50,9 +48,10 @@ class receiver(StreamBlock):
             keep_frame=symbols,
             max_delay_spread_s=max_delay_spread_s,
             front_end=front_end,
+            sample_rate=sample_rate,
         )
-        self.sample_rate = modem.sample_rate if sample_rate is None else sample_rate
-        self._stage = _Demodulator(modem, self.sample_rate, threads)
+        self.sample_rate = modem.sample_rate
+        self._stage = _Demodulator(modem, threads)
         super().__init__(self._stage, silent=not symbols)
 
     @property
@@ -62,12 +61,11 @@ class receiver(StreamBlock):
 
 
 class _Demodulator(Stage):
-    def __init__(self, modem: Receiver, rate: float, threads: int) -> None:
+    def __init__(self, modem: Receiver, threads: int) -> None:
         super().__init__("receiver", np.complex64, [np.complex64], ["packets", "reports", "gaps"])
         self.samples_lost = 0
-        self._modem, self._rate, self._threads = modem, rate, threads
-        self._resampler = modem_resampler(rate, modem.sample_rate, modem.grid)
-        self._clock = RadioClock(rate)
+        self._modem, self._rate, self._threads = modem, modem.sample_rate, threads
+        self._clock = RadioClock(self._rate)
         self._taken = 0
         self._caught_up = False
 
@@ -94,14 +92,13 @@ class _Demodulator(Stage):
             self._deliver(self._modem._wait())
 
     def flush(self) -> None:
-        self._deliver(self._modem.process(self._resampler.flush()) + self._modem.flush())
+        self._deliver(self._modem.flush())
 
     def _decode(self, items: NDArray) -> None:
-        self._deliver(self._modem.process(self._resampler.process(items)))
+        self._deliver(self._modem.process(items))
 
     def _set_clock(self, sample: int, rx_time: pmt.pmt_base) -> None:
         if jump := self._clock.jump(sample, rx_time):
-            # The resampler runs on, or its tail would shift the count of samples.
             self._deliver(self._modem.flush())
             self.samples_lost += max(0, jump)
             jump_s = jump / self._rate
@@ -119,9 +116,8 @@ class _Demodulator(Stage):
                 self.emit(result.symbols.ravel())
 
     def _report(self, report: BurstReport) -> pmt.pmt_base:
-        start = round(report.start_sample * self._rate / self._modem.sample_rate)
-        message = pmt.to_pmt(report.as_dict() | {"start_sample": start})
-        if (rx_time := self._clock.time_of(start)) is not None:
+        message = pmt.to_pmt(report.as_dict())
+        if (rx_time := self._clock.time_of(report.start_sample)) is not None:
             message = pmt.dict_add(message, pmt.intern("rx_time"), rx_time)
         return message
 

@@ -13,10 +13,11 @@ parameters:
     dtype: enum
     default: 'a'
     options: [a, b, off-grid, drifting, room, awgn, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c,
-        ntn-tdl-d, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, eva, etu, pass, list, file]
+        ntn-tdl-d, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, eva, etu, hf, reverberation, pass, list, file]
     option_labels: [Scenario A, Scenario B, Off-Grid Paths, Drifting Paths, Static Room,
         Noise Only, NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, TDL-A, TDL-B, TDL-C, TDL-D,
-        TDL-E, EVA, ETU, Satellite Pass, List of Paths, File of Paths]
+        TDL-E, EVA, ETU, HF Path, Reverberation, Satellite Pass,
+        List of Paths, File of Paths]
 -   id: options
     label: Model Options
     dtype: raw

@@ -30,6 +30,13 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if radio_rate is None else 'none' }
+-   id: resample
+    label: Output Rate
+    dtype: enum
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Two Samples a Symbol, The Radio's]
+    hide: ${ 'part' if resample == 'True' else 'none' }
 
 outputs:
 -   label: out
@@ -52,6 +59,7 @@ templates:
             gain=${gain},
             antenna=${antenna},
             radio_rate=${radio_rate},
+            resample=${resample},
         )
     callbacks:
     - set_frequency(${frequency})
@@ -62,7 +70,7 @@ documentation: >-
     grid.
 
 
-    out: two samples a symbol, whatever the radio's own rate. A radio with a clock tags rx_time at
+    out: samples at the Output Rate. A radio with a clock tags rx_time at
     the start and after each overflow. otfsod_behind tags where samples begin and cease to pile up,
     so that the receiver can give up hard frames before any are dropped.
 
@@ -74,5 +82,9 @@ documentation: >-
 
 
     Antenna: empty keeps the driver's default. Radio's Rate: None chooses it.
+
+
+    Output Rate: for a narrow signal that may lie off the centre, choose the radio's. Give that rate
+    as Radio's Rate here, and as Sample Rate in the OTFS Receiver.
 
 file_format: 1

@@ -1,10 +1,26 @@
 """The size of a frame, and what its bins are in seconds and hertz."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from otfsod._checks import real_number, whole_number
+from otfsod._checks import one_of, real_number, whole_number
 
 _MAX_FRAME_SAMPLES = 1 << 22
+
+# In symbol rates: the band that holds 99 % of the power. The pulse alone would give 1.10.
+OCCUPIED_WIDTH = 25 / 22
+
+# Part of the air format, so never to be changed: below each width in hertz, M, N and the zero pad.
+# Frames stay short against a satellite's drift, and blocks against a vehicle's fading.
+_SHAPES = (
+    (25e3, (64, 32, 4)),
+    (100e3, (64, 64, 4)),
+    (1e6, (128, 64, 8)),
+    (4e6, (256, 64, 16)),
+    (math.inf, (512, 64, 32)),
+)
+_LEAST_WIDTH_HZ, _GREATEST_WIDTH_HZ = 100, 1e9
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,19 @@ class Grid:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def for_bandwidth(cls, bandwidth_hz: float) -> "Grid":
+        """The grid whose signal keeps 99 % of its power within this width, and suits a moving
+        radio. Every release gives the same grid for the same width."""
+        width = real_number("bandwidth_hz", bandwidth_hz, _LEAST_WIDTH_HZ, _GREATEST_WIDTH_HZ)
+        rows, blocks, pad = next(shape for limit, shape in _SHAPES if width < limit)
+        return cls(rows, blocks, pad, width * 22 / (25 * rows))
+
+    @classmethod
+    def for_preset(cls, name: str) -> "Grid":
+        """The grid of the audio preset "ssb" or "speaker"."""
+        return PRESETS[one_of("preset", name, PRESETS)].grid
+
     @property
     def frame_samples(self) -> int:
         """M * N."""
@@ -55,3 +84,19 @@ class Grid:
     def frame_duration(self) -> float:
         """Seconds. One Doppler bin is its inverse."""
         return self.doppler_bins / self.subcarrier_spacing
+
+
+class Preset(NamedTuple):
+    """A signal for real audio: its grid, its centre, and its code with QPSK."""
+
+    grid: Grid
+    centre_hz: float
+    code: str
+
+
+# Part of the air format too. On HF a frame must outlast a fade, and in a room a block must outlast
+# the echoes.
+PRESETS = {
+    "ssb": Preset(Grid(64, 40, 4, 33.0), 1500.0, "ldpc-1/2"),
+    "speaker": Preset(Grid(512, 8, 96, 4.0), 2400.0, "ldpc-1/2"),
+}

@@ -74,11 +74,11 @@ def test_with_no_burst_the_spectrum_is_drawn(run):
 
 def test_the_spectrum_is_a_density_of_the_samples_asked_for():
     rng, count = np.random.default_rng(1), 400_000
-    log = SpectrumLog(otfsod.Grid(), 500e3, front_end=True)
+    log = SpectrumLog(otfsod.Receiver(), 500e3, True, None)
     heard = 0.1 * noise(rng, count) + (np.arange(count) > count / 2) * carrier(count, -3e6)
     for chunk in np.split(heard, np.sort(rng.integers(0, count, 50))):
         log.add(chunk)
-    early, late = log.spectra(range(150_000)), log.spectra(range(250_000, 380_000))
+    early, late = log.spectra(0, 150_000 / RATE), log.spectra(250_000 / RATE, 130_000 / RATE)
     assert early.heard.mean() * RATE == pytest.approx(0.01, rel=0.02)
     assert late.heard.mean() * RATE == pytest.approx(1.01, rel=0.02)
     assert late.frequencies_hz[late.heard.argmax()] == pytest.approx(-3e6, abs=8e3)

@@ -13,9 +13,9 @@ import time
 
 import pytest
 
-from otfsod import Grid
 from otfsod._link import kiss
 from otfsod_cli.support.endpoint import Endpoint
+from otfsod_cli.support.grid_options import GridChoice
 from otfsod_cli.support.link.kiss_server import KissServer
 from otfsod_cli.support.link.listener import Listener
 from otfsod_cli.support.link.namespaces import OTFSOD, Namespace, NamespacesForbidden
@@ -269,7 +269,7 @@ def test_the_receiver_takes_half_of_the_cores_that_the_process_may_use(monkeypat
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3})
     monkeypatch.setattr("otfsod_cli.support.link.listener.Receiver", lambda _, **options: options)
-    with Listener(Endpoint(f"tcp://:{free_port()}"), Grid(), 0) as listener:
+    with Listener(Endpoint(f"tcp://:{free_port()}"), GridChoice(None, {}, None), 0) as listener:
         assert listener.receiver["threads"] == 2
 
 

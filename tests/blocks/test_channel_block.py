@@ -32,8 +32,10 @@ def test_every_scenario_matches_the_array_interface(name):
     }
     channel = Channel(scenario(name, grid, 5), grid, **settings)
     expected = np.concatenate([channel.process(SAMPLES), channel.flush()])
-    block = otfsod.channel_model(name, grid, **settings)
-    assert np.array_equal(through(SAMPLES, Stutter(1, 4000), block), expected)
+    heard = through(SAMPLES, Stutter(1, 4000), otfsod.channel_model(name, grid, **settings))
+    # The block goes on until echoes beyond the zero pad have come out.
+    has_tail = name in ("hf", "reverberation")
+    assert np.array_equal(heard[: expected.size] if has_tail else heard, expected)
 
 
 def test_tags_stay_with_their_samples_under_a_clock_error():

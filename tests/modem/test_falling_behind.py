@@ -19,12 +19,12 @@ class Live:
     def __init__(self, samples):
         self.samples = samples
 
-    def open_source(self, rate):
+    def open_source(self, choice):
         backlog = Backlog()
         for chunk in np.array_split(self.samples, 100):
             backlog.put(chunk)
         backlog.end()
-        return backlog
+        return backlog, Grid()
 
 
 def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
@@ -36,7 +36,7 @@ def test_hopeless_frames_cost_less_only_while_samples_pile_up(monkeypatch):
     spent = []
     for waiting in (0, 4_000_000):
         stream = np.concatenate([heard, np.zeros(waiting, np.complex64)])
-        with Reception(Live(stream), Grid(), 500e3, False) as reception:
+        with Reception(Live(stream), None, 500e3, False) as reception:
             assert not [packet for results in reception for packet in payloads_of(results)]
             assert reception.source.dropped == 0
         spent.append(rounds_in(attempts))

@@ -160,9 +160,9 @@ def test_the_standard_library_reads_our_wav(tmp_path):
         assert file.readframes(len(FEW)) == stored_as("<i2")
 
 
-def test_mono_wav_is_refused(tmp_path):
-    write_wav(tmp_path / "x.wav", bytes(100), 2, channels=1)
-    with pytest.raises(ValueError, match="1 channel"):
+def test_a_wav_of_three_channels_is_refused(tmp_path):
+    write_wav(tmp_path / "x.wav", bytes(120), 2, channels=3)
+    with pytest.raises(ValueError, match="3 channels"):
         read(tmp_path / "x.wav")
 
 

@@ -21,11 +21,12 @@ def total_powers(drawn):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_every_scenario_is_seeded_and_all_but_etu_fit_the_zero_pad(name):
+def test_every_scenario_is_seeded_and_all_but_three_fit_the_zero_pad(name):
     paths = scenario(name, GRID, 1).paths()
     assert paths == scenario(name, GRID, 1).paths()
     assert name == "awgn" or paths != scenario(name, GRID, 2).paths()
-    assert all(0 <= path.delay <= GRID.zero_pad for path in paths) == (name != "etu")
+    fits = name not in ("etu", "hf", "reverberation")
+    assert all(0 <= path.delay <= GRID.zero_pad for path in paths) == fits
     assert Channel(scenario(name, GRID, 1), GRID).paths == paths
 
 

@@ -17,7 +17,7 @@ ID = b"12345678"
 def payloads_of(tmp_path, data):
     (tmp_path / "in").write_bytes(data)
     with io.FileIO(tmp_path / "in") as file:
-        return [piece.pack() for piece in cut(file, max_payload=4000)]
+        return [piece.pack() for piece in cut(file, max_payload=9000)]
 
 
 def assemble(path, payloads, max_size=1 << 20):
@@ -67,7 +67,7 @@ def test_a_piece_too_late_for_a_pipe_stays_missing(tmp_path):
 def test_a_stream_is_whole_only_once_its_end_is_heard(tmp_path):
     reader, writer = os.pipe()
     with io.FileIO(reader) as file:
-        pieces = cut(file, 4000)
+        pieces = cut(file, 9000)
         os.write(writer, b"hello")
         first, pause = next(pieces), next(pieces)
         os.close(writer)
@@ -147,7 +147,7 @@ def test_gaps_can_still_be_filled_once_there_are_too_many(tmp_path, monkeypatch)
 def test_a_file_that_changes_while_it_is_sent_never_ends(tmp_path):
     (tmp_path / "in").write_bytes(DATA)
     with io.FileIO(tmp_path / "in") as file:
-        pieces = cut(file, max_payload=4000)
+        pieces = cut(file, max_payload=9000)
         sent = [next(pieces)]
         (tmp_path / "in").write_bytes(DATA[::-1])
         with pytest.raises(ValueError, match="changed while"):

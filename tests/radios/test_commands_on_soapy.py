@@ -9,10 +9,12 @@ import pytest
 
 from otfsod import Grid, Packet, Receiver, Transmitter
 from otfsod_cli.support.endpoint import Endpoint
+from otfsod_cli.support.grid_options import GridChoice
 from radios.bench import DEADLINE_S, finish, radio
 
 GRID = Grid(64, 64, 16)
 RATE = 2 * GRID.symbol_rate
+CHOICE = GridChoice(None, vars(GRID), None)
 OPTIONS = "--frequency 915e6 --delay-bins 64 --zero-pad 16"
 
 
@@ -28,7 +30,7 @@ def test_a_file_crosses_each_radio_with_only_the_frequency_and_the_grid(bench, m
         sender = radio("pluto" if model == "rtlsdr" else model)
         with bench.apart(model) as own:
             sent = own.run(f"tx ../in {sender} {OPTIONS} --json")
-            assert (sent.status, sent.err.count("\n")) == (0, 1), (model, sent.err)
+            assert (sent.status, sent.err.count("\n")) == (0, 3), (model, sent.err)
             assert sent.json["sample_rate"] == (2e6 if model == "hackrf" else RATE)
             heard = own.run(f"rx {radio(model)} out {OPTIONS} --json")
             assert (heard.status, heard.json["gaps"]) == (0, 0), (model, heard.err)
@@ -116,7 +118,7 @@ def test_an_unplugged_radio_ends_the_command_with_an_error(bench, message):
 def listen_through_an_overflow(model):
     """The samples before the first gap, and those lost in it."""
     count = 0
-    with Endpoint(radio(model, "overflow=8192"), frequency=915e6).open_source(RATE) as source:
+    with Endpoint(radio(model, "overflow=8192"), frequency=915e6).open_source(CHOICE)[0] as source:
         for chunk in source:
             if source.gaps:
                 return count, source.dropped
@@ -131,11 +133,11 @@ def test_an_overflow_is_placed_and_sized_if_the_radio_has_a_clock(bench, model, 
 def talk_both_ways(model):
     modem, receiver = Transmitter(GRID), Receiver(GRID)
     up, down = (Endpoint(radio(model), frequency=frequency) for frequency in (433e6, 915e6))
-    with down.open_sink(RATE, []) as sink:
+    with down.open_sink(CHOICE, []) as sink:
         sink.write((modem.send(b"down") + modem.flush())[0])
-    with down.open_source(RATE) as source:
+    with down.open_source(CHOICE)[0] as source:
         try:
-            sink = up.open_sink(RATE, [])
+            sink = up.open_sink(CHOICE, [])
         except ValueError as error:
             return str(error)
         with sink:

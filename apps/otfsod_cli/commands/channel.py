@@ -16,14 +16,15 @@ from otfsod._channels.level import LevelMeter
 from otfsod._channels.scenarios import scenario
 from otfsod._checks import Samples
 from otfsod._grid import Grid
-from otfsod._io import is_socket, open_sink, open_source
-from otfsod._io.raw import FileSource
-from otfsod._io.resampler import modem_rate, require_rate_for
+from otfsod._io import is_socket, open_sink, require_stored, wav
+from otfsod._io.description import Description
+from otfsod._io.resampler import modem_rate
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
 from otfsod_cli.support.channel_options import impairment_options, scenario_options
+from otfsod_cli.support.endpoint import Endpoint
+from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
 from otfsod_cli.support.options import (
     counted,
-    grid_options,
     json_option,
     print_json,
     require_free_stdout,
@@ -51,7 +52,7 @@ _PAUSE_S = 0.5
 @scenario_options("off-grid")
 @impairment_options
 @sample_options
-@grid_options
+@grid_choice_options
 @json_option
 def command(
     iq_in: str,
@@ -64,21 +65,28 @@ def command(
     impairments: Impairments,
     sample_rate: float | None,
     sample_format: str | None,
-    grid: Grid,
+    choice: GridChoice,
     as_json: bool,
 ) -> None:
     """Pass IQ_IN through paths, noise and the radios' faults, to IQ_OUT.
 
     Each is a recording, a ZeroMQ endpoint, or - for a pipe. --format says how IQ_IN is stored,
-    and IQ_OUT too if that is a pipe or a socket.
+    and IQ_OUT too if that is a pipe or a socket. Audio stays audio if IQ_OUT is a WAV file.
     """
     require_free_stdout(as_json, iq_out)
     if live and not is_socket(iq_out):
         raise ValueError(f"--live is for a socket, but IQ_OUT is {iq_out}")
-    model = scenario(scenario_name, grid, seed, **settings)
-    with open_source(iq_in, sample_rate=sample_rate, sample_format=sample_format) as source:
-        rate = source.sample_rate or modem_rate(grid)
-        require_rate_for(grid, rate)
+    for address in (iq_in, iq_out):
+        require_stored(address)
+    source, grid = Endpoint(iq_in, sample_rate, sample_format).open_source(choice)
+    with source:
+        model = scenario(scenario_name, grid, seed, **settings)
+        rate, audio = source.sample_rate or modem_rate(grid), source.audio
+        if audio:
+            # In audio the clock moves the carrier too.
+            shift_hz = -audio.centre_hz * impairments.clock_error_ppm * 1e-6
+            offset_hz = impairments.carrier_offset_hz + shift_hz
+            impairments = dataclasses.replace(impairments, carrier_offset_hz=offset_hz)
         samples_per_symbol = rate / grid.symbol_rate
         make_channel = functools.partial(
             Channel,
@@ -103,13 +111,19 @@ def command(
             from otfsod_cli.support.link.live_socket import LiveSocketSink
 
             sink = LiveSocketSink(iq_out, rate, out_format)
+        elif audio and wav.matches(iq_out):
+            sink = Endpoint(iq_out).open_audio_sink(grid, audio, rate, inputs)
         else:
-            sink = open_sink(iq_out, rate, sample_format=out_format, inputs=inputs)
+            sink = open_sink(
+                iq_out, rate, sample_format=out_format, inputs=inputs, description=Description(grid)
+            )
         with sink:
             for samples in _through(channel, chunks):
                 sink.write(samples)
                 written += len(samples)
 
+    if sink.audio:
+        written, rate = round(written * sink.audio.sample_rate / rate), sink.audio.sample_rate
     paths = [path.physical(grid) for path in model.paths()]
     level_db = 10 * math.log10(power)
     click.echo(
@@ -150,7 +164,7 @@ def _measured(
 ) -> tuple[float, Iterable[Samples]]:
     """The bursts' power, and all of the source's samples."""
     meter = LevelMeter(samples_per_symbol)
-    if isinstance(source, FileSource):
+    if source.can_read_again:
         for chunk in source:
             meter.add(chunk)
         return meter.power, source

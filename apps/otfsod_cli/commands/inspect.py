@@ -8,20 +8,32 @@ import click
 
 from otfsod._checks import whole_number
 from otfsod._diagnosis.interference import in_words
+from otfsod._grid import Grid
 from otfsod._io.files import require_not_input, require_writable
 from otfsod._receiver.report import BurstReport
+from otfsod._units import Unit
 from otfsod_cli.support.options import counted, json_option, print_json
 from otfsod_cli.support.reception import Reception, reception_options
 from otfsod_cli.support.spectrum_log import SpectrumLog
 
+_NARROW_RATE = 1e5
 _BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>6} {:>7} {:>7} {:>9} {:>10}"
 _PATH_COLUMNS = "  | {:>9} {:>11} {:>7}"
-_HEADING = _BURST_COLUMNS.format(
-    "burst", "time s", "format", "SNR dB", "EVM dB", "frames", "packets", "spread Hz", "drift Hz/s"
-) + _PATH_COLUMNS.format("delay us", "Doppler Hz", "gain dB")
 
 
-def _rows(number: int, report: BurstReport) -> Iterator[str]:
+def _delay_unit(grid: Grid) -> Unit:
+    """Microseconds would take too many digits on a narrow grid."""
+    return Unit("ms", 1e-3) if grid.symbol_rate < _NARROW_RATE else Unit("us", 1e-6)
+
+
+def _heading(grid: Grid) -> str:
+    return _BURST_COLUMNS.format(
+        *("burst", "time s", "format", "SNR dB", "EVM dB"),
+        *("frames", "packets", "spread Hz", "drift Hz/s"),
+    ) + _PATH_COLUMNS.format(f"delay {_delay_unit(grid).name}", "Doppler Hz", "gain dB")
+
+
+def _rows(number: int, report: BurstReport, grid: Grid) -> Iterator[str]:
     burst = _BURST_COLUMNS.format(
         number,
         f"{max(report.time_s, 0):.4f}",
@@ -31,11 +43,13 @@ def _rows(number: int, report: BurstReport) -> Iterator[str]:
         f"{report.frames - report.frames_lost}/{report.frames}",
         f"{report.packets}/{report.packets + report.packets_damaged}",
         f"{report.doppler_spread_hz:.1f}",
-        f"{report.drift_hz_per_s:+.0f}",
+        f"{round(report.drift_hz_per_s):+d}",
     )
     for path in sorted(report.paths, key=lambda path: path.delay_s):
         yield burst + _PATH_COLUMNS.format(
-            f"{path.delay_s * 1e6:.3f}", f"{path.doppler_hz:+.1f}", f"{path.gain_db:.1f}"
+            f"{path.delay_s / _delay_unit(grid).size:.3f}",
+            f"{path.doppler_hz:+.1f}",
+            f"{path.gain_db:.1f}",
         )
         burst = " " * len(burst)
     for entry in report.interference:
@@ -69,10 +83,12 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
     burst_picture.require_known_type(picture)
     require_writable(picture)
     count, chosen, listed = 0, None, []
-    grid = settings["grid"]
     with Reception(**settings, keep_frame=True) as reception:
         require_not_input([picture], reception.source.files)
-        log = SpectrumLog(grid, settings["max_offset_hz"], settings["front_end"])
+        grid, audio = reception.grid, reception.source.audio
+        log = SpectrumLog(
+            reception.receiver, settings["max_offset_hz"], settings["front_end"], audio
+        )
         reception.listener = log.add
         for results in reception:
             for report in results:
@@ -84,13 +100,14 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
                 if as_json:
                     listed.append(report.as_dict())
                 else:
-                    click.echo("\n".join([_HEADING] * (count == 1) + [*_rows(count, report)]))
+                    click.echo(
+                        "\n".join([_heading(grid)] * (count == 1) + [*_rows(count, report, grid)])
+                    )
 
     if count and chosen is None:
         raise ValueError(f"--burst is {burst}, but the input has {counted(count, 'burst')}")
     if chosen:
-        length = 2 * grid.frame_samples * (1 + chosen.frames)
-        spectra = log.spectra(range(chosen.start_sample, chosen.start_sample + length))
+        spectra = log.spectra(chosen.time_s, (1 + chosen.frames) * grid.frame_duration)
         burst_picture.draw(chosen, burst, spectra, grid, picture)
         click.echo(f"Drew burst {burst} in {picture}.", err=True)
     elif log.spectra().heard.any():

@@ -11,8 +11,7 @@ import click
 from otfsod._checks import Samples, real_number
 from otfsod._framing.field import CODES
 from otfsod._framing.header import MODULATIONS
-from otfsod._grid import Grid
-from otfsod._io import is_radio, is_socket
+from otfsod._io import is_radio, is_socket, is_sound_card
 from otfsod._io.full_scale import resample_to_send
 from otfsod._io.resampler import modem_rate, modem_resampler, require_rate_for
 from otfsod._link.ladder import ladder
@@ -20,6 +19,7 @@ from otfsod._link.messages import COUNT_MODULUS, Kind
 from otfsod._link.modulator import Modulator
 from otfsod._link.station import Burst, Station
 from otfsod_cli.support.endpoint import Endpoint
+from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
 from otfsod_cli.support.link.end import End, Port
 from otfsod_cli.support.link.kiss_server import KissServer
 from otfsod_cli.support.link.listener import Listener
@@ -29,14 +29,13 @@ from otfsod_cli.support.link.status import STATUS_INTERVAL_S, Display, Meter
 from otfsod_cli.support.link.tun import Tun
 from otfsod_cli.support.options import (
     Command,
-    grid_options,
     lead_in_option,
     max_offset_option,
     sample_options,
 )
 
 _RADIO_OPTIONS = {
-    "frequency": (float, "carrier in Hz"),
+    "frequency": (float, "carrier in Hz, or the centre in audio"),
     "gain": (float, "gain in dB"),
     "antenna": (str, "antenna port"),
 }
@@ -57,23 +56,25 @@ def _endpoint(way: str, address: str, options: dict[str, Any]) -> Endpoint:
             raise ValueError(f"{address} is a radio, so it needs --{way}-frequency")
         real_number(f"--{way}-frequency", radio["frequency"], 1)
         real_number(f"--{way}-gain", radio["gain"] or 0)
-    elif not is_socket(address):
+    elif not (is_socket(address) or is_sound_card(address)):
         raise ValueError(
-            f"{way.upper()}_IQ is {address}, but a link needs a socket (tcp://:5555) or a radio"
+            f"{way.upper()}_IQ is {address}, but a link needs a socket (tcp://:5555), a radio or "
+            "a sound card"
         )
-    elif given:
-        raise ValueError(f"{given[0]} is for a radio, but {way.upper()}_IQ is {address}")
+    elif wrong := [flag for flag in given if is_socket(address) or "frequency" not in flag]:
+        raise ValueError(f"{wrong[0]} is for a radio, but {way.upper()}_IQ is {address}")
     return Endpoint(address, options["sample_rate"], options["sample_format"], **radio)
 
 
 def _open_output(
-    iq: Endpoint, grid: Grid, modulator: Modulator, stack: ExitStack
+    iq: Endpoint, choice: GridChoice, modulator: Modulator, stack: ExitStack
 ) -> tuple[Output, Callable[[Burst], Samples]]:
     """The output, and a modulator for its sample rate."""
+    grid = choice.grid()
     rate = modem_rate(grid)
     output: Output
-    if is_radio(iq.address):
-        sink = stack.enter_context(iq.open_sink(rate, inputs=()))
+    if not is_socket(iq.address):
+        sink = stack.enter_context(iq.open_sink(choice, inputs=()))
         output = RadioOutput(sink)
     else:
         sink = stack.enter_context(LiveSocketSink(iq.address, iq.rate_or(rate), iq.sample_format))
@@ -112,7 +113,7 @@ def _demo(context: click.Context, _: click.Parameter, wanted: bool) -> None:
 @lead_in_option
 @max_offset_option
 @sample_options
-@grid_options
+@grid_choice_options
 @click.option(
     "--json", "as_json", is_flag=True, help="Print the status as a line of JSON a second."
 )
@@ -135,7 +136,7 @@ def command(
     max_wait_s: float | None,
     lead_in_s: float,
     max_offset_hz: float,
-    grid: Grid,
+    choice: GridChoice,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -145,6 +146,7 @@ def command(
     Each is one of:
       a socket   tcp://:5555 (TX_IQ binds, RX_IQ connects)
       a radio    uhd:type=b200, soapy:driver=lime, with --tx-frequency or --rx-frequency
+      a card     audio:, audio:plughw:1,0, with --preset
 
     Nothing is encrypted or authenticated: anyone on the frequency can read and inject packets.
     """
@@ -155,6 +157,7 @@ def command(
         raise ValueError("the link has nothing to carry: give --tun NAME, --kiss PORT or both")
     if max_wait_s is not None:
         real_number("--max-wait-s", max_wait_s, 0.001, 60)
+    grid = choice.grid()
     require_rate_for(grid, tx.rate_or(modem_rate(grid)))
     modes = ladder(grid, constellation, code)
     station = Station(1 + secrets.randbelow(COUNT_MODULUS - 1), grid, modes, max_wait_s)
@@ -169,8 +172,8 @@ def command(
             ports[Kind.IP] = tun = stack.enter_context(Tun(tun_name, address))
         if kiss is not None:
             ports[Kind.KISS] = server = stack.enter_context(KissServer(kiss))
-        listener = stack.enter_context(Listener(rx, grid, max_offset_hz))
-        output, modulate = _open_output(tx, grid, modulator, stack)
+        listener = stack.enter_context(Listener(rx, choice, max_offset_hz))
+        output, modulate = _open_output(tx, choice, modulator, stack)
         end = stack.enter_context(End(station, modulate, output, listener, ports))
         meter = Meter(station, end, listener, tun, server, time.monotonic())
         display = Display(as_json)

@@ -26,8 +26,9 @@ from otfsod._waveform.training import (
     require_visible,
 )
 from otfsod_cli.support.channel_options import scenario_options
+from otfsod_cli.support.grid_options import grid_options
 from otfsod_cli.support.loopback_table import print_summary
-from otfsod_cli.support.options import grid_options, json_option, print_json
+from otfsod_cli.support.options import json_option, print_json
 
 # A prime, so that no two frames carry the same bits until a million frames have passed.
 _PATTERN_BITS = 1_000_003

@@ -19,17 +19,21 @@ from otfsod_cli.support.rx_summary import Summary, describe
 # How long a socket or a radio is heard out after the last packet.
 _WAIT_FOR_ANOTHER_FILE_S = 1.0
 _WAIT_FOR_THE_REST_S = 10.0
+# On a slow link the rest is awaited for this many frames: two bursts of the usual length.
+_WAIT_FOR_THE_REST_FRAMES = 22
 
 
-def _patience(assembler: Assembler, live: bool, timeout: float | None) -> float:
+def _patience(assembler: Assembler, reception: Reception, timeout: float | None) -> float:
     """Seconds without a packet after which to stop."""
+    live = reception.source.live
     if live and assembler.complete:
         return _WAIT_FOR_ANOTHER_FILE_S
     if timeout is not None:
         return timeout
     # A stream, whose size is not known, may pause for as long as it likes.
     sized = assembler.files and all(file.size is not None for file in assembler.files)
-    return _WAIT_FOR_THE_REST_S if live and sized else math.inf
+    frames_s = _WAIT_FOR_THE_REST_FRAMES * reception.grid.frame_duration
+    return max(_WAIT_FOR_THE_REST_S, frames_s) if live and sized else math.inf
 
 
 def _open_reports(address: str | None, stack: ExitStack) -> Callable[[str], None] | None:
@@ -67,6 +71,7 @@ def command(
       a recording   x.sigmf-meta, x.sigmf, x.wav, x.sdriq, x.cf32, x.cs16, x.cs8, x.cu8
       a socket      tcp://:5555 (ZeroMQ PULL), sub+tcp://:5555
       a radio       uhd:type=b200, soapy:driver=hackrf, with --frequency
+      a sound card  audio:, audio:plughw:1,0, with --preset
 
     Bytes that were lost are written as zeros and named, and the exit status is 1.
     """
@@ -91,9 +96,7 @@ def command(
                     if publish:
                         publish(to_json(result.as_dict()))
             summary.show_progress()
-            if time.monotonic() - last_packet > _patience(
-                assembler, reception.source.live, timeout
-            ):
+            if time.monotonic() - last_packet > _patience(assembler, reception, timeout):
                 reception.stop()
 
     outcome = summary.as_dict()

@@ -24,9 +24,9 @@ from otfsod._simulation.workers import open_workers
 from otfsod._waveform.qam import CONSTELLATIONS
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.channel_options import impairment_options, scenario_options
+from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
 from otfsod_cli.support.options import (
     Command,
-    grid_options,
     json_option,
     print_json,
     worker_options,
@@ -47,7 +47,7 @@ class _OursOrOwn(click.Choice):
 _MAX_RANGE = 1000
 _NOT_SETTINGS = {
     *("metric", "over", "across", "output", "trials", "errors", "no_references"),
-    *("workers", "scheduler", "as_json", "harsh"),
+    *("workers", "scheduler", "as_json", "harsh", "bandwidth", "preset"),
 }
 _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "snr_db": (float, "Symbol energy over noise, for data and flat training."),
@@ -120,7 +120,7 @@ def _link_options(command: Command) -> Command:
 @_link_options
 @scenario_options("a")
 @impairment_options
-@grid_options
+@grid_choice_options
 def command(
     over: str | None,
     across: tuple[str, ...],
@@ -133,6 +133,7 @@ def command(
     as_json: bool,
     scenario_name: str,
     settings: dict[str, Any],
+    choice: GridChoice,
     **link: Any,
 ) -> None:
     """Measure NMSE, bit error rate (ber) or packet error rate (per) over random channels.
@@ -149,7 +150,9 @@ def command(
           --scenario eva --speed-kmh 500 --carrier-hz 4e9 --trials 20
     """
     given = {name: value for name, value in link.items() if value is not None}
-    base = Settings(scenario=scenario_name, scenario_options=settings, **given)
+    if choice.preset and given["metric"] == "per":
+        given.setdefault("code", choice.preset.code)
+    base = Settings(grid=choice.grid(), scenario=scenario_name, scenario_options=settings, **given)
     if base.metric != "per" and base.code != Settings.code:
         click.echo(f"Warning: {base.metric} is uncoded, so --code is ignored; use per.", err=True)
     axes = [_axis(text) for text in across]

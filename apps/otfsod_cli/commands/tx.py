@@ -1,5 +1,6 @@
 """otfsod tx: a file to samples."""
 
+import dataclasses
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -10,18 +11,26 @@ import click
 from otfsod._checks import Samples
 from otfsod._framing.field import CODES
 from otfsod._framing.header import MODULATIONS
-from otfsod._grid import Grid
+from otfsod._grid import OCCUPIED_WIDTH, Grid
 from otfsod._io import is_socket
 from otfsod._io.files import is_regular, open_input
 from otfsod._io.full_scale import resample_to_send
-from otfsod._io.resampler import modem_resampler, require_rate_for
-from otfsod._transfer.pieces import cut
+from otfsod._io.resampler import modem_resampler
+from otfsod._io.stream import Sink
+from otfsod._transfer.pieces import bytes_in_burst, cut
 from otfsod._transmitter import Transmitter
+from otfsod._units import bits_per_second, hertz, samples_per_second
+from otfsod._waveform.pulse import PULSE_REACH
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
+from otfsod_cli.support.grid_options import (
+    GridChoice,
+    grid_choice_options,
+    grid_in_words,
+    was_given,
+)
 from otfsod_cli.support.options import (
     counted,
-    grid_options,
     json_option,
     lead_in_option,
     print_json,
@@ -38,6 +47,25 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
             yield burst
 
 
+def _bit_rate(grid: Grid, transmitter: Transmitter, air_format: dict[str, Any]) -> float:
+    """Of a long file's own bytes."""
+    symbols = (1 + air_format["data_frames"]) * grid.frame_samples + 2 * PULSE_REACH
+    burst_s = (symbols + grid.delay_bins) / grid.symbol_rate + air_format["lead_in_s"]
+    return 8 * bytes_in_burst(transmitter.max_payload) / burst_s
+
+
+def _signal_in_words(
+    grid: Grid, sink: Sink, transmitter: Transmitter, air_format: dict[str, Any]
+) -> str:
+    around = f" around {hertz(sink.audio.centre_hz)}" if sink.audio else ""
+    bit_rate = _bit_rate(grid, transmitter, air_format)
+    return (
+        f"The signal is {hertz(OCCUPIED_WIDTH * grid.symbol_rate)} wide{around}, and carries "
+        f"{bits_per_second(bit_rate)} in {air_format['constellation']} {air_format['code']}.\n"
+        f"It has {grid_in_words(grid)}."
+    )
+
+
 @click.command("tx")
 @click.argument("file")
 @click.argument("iq")
@@ -49,7 +77,8 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
     default="1/2",
     show_default=True,
     type=click.Choice(CODES, False),
-    help="The error-correcting code and its rate. A bare rate is the convolutional code.",
+    help="The error-correcting code and its rate. A bare rate is the convolutional code. A preset "
+    "has its own.",
 )
 @click.option("--training", default="flat", show_default=True, type=click.Choice(TRAININGS, False))
 @click.option(
@@ -57,9 +86,9 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
 )
 @lead_in_option
 @endpoint_options
-@grid_options
+@grid_choice_options
 @json_option
-def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: Any) -> None:
+def command(file: str, iq: Endpoint, choice: GridChoice, as_json: bool, **air_format: Any) -> None:
     """Send FILE to IQ. Either may be -, for a pipe.
 
     \b
@@ -67,15 +96,18 @@ def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: An
       a recording   x.sigmf-meta, x.wav, x.cf32, x.cs16, x.cs8, x.cu8
       a socket      tcp://:5555 (ZeroMQ PUSH), pub+tcp://:5555
       a radio       uhd:type=b200, soapy:driver=hackrf, with --frequency
+      a sound card  audio:, audio:plughw:1,0, with --preset
     """
     require_free_stdout(as_json, iq.address)
+    grid = choice.grid()
+    if choice.preset and not was_given("code"):
+        air_format["code"] = choice.preset.code
     transmitter = Transmitter(grid, **air_format)
     rate = transmitter.sample_rate
-    require_rate_for(grid, iq.rate_or(rate))
     size = bursts = samples = 0
     with open_input(file) as data:
         pieces = cut(data, transmitter.max_payload)
-        with iq.open_sink(rate, inputs=[data.fileno()]) as sink:
+        with iq.open_sink(choice, inputs=[data.fileno()]) as sink:
             resampler = modem_resampler(rate, sink.sample_rate, grid)
             if is_socket(iq.address):
                 click.echo(f"Sending on {iq.address} once a receiver connects.", err=True)
@@ -96,10 +128,12 @@ def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: An
                 sink.write(burst)
                 bursts, samples = bursts + 1, samples + len(burst)
 
+    click.echo(_signal_in_words(grid, sink, transmitter, air_format), err=True)
     air_time = samples / sink.sample_rate
+    sample_rate = sink.audio.sample_rate if sink.audio else sink.sample_rate
     click.echo(
         f"Sent {counted(size, 'byte')} in {counted(bursts, 'burst')}: "
-        f"{air_time:.3f} s at {sink.sample_rate / 1e6:.10g} MS/s.",
+        f"{air_time:.3f} s at {samples_per_second(sample_rate)}.",
         err=True,
     )
     if as_json:
@@ -107,8 +141,11 @@ def command(file: str, iq: Endpoint, grid: Grid, as_json: bool, **air_format: An
             {
                 "bytes": size,
                 "bursts": bursts,
-                "samples": samples,
-                "sample_rate": sink.sample_rate,
+                "samples": round(air_time * sample_rate),
+                "sample_rate": sample_rate,
                 "air_time_s": air_time,
+                "bandwidth_hz": OCCUPIED_WIDTH * grid.symbol_rate,
+                "bit_rate": _bit_rate(grid, transmitter, air_format),
+                "grid": dataclasses.asdict(grid),
             }
         )

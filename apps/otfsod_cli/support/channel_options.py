@@ -22,6 +22,8 @@ _SCENARIO_OPTIONS: dict[str, tuple[Any, str]] = {
     "equal_magnitudes": (bool, "Fixed magnitudes in place of Rayleigh gains."),
     "unit_power": (bool, "Scale each channel to unit total power."),
     "delay_spread_s": (float, "The scale of the echoes' delays."),
+    "decay_s": (float, "The time in which the echoes die by 60 dB."),
+    "doppler_spread_hz": (float, "Two standard deviations of each path's Doppler."),
     "doppler_shift_hz": (float, "A Doppler shift common to all taps."),
     "satellites": (int, "How many satellites serve at once."),
     "carrier_hz": (float, "The carrier frequency."),

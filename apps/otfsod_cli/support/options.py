@@ -1,7 +1,5 @@
 """Options and output that several commands share."""
 
-import dataclasses
-import functools
 import json
 import math
 from collections.abc import Callable
@@ -9,19 +7,11 @@ from typing import Any
 
 import click
 
-from otfsod._grid import Grid
 from otfsod._io.formats import FORMATS
 
 Command = Callable[..., Any]
 
 CLEAR_LINE = "\r\x1b[K"
-
-_GRID_HELP = {
-    "delay_bins": "M, the symbols in a block.",
-    "doppler_bins": "N, the blocks in a frame.",
-    "zero_pad": "Empty symbols that end each block; echoes within them cost the least.",
-    "subcarrier_spacing": "In Hz. The symbol rate is M times this.",
-}
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object on standard output."
@@ -37,20 +27,6 @@ max_offset_option = click.option(
 )
 
 
-def grid_options(command: Command) -> Command:
-    """Adds an option for each field of Grid, and passes `grid`."""
-
-    @functools.wraps(command)
-    def with_grid(*arguments: Any, **options: Any) -> Any:
-        grid = Grid(**{name: options.pop(name) for name in _GRID_HELP})
-        return command(*arguments, grid=grid, **options)
-
-    for field in reversed(dataclasses.fields(Grid)):
-        flag, text = "--" + field.name.replace("_", "-"), _GRID_HELP[field.name]
-        click.option(flag, default=field.default, show_default=True, help=text)(with_grid)
-    return with_grid
-
-
 def sample_options(command: Command) -> Command:
     """Passes `sample_rate` and `sample_format`, each None unless it was given."""
     click.option(
@@ -62,7 +38,8 @@ def sample_options(command: Command) -> Command:
     return click.option(
         "--sample-rate",
         type=float,
-        help="Samples per second.  [default: from the metadata, or twice the symbol rate]",
+        help="Samples per second.  [default: from the metadata, "
+        "or twice the symbol rate, or 48000 for audio]",
     )(command)
 
 

@@ -1,5 +1,6 @@
 """A source run through the receiver, as `rx` and `inspect` both need it."""
 
+import dataclasses
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -12,13 +13,12 @@ from otfsod._cores import usable_cores
 from otfsod._diagnosis.excerpt import Excerpt
 from otfsod._diagnosis.losses import MUCH, Losses
 from otfsod._framing.packets import Packet
-from otfsod._grid import Grid
-from otfsod._io.raw import FileSource
-from otfsod._io.resampler import modem_rate, modem_resampler
+from otfsod._io.resampler import modem_rate
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
-from otfsod_cli.support.options import Command, grid_options, max_offset_option
+from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
+from otfsod_cli.support.options import Command, max_offset_option
 
 Results = list[Packet | BurstReport]
 
@@ -32,7 +32,7 @@ _SHORT_LULLS = 4
 
 def reception_options(command: Command) -> Command:
     """Passes the arguments of a Reception, but for `keep_frame`."""
-    command = endpoint_options(grid_options(command))
+    command = endpoint_options(grid_choice_options(command))
     click.option("--swap-iq", is_flag=True, help="For samples with I and Q exchanged.")(command)
     click.option(
         "--front-end/--no-front-end",
@@ -62,7 +62,7 @@ class Reception(ExitStack):
     def __init__(
         self,
         iq: Endpoint,
-        grid: Grid,
+        choice: GridChoice,
         max_offset_hz: float,
         swap_iq: bool,
         keep_frame: bool = False,
@@ -70,20 +70,21 @@ class Reception(ExitStack):
         max_delay_spread_s: float = 7e-3,
     ) -> None:
         super().__init__()
-        self._grid, self._max_offset_hz, self._swap_iq = grid, max_offset_hz, swap_iq
-        self.receiver = Receiver(
-            grid,
-            max_offset_hz=max_offset_hz,
-            threads=_threads(),
-            keep_frame=keep_frame,
-            front_end=front_end,
-            max_delay_spread_s=max_delay_spread_s,
-        )
+        self._max_offset_hz, self._swap_iq = max_offset_hz, swap_iq
         with ExitStack() as stack:
-            self.source = stack.enter_context(iq.open_source(modem_rate(grid)))
-            self.sample_rate = self.source.sample_rate or modem_rate(grid)
-            self._resampler = modem_resampler(self.sample_rate, modem_rate(grid), grid)
+            self.source, grid = iq.open_source(choice)
+            stack.enter_context(self.source)
+            self.receiver = Receiver(
+                grid,
+                max_offset_hz=max_offset_hz,
+                threads=_threads(),
+                keep_frame=keep_frame,
+                front_end=front_end,
+                max_delay_spread_s=max_delay_spread_s,
+                sample_rate=self.source.sample_rate,
+            )
             self.push(stack.pop_all())
+        self.grid, self.sample_rate = grid, self.receiver.sample_rate
         self.samples = 0
         self.interrupted = self._stopping = False
         #: Is shown every sample that the receiver is given.
@@ -108,9 +109,6 @@ class Reception(ExitStack):
             raise KeyboardInterrupt
         self.interrupted = self._stopping = True
 
-    def _flush(self) -> Results:
-        return self._receive(self._resampler.flush()) + self._counted(self.receiver.flush())
-
     def _receive(self, samples: Samples) -> Results:
         if self.listener:
             self.listener(samples)
@@ -121,7 +119,15 @@ class Reception(ExitStack):
             self._losses.add(result)
             if isinstance(result, Packet):
                 self._last_packet = self.samples
-        return results
+        return [self._at_modem_rate(result) for result in results]
+
+    def _at_modem_rate(self, result: Packet | BurstReport) -> Packet | BurstReport:
+        """The commands' reports count two samples a symbol, whatever the input's rate."""
+        if isinstance(result, Packet):
+            return result
+        return dataclasses.replace(
+            result, start_sample=round(result.time_s * modem_rate(self.grid))
+        )
 
     def __iter__(self) -> Iterator[Results]:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -130,7 +136,7 @@ class Reception(ExitStack):
         for chunk in self.source:
             if self.source.gaps != gaps:
                 gaps = self.source.gaps
-                yield self._flush()
+                yield self._counted(self.receiver.flush())
             self.samples += len(chunk)
             self.receiver._hurry(self.source.behind)
             # A link that works does not pay for this.
@@ -138,17 +144,17 @@ class Reception(ExitStack):
                 self._excerpt.add(chunk)
             # Exchanging I and Q is conjugation and a quarter turn, which is part of any channel.
             samples = chunk.conj() if self._swap_iq else chunk
-            yield self._receive(self._resampler.process(samples))
+            yield self._receive(samples)
             if self._stopping:
                 break
-        yield self._flush()
+        yield self._counted(self.receiver.flush())
         self._read_short_file_again()
 
     def _read_short_file_again(self) -> None:
         """The threads may tell of a loss only when its samples have gone by."""
         short = self.samples < _SHORT_LULLS * self._lull and not self._stopping
-        if short and self._losses.share >= MUCH and isinstance(self.source, FileSource):
-            self._excerpt = Excerpt(self._grid, self.sample_rate)
+        if short and self._losses.share >= MUCH and self.source.can_read_again:
+            self._excerpt = Excerpt(self.grid, self.sample_rate)
             for chunk in self.source:
                 self._excerpt.add(chunk)
 
@@ -169,7 +175,7 @@ class Reception(ExitStack):
                 sample_rate=self.sample_rate,
                 sample_format=self.source.sample_format,
                 swapped=self._swap_iq,
-                grid=self._grid,
+                grid=self.grid,
                 max_offset_hz=self._max_offset_hz,
                 counts=self.receiver.counts,
                 front_end=self._front_end,

@@ -23,7 +23,7 @@ class Summary:
         self._reception, self._assembler = reception, assembler
         self._bursts = self._packets = self._frames_lost = self._damaged = 0
         self._snr_sum = 0.0
-        self._interference = Tally()
+        self._interference = Tally(reception.grid)
         self._on_terminal = sys.stderr.isatty()
 
     def __enter__(self) -> "Summary":
@@ -56,6 +56,9 @@ class Summary:
 
     def as_dict(self) -> dict[str, Any]:
         reception, assembler = self._reception, self._assembler
+        audio = reception.source.audio
+        sample_rate = audio.sample_rate if audio else reception.sample_rate
+        scale = sample_rate / reception.sample_rate
         return {
             "complete": assembler.complete,
             "files": [
@@ -73,10 +76,10 @@ class Summary:
             "packets_damaged": self._damaged,
             "packets_refused": dict(assembler.refused),
             "snr_db": self._snr_sum / self._bursts if self._bursts else None,
-            "samples": reception.samples,
-            "samples_dropped": reception.source.dropped,
+            "samples": round(reception.samples * scale),
+            "samples_dropped": round(reception.source.dropped * scale),
             "gaps": reception.source.gaps,
-            "sample_rate": reception.sample_rate,
+            "sample_rate": sample_rate,
             "real_time_factor": reception.samples / reception.sample_rate / self._run_time,
             "interrupted": reception.interrupted,
             "diagnosis": reception.diagnosis(self._missing_share()),

@@ -1,7 +1,8 @@
-"""3GPP's tapped delay lines, with each fading tap a sum of sinusoids."""
+"""3GPP's and the ITU's tapped delay lines, with each fading tap a sum of sinusoids."""
 
 import functools
 import math
+from statistics import NormalDist
 
 import numpy as np
 from numpy.random import Generator
@@ -47,6 +48,29 @@ def etu(
 ) -> Scenario:
     """Extended Typical Urban. Its last echo lies past the default grid's zero pad."""
     return _fading(ETU, grid, rng, 1e-9, max_doppler_hz, doppler_shift_hz)
+
+
+def hf(
+    grid: Grid,
+    rng: Generator,
+    *,
+    max_delay_s: float = 2e-3,
+    doppler_spread_hz: float = 1.0,
+    doppler_shift_hz: float = 0.0,
+) -> Scenario:
+    """Watterson's two equal paths, by default those of ITU-R F.1487's disturbed path at middle
+    latitudes. Each has a Gaussian spectrum, whose spread is two standard deviations."""
+    nyquist = grid.symbol_rate / 2
+    sigma = real_number("doppler_spread_hz", doppler_spread_hz, 0, nyquist) / 2
+    shift = real_number("doppler_shift_hz", doppler_shift_hz, -nyquist, nyquist)
+    paths = []
+    for delay_s in 0, real_number("max_delay_s", max_delay_s, 0, 1):
+        # One sinusoid in each of the spectrum's equal shares of the power.
+        for share in (np.arange(_SINUSOIDS) + rng.uniform(1e-6, 1, _SINUSOIDS)) / _SINUSOIDS:
+            doppler = (shift + sigma * NormalDist().inv_cdf(share)) * grid.frame_duration
+            gain = complex(np.exp(2j * np.pi * rng.random()) / math.sqrt(2 * _SINUSOIDS))
+            paths.append(Path(first_delay(grid) + delay_s * grid.symbol_rate, doppler, gain))
+    return FixedPaths(paths, grid)
 
 
 def _fading(

@@ -15,6 +15,9 @@ from otfsod._path import Path
 
 MAX_PATHS = 256
 
+_USUAL_DECAY_S, _USUAL_DECAY_SYMBOLS, _LONGEST_DECAY_SYMBOLS = 0.6, 1230, 6000
+_DEEPEST_ECHO_DB = 40
+
 _LEO_DOPPLER_RATE_HZ_PER_S = 680.0
 _LEO_DELAY_DRIFT_PPM = 24.0
 
@@ -103,6 +106,18 @@ def room(
     amplitude = math.sqrt(np.vdot(gains, overlaps @ gains).real)
     paths = [Path(float(d), 0.0, gain / amplitude) for d, gain in zip(delays, gains, strict=True)]
     return FixedPaths(paths, grid)
+
+
+def reverberation(grid: Grid, rng: Generator, *, decay_s: float | None = None) -> Scenario:
+    """An echo at every symbol and no direct path, with unit power. They die by 60 dB in `decay_s`,
+    which by default is 0.6 s, or as many symbols as that is with the `speaker` preset if fewer."""
+    if decay_s is None:
+        decay_s = min(_USUAL_DECAY_S, _USUAL_DECAY_SYMBOLS / grid.symbol_rate)
+    longest_s = _LONGEST_DECAY_SYMBOLS / grid.symbol_rate
+    decay = real_number("decay_s", decay_s, 1 / grid.symbol_rate, longest_s) * grid.symbol_rate
+    delays = np.arange(math.ceil(decay * _DEEPEST_ECHO_DB / 60))
+    gains = random_gains(rng, 1e-6 ** (delays / decay), equal_magnitudes=False, unit_power=True)
+    return FixedPaths([Path(float(d), 0.0, h) for d, h in zip(delays, gains, strict=True)], grid)
 
 
 def first_delay(grid: Grid) -> float:

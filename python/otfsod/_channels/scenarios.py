@@ -22,6 +22,8 @@ SCENARIOS: dict[str, Callable[..., Scenario]] = {
     "off-grid": random_paths.off_grid,
     "drifting": random_paths.drifting,
     "room": random_paths.room,
+    "reverberation": random_paths.reverberation,
+    "hf": fading.hf,
     "awgn": random_paths.awgn,
     **{
         f"ntn-tdl-{letter}": functools.partial(fading.ntn_tdl, profile)

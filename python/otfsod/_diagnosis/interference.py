@@ -15,8 +15,9 @@ Entry = dict[str, Any]
 
 _MAX_KEPT = 32
 _MAX_NAMED = 6
-# Nearer than this, two bursts' entries are one interferer that has drifted.
-_SAME_HZ = 5e3
+# Nearer than this, in subcarriers, two bursts' entries are one interferer that has drifted.
+_SAME_SUBCARRIERS = 1 / 3
+_KILOHERTZ_FROM = 4e3
 _ALWAYS = 0.9
 
 
@@ -27,7 +28,8 @@ def _strength(entry: Entry) -> float:
 class Tally:
     """The mean of the bursts' entries. Only the strongest are kept, so its memory is bounded."""
 
-    def __init__(self) -> None:
+    def __init__(self, grid: Grid) -> None:
+        self._same_hz = _SAME_SUBCARRIERS * grid.subcarrier_spacing
         self._bursts = 0
         self._sums: list[Entry] = []
 
@@ -35,7 +37,7 @@ class Tally:
         """Takes one burst's."""
         self._bursts += 1
         for entry in entries:
-            known = next((other for other in self._sums if _same(entry, other)), None)
+            known = next((other for other in self._sums if self._same(entry, other)), None)
             if known is None:
                 self._sums.append(dict(entry))
                 continue
@@ -50,12 +52,11 @@ class Tally:
     def entries(self) -> list[Entry]:
         return [entry | {"duty": entry["duty"] / self._bursts} for entry in self._sums]
 
-
-def _same(a: Entry, b: Entry) -> bool:
-    reach = _SAME_HZ + (a["bandwidth_hz"] + b["bandwidth_hz"]) / 2
-    # A carrier's start widens it, in that one burst.
-    alike = a["kind"] == b["kind"] or {a["kind"], b["kind"]} <= {"dc", "carrier", "narrowband"}
-    return alike and abs(a["frequency_hz"] - b["frequency_hz"]) < reach
+    def _same(self, a: Entry, b: Entry) -> bool:
+        reach = self._same_hz + (a["bandwidth_hz"] + b["bandwidth_hz"]) / 2
+        # A carrier's start widens it, in that one burst.
+        alike = a["kind"] == b["kind"] or {a["kind"], b["kind"]} <= {"dc", "carrier", "narrowband"}
+        return alike and abs(a["frequency_hz"] - b["frequency_hz"]) < reach
 
 
 def found_in(samples: Samples, grid: Grid, max_offset_hz: float) -> list[Entry]:
@@ -71,8 +72,10 @@ def found_in(samples: Samples, grid: Grid, max_offset_hz: float) -> list[Entry]:
 
 def in_words(entry: Entry, unit: str = "dB") -> str:
     """As in "a carrier at +1234.6 kHz (+6 dB, 40% of the time)"."""
-    place = f"at {entry['frequency_hz'] / 1e3:+.1f} kHz"
-    width = f"{entry['bandwidth_hz'] / 1e3:.0f} kHz wide"
+    hz, wide_hz = entry["frequency_hz"], entry["bandwidth_hz"]
+    place = f"at {hz / 1e3:+.1f} kHz" if abs(hz) >= _KILOHERTZ_FROM else f"at {hz:+.0f} Hz"
+    width = f"{wide_hz / 1e3:.0f} kHz" if wide_hz >= _KILOHERTZ_FROM else f"{wide_hz:.0f} Hz"
+    width += " wide"
     what = {
         "dc": "DC",
         "pulses": "pulses",

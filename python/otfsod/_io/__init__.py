@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from otfsod._checks import one_of, real_number
 from otfsod._io import names, raw, recording, sigmf_recording, wav
+from otfsod._io.description import Description
 from otfsod._io.files import FileName, require_not_input
 from otfsod._io.formats import FORMATS
 from otfsod._io.stream import Sink, Source
@@ -18,9 +19,18 @@ def is_radio(address: str) -> bool:
     return address.partition(":")[0].lower() in ("uhd", "soapy")
 
 
+def is_sound_card(address: str) -> bool:
+    return address.lower().startswith("audio:")
+
+
+def require_stored(address: str) -> None:
+    if is_radio(address) or is_sound_card(address):
+        kind = "a radio" if is_radio(address) else "a sound card"
+        raise ValueError(f"{address} is {kind}, but this needs a recording, a pipe or a socket")
+
+
 def _check(address: str, sample_rate: float | None, sample_format: str | None) -> None:
-    if is_radio(address):
-        raise ValueError(f"{address} is a radio, but this needs a recording, a pipe or a socket")
+    require_stored(address)
     if sample_rate is not None:
         real_number("the sample rate", sample_rate, 1e-3)
     if sample_format is not None:
@@ -55,8 +65,10 @@ def open_sink(
     *,
     sample_format: str | None = None,
     inputs: Iterable[FileName] = (),
+    description: Description | None = None,
 ) -> Sink:
-    """Opens `address` for writing, unless that would overwrite one of `inputs`."""
+    """Opens `address` for writing, unless that would overwrite one of `inputs`. SigMF and WAV
+    keep the `description`."""
     _check(address, sample_rate, sample_format)
     given = FORMATS[sample_format] if sample_format else None
     if is_socket(address):
@@ -65,10 +77,12 @@ def open_sink(
         return zeromq.SocketSink(address, sample_rate, given or FORMATS["cf32"])
     if sigmf_recording.matches(address):
         require_not_input(sigmf_recording.pair(address), inputs)
-        return sigmf_recording.open_sink(address, sample_rate, given or FORMATS["cf32"])
+        return sigmf_recording.open_sink(
+            address, sample_rate, given or FORMATS["cf32"], description
+        )
     require_not_input([address], inputs)
     if wav.matches(address):
-        return wav.WavSink(address, sample_rate, given or FORMATS["cs16"])
+        return wav.WavSink(address, sample_rate, given or FORMATS["cs16"], description)
     if recording.is_sdriq(address):
         raise ValueError(f"{address} would be SDRangel's format, which is only read; name a .wav")
     names.check_rate_to_write(address, sample_rate)

@@ -16,18 +16,19 @@ class SampleFormat:
     """`component` is the type of I and of Q. Of several `channels`, the first is read.
 
     With `packed`, each component is stored without its lowest byte, as in 24-bit WAV.
-    `headroom` counts the high bits that full scale leaves unused.
+    `headroom` counts the high bits that full scale leaves unused. If it `is_real`, there is no Q.
     """
 
     component: np.dtype
     channels: int = 1
     packed: bool = False
     headroom: int = 0
+    is_real: bool = False
 
     @property
     def size(self) -> int:
         """Bytes from one sample to the next."""
-        return 2 * (self.component.itemsize - self.packed) * self.channels
+        return (2 - self.is_real) * (self.component.itemsize - self.packed) * self.channels
 
     @property
     def _full_scale(self) -> int:
@@ -37,18 +38,20 @@ class SampleFormat:
         """Whole samples only. For cf32 the result shares memory with `stored`."""
         if self.packed:
             stored = np.pad(stored.reshape(-1, self.component.itemsize - 1), ((0, 0), (1, 0)))
-        values = stored.view(self.component).reshape(-1, 2 * self.channels)[:, :2]
+        values = stored.view(self.component).reshape(-1, (2 - self.is_real) * self.channels)[:, :2]
         with np.errstate(all="ignore"):
             floats = np.ascontiguousarray(values, np.float32).reshape(-1)
         if self.component.kind != "f":
             floats *= np.float32(1 / self._full_scale)
         if self.component.kind == "u":
             floats -= 1
-        return floats.view(np.complex64)
+        return floats.astype(np.complex64) if self.is_real else floats.view(np.complex64)
 
     def encode(self, samples: Samples) -> Bytes:
         """Integers are rounded, and saturate as a converter's do."""
         floats = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self.is_real:
+            floats = floats[::2].copy()
         if self.component.kind != "f":
             scale = self._full_scale
             floats = np.fmin(floats, np.float32(1 - 1 / scale))

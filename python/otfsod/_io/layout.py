@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     sample_format: SampleFormat
     spans: Sequence[Span]
     sample_rate: float | None = None
+    description: object = None  # the fields of a Description, not yet checked
 
 
 def warn(name: str, predicate: str) -> None:

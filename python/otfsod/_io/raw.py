@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from otfsod._checks import Samples
+from otfsod._io.description import parse_description
 from otfsod._io.files import has_input, open_output, write_all
 from otfsod._io.formats import Bytes, SampleFormat
 from otfsod._io.layout import Layout, Span
@@ -30,10 +31,14 @@ def _chunk_bytes(sample_format: SampleFormat) -> int:
 class FileSource(StoredSource):
     """The samples of a seekable file. It can be read again, from its start."""
 
+    can_read_again = True
+
     def __init__(self, name: str, file: Any, layout: Layout, given: SampleFormat | None) -> None:
         super().__init__(name, layout.sample_format, given)
         self._file = self.enter_context(file)
-        self.sample_rate = layout.sample_rate
+        self.sample_rate, self.is_real = layout.sample_rate, self.sample_format.is_real
+        if layout.description is not None:
+            self.description = parse_description(name, layout.description)
         self._runs: list[list[Span]] = []
         for span in layout.spans:
             if span.lost is not None or not self._runs:

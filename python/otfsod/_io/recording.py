@@ -1,5 +1,6 @@
 """Opens a file or a pipe of samples, by what it holds and then by its name."""
 
+import dataclasses
 import io
 import math
 import os
@@ -83,7 +84,10 @@ def open_source(address: str, given: SampleFormat | None) -> Source:
                 layout = file_meta.layout(name, file, detached, given)
             source = FileSource(name, file, layout, given)
         else:
-            source = FileSource(name, file, _layout(address, name, file, given), given)
+            layout = _layout(address, name, file, given)
+            if given and layout.sample_format.is_real:
+                given = dataclasses.replace(given, is_real=True)
+            source = FileSource(name, file, layout, given)
         source.files = [file.fileno(), headers] if headers else [file.fileno()]
         stack.pop_all()
     return source

@@ -19,6 +19,7 @@ import numpy as np
 
 from otfsod._checks import Samples, real_number, whole_number
 from otfsod._io import archives
+from otfsod._io.description import Description
 from otfsod._io.files import open_output, require_writable, write_all
 from otfsod._io.formats import Bytes, SampleFormat
 from otfsod._io.layout import Layout, Span, warn
@@ -27,6 +28,8 @@ from otfsod._io.raw import FileSink, FileSource
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _COMPLEX_TYPE = re.compile(r"c(f64|f32|[iu]32|[iu]16|[iu]8)(_le|_be)?")
+_OWN_FIELD = "otfsod:signal"
+_EXTENSION = {"name": "otfsod", "version": "1.0.0", "optional": True}
 _MAX_CHANNELS = 4096
 _MAX_METADATA_BYTES = 1 << 26
 _MAX_COUNT = 1 << 63
@@ -226,7 +229,8 @@ def open_source(address: str, given: SampleFormat | None) -> FileSource:
         stored = given or _stored_format(metadata)
         if (rate := metadata.get_global_field("core:sample_rate")) is not None:
             rate = real_number("core:sample_rate", rate, 1e-3)
-        layout = Layout(stored, _spans(metadata, stored.size, parts.size), rate)
+        spans = _spans(metadata, stored.size, parts.size)
+        layout = Layout(stored, spans, rate, metadata.get_global_field(_OWN_FIELD))
         sha512 = str(metadata.get_global_field("core:sha512") or "")
         source = _Recording(address, _Dataset(address, parts.dataset, sha512), layout, given)
         source.files = parts.files
@@ -234,7 +238,9 @@ def open_source(address: str, given: SampleFormat | None) -> FileSource:
         return source
 
 
-def open_sink(address: str, sample_rate: float, sample_format: SampleFormat) -> FileSink:
+def open_sink(
+    address: str, sample_rate: float, sample_format: SampleFormat, description: Description | None
+) -> FileSink:
     """The metadata goes first, so a recording that is cut short can still be read."""
     from sigmf import SigMFFile
 
@@ -249,6 +255,9 @@ def open_sink(address: str, sample_rate: float, sample_format: SampleFormat) -> 
             "core:recorder": "otfsod",
         }
     )
+    if description:
+        metadata.set_global_field("core:extensions", [_EXTENSION])
+        metadata.set_global_field(_OWN_FIELD, description.as_dict())
     metadata.add_capture(0)
     meta, data = pair(address)
     require_writable(data)

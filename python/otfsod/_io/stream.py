@@ -3,16 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from typing import NamedTuple
 
 import numpy as np
 
 from otfsod._checks import Samples
+from otfsod._io.description import Description
 from otfsod._io.files import FileName
 from otfsod._io.formats import SampleFormat
 
 CHUNK_SAMPLES = 1 << 17
 IDLE_S = 0.05
 NO_SAMPLES: Samples = np.empty(0, np.complex64)
+
+
+class Audio(NamedTuple):
+    """The real samples behind a source or a sink at baseband."""
+
+    centre_hz: float
+    sample_rate: float
 
 
 class Source(ExitStack, ABC):
@@ -24,6 +33,13 @@ class Source(ExitStack, ABC):
     sample_rate: float | None = None
     #: How the samples are stored, where that is known.
     sample_format: SampleFormat | None = None
+    #: What a recording says of its signal.
+    description: Description | None = None
+    #: Whether the samples have only real parts, and what they were before they came to baseband.
+    is_real = False
+    audio: Audio | None = None
+    #: Whether a second iteration starts again from the beginning.
+    can_read_again = False
     #: The files that it reads, which no output may replace.
     files: Sequence[FileName] = ()
     #: Whether it may go on for ever.
@@ -43,6 +59,12 @@ class Sink(ExitStack, ABC):
 
     #: The rate that it really runs at, which may not be quite the one asked for.
     sample_rate: float
+    audio: Audio | None = None
+
+    @property
+    def queued_s(self) -> float:
+        """About how long samples written now would wait before they left."""
+        return 0.0
 
     @abstractmethod
     def write(self, samples: Samples) -> None: ...

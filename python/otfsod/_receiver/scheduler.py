@@ -22,8 +22,14 @@ class Scheduler:
     """Gives each burst the training paths that do not belong to the bursts before it."""
 
     def __init__(
-        self, stream: Stream, make_tools: Callable[[], Tools], threads: int, counts: Counts
+        self,
+        stream: Stream,
+        make_tools: Callable[[], Tools],
+        threads: int,
+        counts: Counts,
+        admits: Callable[[float], bool],
     ) -> None:
+        self._admits = admits
         self._stream, self._make_tools, self._counts = stream, make_tools, counts
         self._pool = ThreadPoolExecutor(threads, "otfsod") if threads > 1 else None
         # One more than the threads, so that none waits while results are put in order.
@@ -41,11 +47,19 @@ class Scheduler:
     def busy(self) -> bool:
         return bool(self._running)
 
+    @property
+    def earliest_start(self) -> float:
+        """Of the bursts that have been found and not yet delivered."""
+        return min([b.start for b in self._bursts] + self._waiting_starts(), default=math.inf)
+
     def oldest_needed(self, frame: int) -> float:
         needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
-        taken = self._latest.grouping.members if self._latest else Membership(-math.inf)
-        needs += [path.start() - 2 * frame for path in self._free_paths if not taken.includes(path)]
+        needs += [start - 2 * frame for start in self._waiting_starts()]
         return min(needs, default=self._stream.searched)
+
+    def _waiting_starts(self) -> list[float]:
+        taken = self._latest.grouping.members if self._latest else Membership(-math.inf)
+        return [path.start() for path in self._free_paths if not taken.includes(path)]
 
     def add(self, paths: list[TrainingPath], oldest_held: float) -> None:
         self._free_paths += sorted(paths, key=lambda path: (path.found_at, path.start()))
@@ -96,7 +110,6 @@ class Scheduler:
         earlier = tuple(self._memberships)
         self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residual)
         self._bursts.append(self._latest)
-        self._counts.trainings += 1
         return True
 
     def _release_latest(self, latest: BurstDecoder) -> bool:
@@ -128,6 +141,8 @@ class Scheduler:
         while self._bursts:
             oldest = self._bursts[0]
             finished = oldest.done and oldest not in self._running
+            if not self._admits(oldest.start):
+                oldest.events.clear()
             while oldest.events:
                 event = oldest.events.popleft()
                 if not (isinstance(event, Packet) and self._is_repeat(event, oldest)):
@@ -156,6 +171,9 @@ class Scheduler:
 
     def _retire(self, burst: BurstDecoder) -> None:
         self._idle.append(burst.tools)
+        if not self._admits(burst.start):
+            return
+        self._counts.trainings += 1
         self._counts.unsupported = burst.unsupported or self._counts.unsupported
         if burst.header is None:
             self._counts.bad_headers += 1

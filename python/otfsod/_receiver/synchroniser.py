@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._receiver.channel.branches import Branches
 from otfsod._receiver.search.arrivals import Arrival, group_into_arrivals
-from otfsod._receiver.search.preamble import PreambleSearch, TrainingPath
+from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, PreambleSearch, TrainingPath
 from otfsod._receiver.stream.history import History
 from otfsod._receiver.stream.residual import Residual
 from otfsod._waveform.training import CosineTraining, Training
@@ -43,11 +43,11 @@ class Synchroniser:
         max_offset_hz: float = 500e3,
     ) -> None:
         samples_per_symbol = whole_number("samples_per_symbol", samples_per_symbol, 1, 64)
-        max_offset_hz = real_number("max_offset_hz", max_offset_hz, 0)
+        search_hz = real_number("max_offset_hz", max_offset_hz, 0) + DOPPLER_SPREAD_HZ
         self._grid = training.grid
         self._data_frames = whole_number("data_frames", data_frames, 0)
         self._history = History()
-        self._search = PreambleSearch([training], samples_per_symbol, max_offset_hz)
+        self._search = PreambleSearch([training], samples_per_symbol, search_hz)
         self._branches = Branches(training.grid, samples_per_symbol, may_be_diffuse=False)
         self._frame = training.grid.frame_samples * samples_per_symbol
         # Unshaped samples are only ever moved by whole bins.

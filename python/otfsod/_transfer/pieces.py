@@ -2,11 +2,13 @@
 
 import hashlib
 import io
+import math
 import os
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from otfsod._framing.packets import PACKET_OVERHEAD
 from otfsod._io.files import has_input, is_regular
 
 _MAGIC = b"OF"
@@ -16,6 +18,8 @@ _HEADER = struct.Struct(">2sB8sQQ")
 _IDENTITY_BYTES = 8
 _UNKNOWN_SIZE = 2**64 - 1
 _PIECE_BYTES = 1024
+# Where a burst holds no more than this, the pieces are cut so that they fill it.
+_FEW_PIECES = 4
 # A pipe that is quiet for this long has what came before sent at once.
 _PAUSE_S = 0.05
 
@@ -48,9 +52,22 @@ def unpack(payload: bytes) -> Piece:
     return Piece(identity, None if size == _UNKNOWN_SIZE else size, offset, data)
 
 
+def _length_and_count(max_payload: int) -> tuple[int, int]:
+    """The bytes of a full piece, and how many such pieces a burst holds."""
+    burst_bytes, overhead = max_payload + PACKET_OVERHEAD, PACKET_OVERHEAD + _HEADER.size
+    count = math.ceil(burst_bytes / (_PIECE_BYTES + overhead))
+    length = burst_bytes // count - overhead if count <= _FEW_PIECES else _PIECE_BYTES
+    return length, burst_bytes // (length + overhead)
+
+
+def bytes_in_burst(max_payload: int) -> int:
+    """Of a file, in a full burst."""
+    return math.prod(_length_and_count(max_payload))
+
+
 def cut(file: io.FileIO, max_payload: int) -> Iterator[Piece | None]:
     """The pieces of `file`, with None wherever a pipe pauses."""
-    length = min(_PIECE_BYTES, max_payload - _HEADER.size)
+    length = _length_and_count(max_payload)[0]
     if length < 1:
         raise ValueError(
             f"a packet on this grid holds {max_payload} bytes, but a file needs {_HEADER.size + 1}"

@@ -7,13 +7,12 @@ from contextlib import ExitStack
 
 from otfsod._cores import usable_cores
 from otfsod._framing.packets import Packet
-from otfsod._grid import Grid
-from otfsod._io import is_radio
-from otfsod._io.resampler import modem_rate, modem_resampler
+from otfsod._io import is_socket
 from otfsod._link.pacing import Lag
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.endpoint import Endpoint
+from otfsod_cli.support.grid_options import GridChoice
 
 Results = list[Packet | BurstReport]
 
@@ -21,19 +20,22 @@ _MAX_THREADS = 4
 
 
 class Listener(ExitStack):
-    def __init__(self, iq: Endpoint, grid: Grid, max_offset_hz: float) -> None:
+    def __init__(self, iq: Endpoint, choice: GridChoice, max_offset_hz: float) -> None:
         super().__init__()
         # The other cores are for the transmitter, the driver and the programs that use the link.
         threads = min(max(usable_cores() // 2, 1), _MAX_THREADS)
-        self.receiver = Receiver(grid, max_offset_hz=max_offset_hz, threads=threads)
         #: Seconds of samples that came, and of those that the receiver was too slow for.
         self.heard_s = self.skipped_s = 0.0
-        self._iq, self._modem_rate = iq, modem_rate(grid)
+        self._iq, self._choice = iq, choice
         with ExitStack() as stack:
-            self._source = iq.open_source(self._modem_rate)
+            self._source, grid = iq.open_source(choice)
             stack.push(lambda *error: self._source.__exit__(*error))
-            self._rate = self._source.sample_rate or self._modem_rate
-            self._resampler = modem_resampler(self._rate, self._modem_rate, grid)
+            self.receiver = Receiver(
+                grid,
+                max_offset_hz=max_offset_hz,
+                threads=threads,
+                sample_rate=self._source.sample_rate,
+            )
             self.push(stack.pop_all())
 
     def run(self, deliver: Callable[[Results], None], stopping: threading.Event) -> None:
@@ -41,19 +43,19 @@ class Listener(ExitStack):
             self._read_stream(deliver, stopping)
             if stopping.is_set():
                 return
-            if is_radio(self._iq.address):
+            if not is_socket(self._iq.address):
                 raise OSError(f"{self._iq.address} stopped giving samples")
             # Whatever fed the socket has ended its stream, and may start another.
-            deliver(self._flush())
+            deliver(self.receiver.flush())
             self._source.close()
-            self._source = self._iq.open_source(self._modem_rate)
+            self._source, _ = self._iq.open_source(self._choice)
 
     def _read_stream(self, deliver: Callable[[Results], None], stopping: threading.Event) -> None:
         lag, gaps, broken = Lag(), 0, False
         for chunk in self._source:
             if stopping.is_set():
                 return
-            started, air_s = time.monotonic(), len(chunk) / self._rate
+            started, air_s = time.monotonic(), len(chunk) / self.receiver.sample_rate
             self.heard_s += air_s
             if lag.skipping:
                 self.skipped_s += air_s
@@ -61,13 +63,10 @@ class Listener(ExitStack):
             else:
                 if broken or self._source.gaps != gaps:
                     gaps, broken = self._source.gaps, False
-                    deliver(self._flush())
+                    deliver(self.receiver.flush())
                 self.receiver._hurry(lag.behind)
-                deliver(self.receiver.process(self._resampler.process(chunk)))
+                deliver(self.receiver.process(chunk))
             if air_s:
                 lag.add(air_s, time.monotonic() - started)
             else:
                 lag = Lag()
-
-    def _flush(self) -> Results:
-        return self.receiver.process(self._resampler.flush()) + self.receiver.flush()

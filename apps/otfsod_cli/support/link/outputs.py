@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
 
 from otfsod._checks import Samples
 from otfsod._io.stream import Sink
@@ -32,9 +31,9 @@ class Output(ABC):
 
 
 class RadioOutput(Output):
-    """`sink` is a RadioSink, whose module needs GNU Radio."""
+    """For a radio or a sound card, which keeps its own time."""
 
-    def __init__(self, sink: Any) -> None:
+    def __init__(self, sink: Sink) -> None:
         self._sink = sink
 
     def send(self, burst: Samples, now: float) -> None:

@@ -163,10 +163,11 @@ def read_without(
 
 class PreambleSearch:
     """Matching pursuit on a History, from `position` on: in each window, finds the strongest path,
-    follows it to the edges of its frame, takes it out, and looks again."""
+    follows it to the edges of its frame, takes it out, and looks again. Paths are sought within
+    `search_hz` of the centre."""
 
     def __init__(
-        self, trainings: Sequence[Training], samples_per_symbol: int, max_offset_hz: float
+        self, trainings: Sequence[Training], samples_per_symbol: int, search_hz: float
     ) -> None:
         grid = trainings[0].grid
         self.position = 0
@@ -181,7 +182,7 @@ class PreambleSearch:
             _core.Preamble(np.roll(t.period, _early_cut(t)), samples_per_symbol, _tone(t))
             for t in trainings
         ]
-        max_offset = (max_offset_hz + DOPPLER_SPREAD_HZ) / grid.subcarrier_spacing
+        max_offset = search_hz / grid.subcarrier_spacing
         self._max_offset = min(max_offset + 1, self._block / 2 - 1)
         self._search = _core.PreambleSearch(
             self._preambles, grid.delay_bins, window_blocks, max_offset

@@ -1,0 +1,161 @@
+"""The receiver's line of stages, for a signal near the centre of the stream.
+
+    samples > front end > history > search > arrivals that make a burst > a branch for each
+            > for each frame, up the ladder: estimate <> equalise <> decode
+            > subtract the frame from the residual > packets
+
+Each stage has a folder here. `burst.py` takes one burst through them, and `scheduler.py` runs the
+bursts. docs/architecture.md has the diagram.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from otfsod._checks import Samples
+from otfsod._framing.frame import FrameFormat
+from otfsod._front_end import FrontEnd
+from otfsod._grid import Grid
+from otfsod._receiver.burst import Stream, Tools
+from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.frame.reader import FrameReader
+from otfsod._receiver.report import Counts
+from otfsod._receiver.scheduler import Event, Scheduler
+from otfsod._receiver.search.copies import Comparer
+from otfsod._receiver.search.preamble import PreambleSearch
+from otfsod._receiver.stream.history import History
+from otfsod._waveform.training import TRAININGS, air_training
+
+USUAL_SPREAD_S = 7e-3
+
+_LEAST_PIECE = 1 << 12
+
+# How far the input may run ahead of the oldest burst, for each thread: about two bursts.
+_BACKLOG_FRAMES = 20
+
+
+class Settings(NamedTuple):
+    """The arguments of Receiver, once they have been checked. The signal's centre lies within
+    `max_offset_hz`, and each of its paths within `search_hz`."""
+
+    grid: Grid
+    samples_per_symbol: int
+    max_offset_hz: float
+    search_hz: float
+    threads: int
+    keep_frame: bool
+    max_delay_spread_s: float
+    front_end: bool
+
+
+class Baseband:
+    """Takes a whole number of samples a symbol. It gives and counts only the bursts whose start,
+    as a stream sample, it `admits`."""
+
+    def __init__(
+        self, settings: Settings, counts: Counts, admits: Callable[[float], bool] = lambda _: True
+    ) -> None:
+        grid, per_symbol, threads = settings.grid, settings.samples_per_symbol, settings.threads
+        format = FrameFormat(grid)
+        self.sample_rate = grid.symbol_rate * per_symbol
+        self._frame = grid.frame_samples * per_symbol
+        self._backlog = threads * _BACKLOG_FRAMES * self._frame
+
+        self._front_end = (
+            FrontEnd(grid, per_symbol, settings.max_offset_hz) if settings.front_end else None
+        )
+        self._history = History(self._frame)
+        trainings = [air_training(name, grid) for name in TRAININGS]
+        self._search = PreambleSearch(trainings, per_symbol, settings.search_hz)
+        # The starts of one arrival's paths differ by a zero pad, and by a block or two of doubt.
+        doubt = (grid.zero_pad + 2 * grid.delay_bins) * per_symbol
+        spread_s = settings.max_delay_spread_s
+        # A path that fades may seem to start anywhere in its frame, so the usual span has one.
+        least_span = self._frame * min(spread_s / USUAL_SPREAD_S, 1)
+        span = max(spread_s * self.sample_rate + doubt, least_span)
+        self._stream = Stream(
+            self._history,
+            format,
+            self.sample_rate,
+            span,
+            self._search.delay,
+            settings.keep_frame,
+            self._front_end,
+        )
+
+        def make_tools() -> Tools:
+            reader = FrameReader(Branches(grid, per_symbol), format)
+            return Tools(reader, Comparer(grid, format, per_symbol))
+
+        self._bursts = Scheduler(self._stream, make_tools, threads, counts, admits)
+
+    @property
+    def position(self) -> int:
+        """The samples that have passed the front end."""
+        return self._history.end
+
+    def has_bursts_before(self, start: float) -> bool:
+        """Whether any that starts before this stream sample is still to be found or finished."""
+        return self.position < start + self._search.delay or self._bursts.earliest_start < start
+
+    def process(self, samples: Samples) -> list[Event]:
+        self._store(samples)
+        return self._advance()
+
+    def flush(self) -> list[Event]:
+        if self._front_end:
+            self._history.append(self._front_end.flush())
+        events = self._advance()
+        self._find_paths(ended=True)
+        self._stream.ended = True
+        events += self.wait()
+        self._stream.ended = False
+        self._bursts.forget()
+        self._history.forget_all()
+        self._search.restart(self._history.end)
+        return events
+
+    def hurry(self, behind: bool) -> None:
+        """For live sources: hard frames are given up early, before any samples must be dropped."""
+        self._stream.behind = behind
+
+    def keep_frames(self) -> dict[int, bytes]:
+        """For counting bit errors: it will hold each data frame's bytes, right or wrong."""
+        self._stream.frames = {}
+        return self._stream.frames
+
+    def wait(self) -> list[Event]:
+        """All that the samples so far allow, however long the threads need for it."""
+        events = list(self._bursts.run())
+        while self._bursts.busy:
+            events += self._bursts.wait()
+        return events
+
+    def _store(self, samples: Samples) -> None:
+        """The front end writes straight into the history, except across the end of its room."""
+        history, front_end = self._history, self._front_end
+        if front_end is None:
+            return history.append(samples)
+        while samples.size:
+            room = history.room()
+            if (count := room.size - front_end.held) > 0:
+                history.end += front_end.process_into(samples[:count], room)
+            else:
+                count = max(front_end.held, _LEAST_PIECE)
+                history.append(front_end.process(samples[:count]))
+            samples = samples[count:]
+
+    def _advance(self) -> list[Event]:
+        self._find_paths(ended=False)
+        events = list(self._bursts.run())
+        while self._bursts.busy and self._history.end - self._oldest_needed() > self._backlog:
+            events += self._bursts.wait()
+        self._history.forget_before(self._oldest_needed())
+        return events
+
+    def _find_paths(self, ended: bool) -> None:
+        oldest = self._oldest_needed() - self._frame
+        self._bursts.add(self._search.find(self._history, ended), oldest)
+        self._stream.searched = self._history.end
+
+    def _oldest_needed(self) -> int:
+        return int(min(self._search.oldest_needed, self._bursts.oldest_needed(self._frame)))
