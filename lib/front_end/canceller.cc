@@ -23,6 +23,8 @@ constexpr double kJump = 14, kJumpMemory = 4;
 constexpr double kMaxLead = 6;
 
 constexpr int kQuickTrialSteps = 8;
+// A loop goes on hearing a tone for this long after it has ended.
+constexpr int64_t kFadingSteps = 3 * kLongestMemory;
 constexpr int kSettlingSteps = 96;
 // A leak comes back with the next burst.
 constexpr int kAbsentFrames = 4;
@@ -44,10 +46,12 @@ Canceller::Canceller(const Layout& layout)
 }
 
 void Canceller::adopt(double frequency, Knowledge knowledge) {
+  const bool precise = knowledge == kPrecise || knowledge == kPreciseButDoubtful;
+  const bool doubtful = knowledge == kDoubtful || knowledge == kPreciseButDoubtful;
   for (int i = 0; i < count_; ++i) {
     Tone& tone = tones_[i];
     const bool is_doubted = tone.trial > kQuickTrialSteps;
-    const double reach = knowledge == kPrecise && !is_doubted ? kSameTone : 1.0 / kSpectrumSteps;
+    const double reach = precise && !is_doubted ? kSameTone : 1.0 / kSpectrumSteps;
     if (std::abs(frequency - tone.frequency) * step_ >= reach) continue;
     // A finer spectrum does not tell a carrier from a training frame's tone.
     if (knowledge == kRough) tone.trial = std::min<int64_t>(tone.trial, kQuickTrialSteps);
@@ -59,8 +63,9 @@ void Canceller::adopt(double frequency, Knowledge knowledge) {
   tone = {};
   tone.wave = std::move(wave);
   tone.frequency = frequency;
-  tone.memory = knowledge == kPrecise ? kLongestMemory : kShortestMemory;
-  tone.trial = knowledge == kDoubtful ? frame_steps_ * 3 / 2 : kQuickTrialSteps;
+  tone.memory = precise ? kLongestMemory : kShortestMemory;
+  tone.trial =
+      doubtful ? frame_steps_ + std::max(frame_steps_ / 2, kFadingSteps) : kQuickTrialSteps;
   if (std::abs(frequency) * step_ < kSameTone / 2) pause(tone);
   tune(tone);
 }

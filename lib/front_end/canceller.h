@@ -11,8 +11,8 @@ class Canceller {
  public:
   explicit Canceller(const Layout& layout);
 
-  // How well a tone is known: `kDoubtful` may be a training frame's, and has to outlast one.
-  enum Knowledge { kDoubtful, kRough, kPrecise };
+  // How well a tone is known: a doubtful one may be a training frame's, and has to outlast one.
+  enum Knowledge { kDoubtful, kRough, kPreciseButDoubtful, kPrecise };
 
   // Listens at this frequency, in cycles per sample, and subtracts once it has heard a tone there.
   void adopt(double frequency, Knowledge knowledge);

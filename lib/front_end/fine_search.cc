@@ -25,8 +25,9 @@ FineSearch::FineSearch(const Layout& layout)
       windowed_(size_),
       bins_(size_) {}
 
-const std::vector<double>& FineSearch::find(const Ring<cfloat>& steps, int64_t end_step,
-                                            const std::vector<double>& centres, float floor) {
+const std::vector<FineSearch::Line>& FineSearch::find(const Ring<cfloat>& steps, int64_t end_step,
+                                                      const std::vector<double>& centres,
+                                                      float floor) {
   for (int s = 0; s < kSteps; ++s) {
     weigh(steps[end_step - kSteps + s], &window_[s * step_], step_, &windowed_[s * step_]);
   }
@@ -43,12 +44,13 @@ const std::vector<double>& FineSearch::find(const Ring<cfloat>& steps, int64_t e
     for (int bin = std::max(1, middle - reach); bin < std::min(size_ - 1, middle + reach); ++bin) {
       if (powers[bin] < weakest || !is_peak(powers, bin)) continue;
       if (powers[bin] > kStrongestLine * floor) continue;
-      if (contrast(powers, size_, bin, subcarrier_) < kPlainContrast) continue;
+      const float stands_out = contrast(powers, size_, bin, subcarrier_);
+      if (stands_out < kPlainContrast) continue;
       // The cosine training's tones come in pairs.
       const float partner =
           std::max(powers[(bin + apart) % size_], powers[(bin - apart + size_) % size_]);
       if (partner > std::max(weakest, powers[bin] / 3)) continue;
-      lines_.push_back((centre(powers, bin, 0) - half) / size_);
+      lines_.push_back({(centre(powers, bin, 0) - half) / size_, stands_out < kLiftedContrast});
     }
   }
   return lines_;

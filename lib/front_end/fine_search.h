@@ -9,14 +9,19 @@ namespace otfsod::front_end {
 // the close ones, in a spectrum too long to take unless there is a line to look around.
 class FineSearch {
  public:
+  struct Line {
+    double frequency;
+    bool may_be_training;
+  };
+
   static constexpr int kSteps = 8 * kSpectrumSteps;
 
   explicit FineSearch(const Layout& layout);
 
   // The lines near any of `centres` in the steps before `end_step`, in cycles per sample.
   // `floor` is that of a Spectrum.
-  const std::vector<double>& find(const Ring<cfloat>& steps, int64_t end_step,
-                                  const std::vector<double>& centres, float floor);
+  const std::vector<Line>& find(const Ring<cfloat>& steps, int64_t end_step,
+                                const std::vector<double>& centres, float floor);
 
  private:
   const int step_, size_;
@@ -25,7 +30,7 @@ class FineSearch {
   Fft forward_;
   Buffer<float> window_, powers_;
   Buffer<cfloat> windowed_, bins_;
-  std::vector<double> lines_;
+  std::vector<Line> lines_;
 };
 
 }  // namespace otfsod::front_end

@@ -30,7 +30,7 @@ float chance_level(int looks) {
 LineFinder::LineFinder(const Layout& layout, Spectrum& spectrum)
     : spectrum_(spectrum),
       subcarrier_(double(spectrum.size()) / layout.block()),
-      leaks_show_(kStrongLeak * layout.delay_bins > kPlainContrast),
+      leaks_show_(kStrongLeak * layout.delay_bins > kLiftedContrast),
       means_(spectrum.size()) {
   lines_.reserve(spectrum.size());
 }

@@ -11,6 +11,8 @@ namespace otfsod::front_end {
 // A flat training's own lines reach a contrast of 4 to 6, on grids of up to 2,048 delay bins.
 // A transmitter's leak at -15 dBc has 16 on the default grid.
 constexpr float kPlainContrast = 7.5f;
+// Long echoes can lift one of the training's lines this far.
+constexpr float kLiftedContrast = 13;
 
 // In a Spectrum's floors: 5 dB under the default signal. Stronger signals are left to the exciser,
 // since a canceller that chased a modulated one would spread it.

@@ -130,8 +130,9 @@ void Notcher::adopt_lines() {
 
 void Notcher::search_finely() {
   if (!fine_search_) fine_search_.emplace(layout_);
-  for (const double line : fine_search_->find(steps_, pushed_, centres_, spectrum_.floor())) {
-    canceller_.adopt(line, Canceller::kPrecise);
+  for (const auto& line : fine_search_->find(steps_, pushed_, centres_, spectrum_.floor())) {
+    canceller_.adopt(line.frequency,
+                     line.may_be_training ? Canceller::kPreciseButDoubtful : Canceller::kPrecise);
   }
   search_at_ = pushed_ + FineSearch::kSteps / 2;
   if (!--searches_left_) centres_.clear();

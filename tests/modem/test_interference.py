@@ -3,12 +3,22 @@
 import numpy as np
 import pytest
 
-from otfsod import BurstReport, Channel, Grid, Impairments, Packet, Receiver, Transmitter, scenario
+from otfsod import (
+    BurstReport,
+    Channel,
+    Grid,
+    Impairments,
+    Packet,
+    Receiver,
+    Transmitter,
+    scenario,
+)
 from otfsod._front_end import FrontEnd
 from otfsod._receiver.search.preamble import PreambleSearch
 from otfsod._receiver.stream.history import History
 from otfsod._waveform.training import FlatTraining
 from reference.interferers import band_of_noise, carrier, fm_voice, gate, noise
+from reference.trials import bursts, receive, reports_of, through_air
 
 GRID = Grid()
 POWER = 0.0625
@@ -100,6 +110,19 @@ def test_the_emulators_interference(name):
 @pytest.mark.parametrize("name", ["neighbour", "five strong and late"])
 def test_with_the_cosine_training(name):
     assert lost(added=PLAIN_NUMPY[name], training="cosine") == 0
+
+
+def test_long_echoes_are_not_taken_for_carriers():
+    """At 20 and 45 ms on a signal of 2.4 kHz, they lift some of the training's lines by 5 dB."""
+    grid, losses_db = Grid(256, 16, 96, 7.5), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        gains = np.array([0.76, 0.53, 0.38]) * np.exp(2j * np.pi * rng.random(3))
+        echoes = list(zip([0, 38.4, 86.4], [0, 0, 0], gains, strict=True))
+        heard = through_air(bursts(grid, 2, seed, 100, data_frames=3)[1], rng, echoes, 30, grid)
+        on, off = (reports_of(receive(heard, grid, front_end=each)) for each in (True, False))
+        losses_db += [b.snr_db - a.snr_db for a, b in zip(on, off, strict=True)]
+    assert max(losses_db) < 2
 
 
 @pytest.mark.parametrize("code", ["1/2", "3/4"])
