@@ -83,7 +83,8 @@ def open_sink(
     require_not_input([address], inputs)
     if wav.matches(address):
         return wav.WavSink(address, sample_rate, given or FORMATS["cs16"], description)
-    if recording.is_sdriq(address):
-        raise ValueError(f"{address} would be SDRangel's format, which is only read; name a .wav")
+    if recording.is_sdriq(address) or address.lower().endswith(".ziq"):
+        program = "SDRangel" if recording.is_sdriq(address) else "SatDump"
+        raise ValueError(f"{address} would be {program}'s format, which is only read; name a .wav")
     names.check_rate_to_write(address, sample_rate)
     return raw.FileSink(address, sample_rate, given or names.sample_format(address))

@@ -36,6 +36,8 @@ class AudioSource(Source):
     def __init__(self, source: Source, audio: Audio) -> None:
         super().__init__()
         self._source = self.enter_context(source)
+        self.counts_gaps, self.counts_dropped = source.counts_gaps, source.counts_dropped
+        self.states_rate = True
         self.audio, self.description = audio, source.description
         self.files, self.live, self.can_read_again = (
             source.files,

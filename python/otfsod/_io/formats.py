@@ -47,6 +47,15 @@ class SampleFormat:
             floats -= 1
         return floats.astype(np.complex64) if self.is_real else floats.view(np.complex64)
 
+    def saturated(self, samples: Samples) -> int:
+        """How many values of I and Q `encode` would hold at full scale."""
+        if self.component.kind == "f":
+            return 0
+        values = samples.real if self.is_real else np.ascontiguousarray(samples).view(np.float32)
+        if not values.size or max(values.max(), -values.min()) <= 1:
+            return 0
+        return int(np.count_nonzero(np.abs(values) > 1))
+
     def encode(self, samples: Samples) -> Bytes:
         """Integers are rounded, and saturate as a converter's do."""
         floats = np.ascontiguousarray(samples, np.complex64).view(np.float32)
@@ -54,7 +63,7 @@ class SampleFormat:
             floats = floats[::2].copy()
         if self.component.kind != "f":
             scale = self._full_scale
-            floats = np.fmin(floats, np.float32(1 - 1 / scale))
+            floats = np.fmin(floats, np.float32(1 - max(1 / scale, 2**-24)))
             np.fmax(floats, np.float32(-1), out=floats)
             floats *= scale
             if self.component.kind == "u":

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from otfsod._checks import Samples
+from otfsod._io.clipping import Clipping
 from otfsod._io.description import parse_description
 from otfsod._io.files import has_input, open_output, write_all
 from otfsod._io.formats import Bytes, SampleFormat
@@ -37,6 +38,7 @@ class FileSource(StoredSource):
         super().__init__(name, layout.sample_format, given)
         self._file = self.enter_context(file)
         self.sample_rate, self.is_real = layout.sample_rate, self.sample_format.is_real
+        self.states_rate = layout.sample_rate is not None
         if layout.description is not None:
             self.description = parse_description(name, layout.description)
         self._runs: list[list[Span]] = []
@@ -107,7 +109,10 @@ class FileSink(Sink):
         self.enter_context(self._file)
         self._format = sample_format
         self.sample_rate = sample_rate
+        self._clipping = Clipping(name, sample_format)
+        self.callback(self._clipping.warn)
 
     def write(self, samples: Samples) -> None:
+        self._clipping.add(samples)
         for start in range(0, len(samples), CHUNK_SAMPLES):
             write_all(self._file, self._format.encode(samples[start : start + CHUNK_SAMPLES]))

@@ -4,6 +4,7 @@ import dataclasses
 import io
 import math
 import os
+import shlex
 import struct
 from contextlib import ExitStack
 
@@ -19,6 +20,10 @@ from otfsod._io.stream import Source
 # Sample rate, carrier, time, bits a component, a filler and the CRC, as in SDRangel's filerecord.h.
 _SDRIQ_HEADER = struct.Struct("<IQQIII")
 _SDRIQ_FORMATS = {16: FORMATS["cs16"], 24: SampleFormat(np.dtype("<i4"), headroom=8)}
+# The signature, whether it is compressed, bits a component, the sample rate, and the length of a
+# note that follows, as in SatDump's ziq.cpp.
+_ZIQ_HEADER = struct.Struct("<4s?BQQ")
+_ZIQ_FORMATS = {8: FORMATS["cs8"], 16: FORMATS["cs16"], 32: FORMATS["cf32"]}
 
 
 def is_sdriq(address: str) -> bool:
@@ -37,6 +42,20 @@ def _sdriq_layout(name: str, head: bytes) -> Layout:
     return Layout(_SDRIQ_FORMATS[bits], [Span(len(head), math.inf)], float(rate) or None)
 
 
+def _ziq_layout(name: str, head: bytes, size: int) -> Layout:
+    _, is_packed, bits, rate, note = _ZIQ_HEADER.unpack_from(head.ljust(_ZIQ_HEADER.size))
+    start = _ZIQ_HEADER.size + note
+    if not signatures.is_ziq(head) or bits not in _ZIQ_FORMATS or start > size:
+        raise ValueError(f"{name} has no header of SatDump's ZIQ format, or one that is damaged")
+    if is_packed:
+        suffix = next(key for key, stored in FORMATS.items() if stored == _ZIQ_FORMATS[bits])
+        raise ValueError(
+            f"{name} is a compressed SatDump recording. Unpack it with "
+            f"`tail -c +{start + 1} {shlex.quote(name)} | zstd -d > samples_{rate}sps.{suffix}`"
+        )
+    return Layout(_ZIQ_FORMATS[bits], [Span(start, math.inf)], float(rate) or None)
+
+
 def _layout(address: str, name: str, file: io.FileIO, given: SampleFormat | None) -> Layout:
     # Standard input may have been read from already.
     start = file.tell()
@@ -47,6 +66,8 @@ def _layout(address: str, name: str, file: io.FileIO, given: SampleFormat | None
         return file_meta.layout(name, file, None, given)
     if signatures.is_sdriq(head) or (is_sdriq(address) and not given):
         return _sdriq_layout(name, head)
+    if signatures.is_ziq(head) or (address.lower().endswith(".ziq") and not given):
+        return _ziq_layout(name, head, os.fstat(file.fileno()).st_size)
     if kind := signatures.container_of(head):
         warn(name, f"begins as {kind} does, but is read as bare samples; unpack it first")
     return Layout(names.sample_format(address), [Span(start, math.inf)])

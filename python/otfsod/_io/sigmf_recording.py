@@ -155,11 +155,13 @@ def _open_pair(address: str, stack: ExitStack) -> _Parts:
 
 
 def _open_collection(address: str, stack: ExitStack) -> _Parts:
-    from sigmf.sigmffile import SigMFCollection
-
     with open(address, "rb") as file:
-        collection = SigMFCollection(metadata=_load(file), skip_checksums=True)
-    names = [name.removesuffix(_META) + _META for name in collection.get_stream_names()]
+        streams = _load(file)["collection"].get("core:streams", [])
+    # SigMF allows both objects and, from its first versions, pairs of a name and a hash.
+    stems = [
+        stream[0] if isinstance(stream, list) and stream else stream["name"] for stream in streams
+    ]
+    names = [stem.removesuffix(_META) + _META for stem in stems]
     parts = _open_pair(os.path.join(os.path.dirname(address), _only(names, "name one")), stack)
     return parts._replace(files=[address, *parts.files])
 

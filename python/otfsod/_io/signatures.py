@@ -28,6 +28,10 @@ def is_file_meta(head: bytes) -> bool:
     return bool(_FILE_META.match(head))
 
 
+def is_ziq(head: bytes) -> bool:
+    return head.startswith(b"ZIQ_")
+
+
 def is_sdriq(head: bytes) -> bool:
     """SDRangel's header has no magic number, but ends in a CRC-32 of the rest."""
     crc = zlib.crc32(head[:_SDRIQ_CHECKED_BYTES]).to_bytes(4, "little")
@@ -40,6 +44,8 @@ def container_of(head: bytes) -> str | None:
         return "a WAV file"
     if is_file_meta(head):
         return "a File Meta Sink's file"
+    if is_ziq(head):
+        return "a SatDump recording"
     if is_sdriq(head):
         return "an SDRangel recording"
     kinds = (kind for magic, kind in _COMPRESSED.items() if head.startswith(magic))

@@ -31,6 +31,8 @@ class Source(ExitStack, ABC):
     """
 
     sample_rate: float | None = None
+    #: Whether that rate is the word of a recording's metadata or of a device.
+    states_rate = False
     #: How the samples are stored, where that is known.
     sample_format: SampleFormat | None = None
     #: What a recording says of its signal.
@@ -47,6 +49,8 @@ class Source(ExitStack, ABC):
     #: The breaks in the stream before the latest chunk, and the samples lost in them.
     gaps = 0
     dropped = 0
+    #: Whether those two are all that were lost. Some drivers drop samples and do not say so.
+    counts_gaps = counts_dropped = True
     #: Whether samples are piling up, and will be dropped unless the reader hurries.
     behind = False
 

@@ -6,13 +6,19 @@ import math
 import os
 import pathlib
 import re
+from decimal import Decimal
 from typing import Any
 
 from otfsod._simulation.sweep import Sweep
 from otfsod._simulation.tally import Tally
-from otfsod._text_file import cells, numbered, read_text
+from otfsod._text_file import NUMBER, cells, numbered, read_text
 
 FORMAT_VERSION = 1
+
+_GROUPED = re.compile(
+    r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}((?P=mark)\d{3})*(?P<decimals>(?!(?P=mark))[.,]\d+)?"
+)
+_MOST_DIGITS = 20
 
 
 def rows(sweep: Sweep) -> list[dict[str, Any]]:
@@ -81,7 +87,7 @@ def _read(file: pathlib.Path) -> dict[str, Tally]:
     tallies = {}
     for number, line in points:
         row = dict(zip(names, cells(line, separator), strict=False))
-        version = row.get("format_version", "")
+        version = re.sub(r"[.,]0+$", "", row.get("format_version", ""))
         if version.isdecimal() and int(version) != FORMAT_VERSION:
             raise ValueError(
                 f"{file} has format version {version}, "
@@ -97,8 +103,28 @@ def _read(file: pathlib.Path) -> dict[str, Tally]:
     return tallies
 
 
+def _number(name: str, text: str, kind: type) -> Any:
+    """A spreadsheet may have grouped the thousands, and given a count decimals. In a mean, one
+    comma is a decimal point."""
+    plain = re.sub(r"[ '\u2019]", "", text)
+    grouped = _GROUPED.fullmatch(plain)
+    if grouped and (kind is int or grouped["decimals"] or plain.count(grouped["mark"]) > 1):
+        plain = plain.replace(grouped["mark"], "")
+    if not (NUMBER.fullmatch(plain) or plain.lower().lstrip("+-") in ("inf", "nan")):
+        raise ValueError(f"its {name} is {text[:40]!r}, which is not a number")
+    if kind is not int:
+        return float(plain.replace(",", "."))
+    value = Decimal(plain.replace(",", "."))
+    # A count in exponent form has been rounded, unless all its digits are there.
+    if not value.is_finite() or value.adjusted() > _MOST_DIGITS or value != round(value):
+        raise ValueError(f"its {name} is {text[:40]!r}, but must be a whole number")
+    if int(value.as_tuple().exponent) > 0:
+        raise ValueError(f"its {name} is {text[:40]!r}, which a spreadsheet has rounded")
+    return int(value)
+
+
 def _tally(row: dict[str, str]) -> Tally:
-    values = {name: type(zero)(row[name].replace(",", ".")) for name, zero in vars(Tally()).items()}
+    values = {name: _number(name, row[name], type(zero)) for name, zero in vars(Tally()).items()}
     if not all(0 <= value < math.inf for value in values.values()):
         raise ValueError("a count or a mean is negative or not finite")
     if values["failures"] > values["trials"]:
