@@ -12,6 +12,12 @@ if(NOT Python_EXECUTABLE)
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 
+execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-versions ${Python_EXECUTABLE}
+                RESULT_VARIABLE too_old ERROR_VARIABLE complaints)
+if(too_old)
+  message(FATAL_ERROR "${complaints}")
+endif()
+
 # A pybind11 from pip or conda, if there is one; otherwise the system's is found.
 execute_process(COMMAND ${Python_EXECUTABLE} -m pybind11 --cmakedir
                 OUTPUT_VARIABLE pybind11_folder OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)

@@ -1,8 +1,12 @@
+# The least versions are also in scripts/check-versions and docs/install.md.
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
-pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f>=3.3.5)
+pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "otfsod needs Eigen 3.4 or later, but this is ${Eigen3_VERSION}")
+endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 pybind11_add_module(_core NO_EXTRAS ${sources})

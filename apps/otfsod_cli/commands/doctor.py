@@ -47,6 +47,8 @@ if not names:
 print(*sorted(name.removeprefix("lib").removesuffix("Support") for name in names), sep=", ")
 """
 _GET_SOAPY_DRIVERS = "sudo apt install soapysdr-module-all"
+# Debian 12's packages have neither.
+_OWN_BUILDS = {"PlutoSDR": "SoapyPlutoSDR", "sdrPlay": "SoapySDRPlay3"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,6 +114,15 @@ def _gnu_radio() -> _Finding:
     return _Finding("GNU Radio", "absent", "the blocks, loopback and radios need it", remedy)
 
 
+def _soapy() -> _Finding:
+    found = _check("Soapy", _SOAPY_DRIVERS, _GET_SOAPY_DRIVERS, otherwise="absent")
+    lacking = [source for name, source in _OWN_BUILDS.items() if name not in found.detail]
+    if not lacking:
+        return found
+    note = f". {' and '.join(lacking)} may have to be built from github.com/pothosware"
+    return dataclasses.replace(found, detail=found.detail + note)
+
+
 def _block_definitions() -> _Finding:
     try:
         return _Finding("definitions", "ok", str(installed_data() / "grc" / "blocks"))
@@ -131,7 +142,7 @@ def _findings() -> Iterator[_Finding]:
     if gnu_radio.state == "ok":
         yield _check("blocks", _BLOCKS, _REBUILD)
         yield _block_definitions()
-        yield _check("Soapy", _SOAPY_DRIVERS, _GET_SOAPY_DRIVERS, otherwise="absent")
+        yield _soapy()
         yield _check("Companion", _GTK, "sudo apt install gir1.2-gtk-3.0", otherwise="absent")
 
 
