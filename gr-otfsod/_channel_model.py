@@ -14,6 +14,7 @@ from otfsod._grid import Grid
 from otfsod._path import Path
 
 from ._arguments import GRID
+from ._input_check import InputCheck
 from ._messages import TRAINING_TAG, paths_message
 from ._runtime.block import StreamBlock
 from ._runtime.stage import Stage
@@ -27,7 +28,8 @@ class channel_model(StreamBlock):
     """Samples through `otfsod.Channel`, whose arguments these are. Tags stay with their samples.
 
     `paths` may also be the name of a scenario, which is then drawn from `seed`. The port `paths`
-    publishes the true paths whenever they change.
+    publishes the true paths whenever they change. It warns if its input does not have the
+    `signal_power` or the `samples_per_symbol` that it was told.
     """
 
     def __init__(
@@ -53,7 +55,12 @@ class channel_model(StreamBlock):
             seed=seed,
         )
         stretch = 1 + (impairments.clock_error_ppm * 1e-6 if impairments else 0)
-        self._stage = _Emulator(channel, chosen, grid.symbol_rate * samples_per_symbol, stretch)
+        rate, check = (
+            grid.symbol_rate * samples_per_symbol,
+            InputCheck(grid, signal_power, samples_per_symbol),
+        )
+        self._stage = _Emulator(channel, chosen, rate, stretch, check)
+        check.has_noise = snr_db is not None
         super().__init__(self._stage)
 
     def set_paths(self, paths: str | Paths | Scenario) -> None:
@@ -64,6 +71,7 @@ class channel_model(StreamBlock):
         """Changes the noise from the next output sample on. None means no noise."""
         with self._stage.lock:
             self._stage.channel.set_snr_db(snr_db)
+            self._stage.check.has_noise = snr_db is not None
 
     def _scenario(self, paths: str | Paths | Scenario) -> Scenario:
         if isinstance(paths, str):
@@ -72,10 +80,12 @@ class channel_model(StreamBlock):
 
 
 class _Emulator(Stage):
-    def __init__(self, channel: Channel, chosen: Scenario, rate: float, stretch: float) -> None:
+    def __init__(
+        self, channel: Channel, chosen: Scenario, rate: float, stretch: float, check: InputCheck
+    ) -> None:
         batch = batch_for(_BATCH_S, rate) if rate > chosen.grid.symbol_rate else BATCH_ITEMS
         super().__init__("channel_model", np.complex64, [np.complex64], ["paths"], batch)
-        self.channel, self.lock = channel, threading.Lock()
+        self.channel, self.lock, self.check = channel, threading.Lock(), check
         self._scenario, self._rate, self._stretch = chosen, rate, stretch
         self._taken = self._given = self._scenario_start = 0
         self._tags: collections.deque[Tag] = collections.deque()
@@ -87,6 +97,7 @@ class _Emulator(Stage):
             self._scenario, self._scenario_start = chosen, self._taken
 
     def process(self, items: NDArray, tags: list[Tag]) -> None:
+        self.check.add(items, tags)
         with self.lock:
             for tag in tags:
                 offset = round((self._taken + tag.offset) * self._stretch)
@@ -102,6 +113,7 @@ class _Emulator(Stage):
             self._pass(items[start:])
 
     def flush(self) -> None:
+        self.check.finish()
         with self.lock:
             if any(path.delay > self._scenario.grid.delay_bins for path in self.channel.paths):
                 self._pass(np.zeros(self.channel.echo_samples, np.complex64))

@@ -48,7 +48,8 @@ class radio_source(RadioBlock):
 
     @property
     def gaps(self) -> int:
-        """The times that samples were dropped, because the computer fell behind."""
+        """The times that samples were dropped, because the computer fell behind. A Lime and a
+        Pluto drop samples without saying so, and those are not among them."""
         return self._listener.gaps
 
 

@@ -6,11 +6,14 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from otfsod._diagnosis.case import Setup
+from otfsod._diagnosis.monitor import Diagnosis
 from otfsod._framing.packets import Packet
 from otfsod._grid import Grid
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 
+from ._adviser import Adviser
 from ._arguments import GRID
 from ._radio.clock import RadioClock
 from ._runtime.block import StreamBlock
@@ -26,6 +29,8 @@ class receiver(StreamBlock):
     `rx_time` ends the burst in progress, and is published at `gaps`. With `symbols`, a stream
     output has the equalised symbols of each burst's first data frame. While a
     `radio_source` tags its samples `otfsod_behind`, hard frames are given up early.
+
+    When it hears a signal and decodes little, it logs why, and keeps that as its `diagnosis`.
     """
 
     def __init__(
@@ -49,10 +54,17 @@ class receiver(StreamBlock):
             max_delay_spread_s=max_delay_spread_s,
             front_end=front_end,
             sample_rate=sample_rate,
+            measure_distortion=True,
         )
         self.sample_rate = modem.sample_rate
-        self._stage = _Demodulator(modem, threads)
+        setup = Setup(grid, self.sample_rate, max_offset_hz, max_delay_spread_s, front_end)
+        self._stage = _Demodulator(modem, threads, Adviser(setup, modem.counts))
         super().__init__(self._stage, silent=not symbols)
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        """The latest that was logged."""
+        return self._stage.adviser.latest
 
     @property
     def samples_lost(self) -> int:
@@ -61,9 +73,9 @@ class receiver(StreamBlock):
 
 
 class _Demodulator(Stage):
-    def __init__(self, modem: Receiver, threads: int) -> None:
+    def __init__(self, modem: Receiver, threads: int, adviser: Adviser) -> None:
         super().__init__("receiver", np.complex64, [np.complex64], ["packets", "reports", "gaps"])
-        self.samples_lost = 0
+        self.samples_lost, self.adviser = 0, adviser
         self._modem, self._rate, self._threads = modem, modem.sample_rate, threads
         self._clock = RadioClock(self._rate)
         self._taken = 0
@@ -93,8 +105,10 @@ class _Demodulator(Stage):
 
     def flush(self) -> None:
         self._deliver(self._modem.flush())
+        self.adviser.finish()
 
     def _decode(self, items: NDArray) -> None:
+        self.adviser.add_samples(items)
         self._deliver(self._modem.process(items))
 
     def _set_clock(self, sample: int, rx_time: pmt.pmt_base) -> None:
@@ -107,6 +121,7 @@ class _Demodulator(Stage):
         self._clock.set(sample, rx_time)
 
     def _deliver(self, results: list[Packet | BurstReport]) -> None:
+        self.adviser.add_results(results)
         for result in results:
             if isinstance(result, Packet):
                 self.publish("packets", functools.partial(_pdu, result))

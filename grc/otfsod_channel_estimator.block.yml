@@ -59,9 +59,10 @@ templates:
         from otfsod import CosineTraining
         from otfsod import FlatTraining
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.channel_estimator(
-            ${training},
+            ${ "FlatTraining(default_grid(locals(), 'OTFS Channel Estimator'))" if training == 'FlatTraining(Grid())' else training },
             ${data_frames},
             '${method}',
             alpha=${alpha},
@@ -88,5 +89,11 @@ documentation: >-
 
 
     paths: a message for each estimate, in seconds, Hz and dB.
+
+
+    Training Frame: the ID of an OTFS Training Frame variable, the same in every block.
+
+
+    Data Frames: how many follow each training frame, the same in every block.
 
 file_format: 1

@@ -41,7 +41,6 @@ parameters:
     label: Signal Power
     dtype: real
     default: '1'
-    hide: part
 -   id: samples_per_symbol
     label: Samples per Symbol
     dtype: int
@@ -244,6 +243,7 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
         from otfsod import Impairments
         from otfsod import PhysicalPath
         from otfsod import read_paths
@@ -257,7 +257,7 @@ templates:
         % else:
             scenario('${model}', ${grid}, ${seed}, **${options}),
         % endif
-            ${grid},
+            ${ "default_grid(locals(), 'OTFS Channel Model')" if grid == 'Grid()' else grid },
             snr_db=${snr_db},
             signal_power=${signal_power},
             samples_per_symbol=${samples_per_symbol},
@@ -324,12 +324,48 @@ documentation: >-
     Transmitter at one sample per symbol, and 0.0625 after the OTFS Transmitter.
 
 
-    Impairments: levels in dB are against the signal's power, and None turns one off. Linewidth sets
-    the phase noise. An Interferer of no bandwidth is a carrier, and one of no frequency lies at
-    random in the band. The Neighbour reaches from its edge outward. Steps last for every second
-    period.
+    Impairments: levels in dB are against the signal's power, and None turns one off.
 
 
     paths: a message with the true paths, whenever they change.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Model: a named channel, a list of paths or a file of them. File: a text file with a delay, a
+    Doppler and a gain on each line. Seed: picks the channel and the noise.
+
+
+    Samples per Symbol: the input's. It is 2 after the OTFS Transmitter. The block warns if this or
+    Signal Power does not suit its input.
+
+
+    Carrier Offset: a shift common to all paths. Doppler Rate: how fast it moves. Clock Error: how
+    fast the receiver's clock runs. Linewidth: the oscillators', which sets the phase noise.
+
+
+    IQ Gain and IQ Phase: the Q branch's errors. DC Offset: the power of a constant. ADC Bits: to
+    which I and Q are rounded.
+
+
+    Interferer: the level of each of so many Interferers in the band. Interferer Frequency: the
+    first one's, or None for one at random. Interferer Bandwidth: 0 for a carrier. Interferer Drift:
+    how fast each moves. Interferer Start: when they come on.
+
+
+    Pulses: the level of pulses of noise. Pulse Width: the length of each. Pulse Duty: their share
+    of the time.
+
+
+    Neighbour: the level of a signal beside the band. Neighbour Edge: where it begins, from which it
+    reaches outward.
+
+
+    Carrier Leak: the transmitter's. Muted Start: how much of each burst is lost. Ramped Start: how
+    long the burst then takes to rise.
+
+
+    Gain Step and DC Step: changes in the receiver, which last for every second Step Period.
 
 file_format: 1

@@ -61,9 +61,10 @@ templates:
         from otfsod import CosineTraining
         from otfsod import FlatTraining
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.equaliser(
-            ${training},
+            ${ "FlatTraining(default_grid(locals(), 'OTFS Equaliser'))" if training == 'FlatTraining(Grid())' else training },
             '${method}',
             '${constellation}',
             ${iterations},
@@ -82,5 +83,14 @@ documentation: >-
 
 
     bits: one to a byte. symbols: before the final decision. llrs: log(P(0) / P(1)) for each bit.
+
+
+    Training Frame: the ID of an OTFS Training Frame variable, the same in every block.
+
+
+    Constellation: the symbols' modulation, the same in the frame transmitter and the equaliser.
+
+
+    Outputs: which of bits, symbols and llrs the block has ports for.
 
 file_format: 1

@@ -45,9 +45,10 @@ templates:
         from otfsod import CosineTraining
         from otfsod import FlatTraining
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.frame_transmitter(
-            ${training},
+            ${ "FlatTraining(default_grid(locals(), 'OTFS Frame Transmitter'))" if training == 'FlatTraining(Grid())' else training },
             ${data_frames},
             '${constellation}',
             samples_per_symbol=${samples_per_symbol},
@@ -68,5 +69,14 @@ documentation: >-
     Samples per Symbol: above 1, the output is ready for a radio. It has root-raised-cosine pulses,
     is scaled so that the training frame's peak is within full scale, and has tx_sob and tx_eob
     tags. An OTFS Radio Sink takes 2.
+
+
+    Training Frame: the ID of an OTFS Training Frame variable, the same in every block.
+
+
+    Data Frames: how many follow each training frame, the same in every block.
+
+
+    Constellation: the symbols' modulation, the same in the frame transmitter and the equaliser.
 
 file_format: 1

@@ -33,8 +33,11 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
-        otfsod.path_map(${grid}, ${max_doppler_hz})
+        otfsod.path_map(
+            ${ "default_grid(locals(), 'QT GUI OTFS Path Map')" if grid == 'Grid()' else grid },
+            ${max_doppler_hz})
         ${gui_hint() % ('self.%s.qwidget()' % id)}
 
 documentation: >-
@@ -50,5 +53,11 @@ documentation: >-
 
     Doppler Axis: its reach either way. It doubles until every path fits. The delay axis grows too,
     from the zero pad to the milliseconds between satellites.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    GUI Hint: the plot's place in the window, as row, column, rows, columns.
 
 file_format: 1

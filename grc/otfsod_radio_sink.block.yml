@@ -44,11 +44,12 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.radio_sink(
             ${address},
             ${frequency},
-            ${grid},
+            ${ "default_grid(locals(), 'OTFS Radio Sink')" if grid == 'Grid()' else grid },
             gain=${gain},
             antenna=${antenna},
             radio_rate=${radio_rate},
@@ -73,5 +74,11 @@ documentation: >-
 
 
     Antenna: empty keeps the driver's default. Radio's Rate: None chooses it.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Frequency: the carrier's. It can change while the flowgraph runs.
 
 file_format: 1

@@ -51,11 +51,12 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.radio_source(
             ${address},
             ${frequency},
-            ${grid},
+            ${ "default_grid(locals(), 'OTFS Radio Source')" if grid == 'Grid()' else grid },
             gain=${gain},
             antenna=${antenna},
             radio_rate=${radio_rate},
@@ -86,5 +87,11 @@ documentation: >-
 
     Output Rate: for a narrow signal that may lie off the centre, choose the radio's. Give that rate
     as Radio's Rate here, and as Sample Rate in the OTFS Receiver.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Frequency: the centre of the band that is heard. It can change while the flowgraph runs.
 
 file_format: 1

@@ -78,9 +78,10 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.receiver(
-            ${grid},
+            ${ "default_grid(locals(), 'OTFS Receiver')" if grid == 'Grid()' else grid },
             samples_per_symbol=${samples_per_symbol},
             max_offset_hz=${max_offset_hz},
             threads=${threads},
@@ -122,5 +123,21 @@ documentation: >-
 
 
     symbols: the equalised symbols of each burst's first data frame.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Samples per Symbol: the input's, if no Sample Rate is given.
+
+
+    Threads: how many bursts may be decoded side by side.
+
+
+    Symbol Output: adds the port symbols.
+
+
+    When the block hears a signal and decodes little, it prints the cause that it measured, or else
+    what it saw.
 
 file_format: 1

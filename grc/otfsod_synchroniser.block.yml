@@ -43,9 +43,10 @@ templates:
         from otfsod import CosineTraining
         from otfsod import FlatTraining
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.synchroniser(
-            ${training},
+            ${ "FlatTraining(default_grid(locals(), 'OTFS Synchroniser'))" if training == 'FlatTraining(Grid())' else training },
             ${data_frames},
             samples_per_symbol=${samples_per_symbol},
             max_offset_hz=${max_offset_hz},
@@ -61,5 +62,11 @@ documentation: >-
 
 
     Max Offset: the largest common frequency offset to search, either way.
+
+
+    Training Frame: the ID of an OTFS Training Frame variable, the same in every block.
+
+
+    Data Frames: how many follow each training frame, the same in every block.
 
 file_format: 1

@@ -92,9 +92,10 @@ templates:
     imports: |-
         from gnuradio import otfsod
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     make: |-
         otfsod.transmitter(
-            ${grid},
+            ${ "default_grid(locals(), 'OTFS Transmitter')" if grid == 'Grid()' else grid },
             training='${training}',
             constellation=${constellation},
             code=${code},
@@ -135,5 +136,20 @@ documentation: >-
 
 
     Lead-in: signal before each burst, for a radio that turns on slowly.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Training Frame: Flat suits a radio. Cosine is the paper's, and needs a much stronger signal.
+
+
+    Samples per Symbol: the output's, if no Sample Rate is given.
+
+
+    Max Data Frames: the most that follow one training frame.
+
+
+    Length Tag: the name of the tag that holds a burst's length. Empty leaves it out.
 
 file_format: 1

@@ -74,4 +74,10 @@ documentation: >-
     Spacing: the subcarrier spacing. The symbol rate, ID.symbol_rate, is M times this, and a frame
     lasts N divided by this.
 
+
+    Bandwidth: the width within which 99 % of the power is to lie.
+
+
+    Delay Bins: M, the symbols in a block. Doppler Bins: N, the blocks in a frame.
+
 file_format: 1

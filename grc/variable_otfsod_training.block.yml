@@ -48,12 +48,13 @@ templates:
         from otfsod import CosineTraining
         from otfsod import FlatTraining
         from otfsod import Grid
+        from gnuradio.otfsod._companion import default_grid
     var_make: |-
         % if kind == 'flat':
-        self.${id} = ${id} = FlatTraining(${grid})
+        self.${id} = ${id} = FlatTraining(${ "default_grid(locals(), 'OTFS Training Frame')" if grid == 'Grid()' else grid })
         % else:
         self.${id} = ${id} = CosineTraining.from_snr(
-            ${grid}, ${cosine_snr_db}, ${delta_snr_db}, 10 ** (-(${snr_db}) / 10), ${frequency})
+            ${ "default_grid(locals(), 'OTFS Training Frame')" if grid == 'Grid()' else grid }, ${cosine_snr_db}, ${delta_snr_db}, 10 ** (-(${snr_db}) / 10), ${frequency})
         % endif
 
 documentation: >-
@@ -76,5 +77,11 @@ documentation: >-
 
 
     The frame cannot change while the flowgraph runs.
+
+
+    Grid: the ID of an OTFS Grid variable, the same in every block. Grid() is the default grid.
+
+
+    Kind: Flat or Cosine. Data SNR: the channel's, from which the cosine's level is set.
 
 file_format: 1

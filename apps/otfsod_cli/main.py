@@ -91,6 +91,10 @@ def cli() -> None:
 
 
 def main() -> None:
+    if sys.stderr is None:
+        # It was closed, as by 2>&-. Its number must not go to a socket that libraries then log to.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        sys.stderr = open(2, "w", closefd=False)  # noqa: SIM115
     # The matrices here are tiny, and idle BLAS threads spin on the cores that the kernels need.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -1,7 +1,10 @@
 """The blocks of gr-uhd and gr-soapy, behind the same few calls."""
 
 import importlib
+import re
 from typing import Any, Protocol
+
+from gnuradio import gr
 
 #: The lowest and highest value of each range that a radio lists. One value is a range too.
 Ranges = list[tuple[float, float]]
@@ -13,6 +16,9 @@ class Driver(Protocol):
     block: Any
     #: Whether the sink obeys `tx_sob`, `tx_eob` and `tx_time`.
     takes_burst_tags: bool
+    #: Whether the source tags every overflow, and whether its `rx_time` tags are true.
+    tells_of_overflows: bool
+    has_true_clock: bool
 
     def frequencies(self) -> Ranges: ...
 
@@ -45,7 +51,7 @@ def least_above(ranges: Ranges, wanted: float) -> float:
 
 
 class Uhd:
-    takes_burst_tags = True
+    takes_burst_tags = tells_of_overflows = has_true_clock = True
 
     def __init__(self, device: str, transmits: bool) -> None:
         uhd = importlib.import_module("gnuradio.uhd")
@@ -95,6 +101,13 @@ class Uhd:
         return listed.start(), listed.stop()
 
 
+# By their source. A Lime and a Pluto never return an overflow, and an
+# RTL-SDR's clock counts bytes. A driver that is not listed is trusted with neither.
+_TELL_OF_OVERFLOWS = {"bladerf", "hackrf", "rtlsdr", "sdrplay"}
+_HAVE_TRUE_CLOCKS = {"bladerf"}
+_FIRST_TO_TAG_OVERFLOWS = (3, 10, 5)  # of GNU Radio
+
+
 class Soapy:
     # Its only burst tag is the length, whose counter starts uninitialised and loses a burst.
     takes_burst_tags = False
@@ -112,10 +125,19 @@ class Soapy:
             if "no match" not in str(error):
                 raise
             raise ValueError(
-                "no such device was found; `otfsod doctor` lists the Soapy drivers"
+                "no such device was found; `otfsod doctor` lists the Soapy drivers that are "
+                "installed, and docs/install.md says where the others are"
             ) from None
         # It would warn of an unplugged device on every call, as fast as it can.
         self.block.set_log_level("error")
+        # gr-soapy does not say which driver it has opened, so only the arguments can.
+        names = set(re.findall(r"=\s*(\w+)", device.lower()))
+        names = set() if "remote" in names else names
+        version = tuple(map(int, re.findall(r"\d+", gr.version())[:3]))
+        self.tells_of_overflows = version >= _FIRST_TO_TAG_OVERFLOWS and bool(
+            names & _TELL_OF_OVERFLOWS
+        )
+        self.has_true_clock = bool(names & _HAVE_TRUE_CLOCKS)
 
     def frequencies(self) -> Ranges:
         return self._ranges(self.block.get_frequency_range(0))
@@ -143,7 +165,10 @@ class Soapy:
         self.block.set_bandwidth(0, bandwidth)
 
     def set_gain(self, gain: float) -> None:
-        self.block.set_gain(0, gain)
+        # An SDRplay's are gain reductions, and SoapySDR shares a gain out as if they were not.
+        names = self.block.list_gains(0)
+        reduces = bool(names) and all(name.endswith("GR") for name in names)
+        self.block.set_gain(0, sum(self.gains()) - gain if reduces else gain)
 
     def set_antenna(self, antenna: str) -> None:
         self.block.set_antenna(0, antenna)

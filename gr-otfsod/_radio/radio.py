@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import ClassVar
 
 from otfsod._checks import real_number
+from otfsod._grid import OCCUPIED_WIDTH
 
 from .drivers import DRIVERS, Driver, least_above
 
@@ -15,6 +16,8 @@ _MAX_TUNING_ERROR_HZ = 10e3
 _LEAST_RATE = 0.68
 # Of the modem's rate: the signal, and room for a carrier offset on either side.
 _LEAST_BANDWIDTH = 0.725
+# Of the modem's rate: 99 % of the signal's power.
+_SIGNAL_WIDTH = OCCUPIED_WIDTH / 2
 # Of the radio's rate: what its converters' filters usually pass.
 _USABLE_BANDWIDTH = 0.8
 
@@ -124,7 +127,11 @@ class Radio:
         # A Pluto keeps the last program's filter, and a bladeRF takes 0 as its narrowest.
         if listed := self.driver.bandwidths():
             wanted = max(_USABLE_BANDWIDTH * self.sample_rate, _LEAST_BANDWIDTH * modem_rate)
-            self.driver.set_bandwidth(least_above(listed, wanted))
+            chosen = least_above(listed, wanted)
+            # A filter wider than the rate lets aliases in, and an SDRplay does not run with one.
+            narrower = [high for _, high in listed if _SIGNAL_WIDTH * modem_rate <= high < chosen]
+            too_wide = chosen > self.sample_rate and narrower
+            self.driver.set_bandwidth(max(narrower) if too_wide else chosen)
 
     def _set_antenna(self, antenna: str) -> None:
         if (ports := self.driver.antennas()) and antenna not in ports:

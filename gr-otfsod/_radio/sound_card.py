@@ -40,6 +40,8 @@ class CardSource(Source):
     """Streams while it is iterated. Raises OSError if the card falls silent."""
 
     live = is_real = True
+    # gr-audio only prints "aO" at an overrun.
+    counts_gaps = counts_dropped = False
 
     def __init__(self, address: str, sample_rate: float) -> None:
         super().__init__()

@@ -23,14 +23,15 @@ class RadioSource(Backlog):
 
     def __init__(self, radio: Radio) -> None:
         super().__init__()
-        self.sample_rate = radio.sample_rate
+        self.sample_rate, self.states_rate = radio.sample_rate, True
         #: The radio's time at each sample, dropped ones included, if it tells its time.
         self.clock = RadioClock(radio.sample_rate)
         self._radio = radio
+        self.counts_gaps = self.counts_dropped = radio.driver.tells_of_overflows
         self.callback(radio.release)
 
     def __iter__(self) -> Iterator[Samples]:
-        collector = _Collector(self, self._radio.sample_rate)
+        collector = _Collector(self, self._radio.sample_rate, self._radio.driver.has_true_clock)
         self.enter_context(Flowgraph(self._radio.driver.block, collector))
         watchdog, count = Watchdog(f"{self._radio.address} stopped giving samples"), 0
         for chunk in super().__iter__():
@@ -43,13 +44,13 @@ class RadioSource(Backlog):
 class _Collector(Worker):
     """Hands samples to the source, with the gaps between them.
 
-    After an overflow both drivers repeat their tags. `rx_time` sizes the gap; a radio with no
-    clock repeats only `rx_freq`, as it also does when it is retuned.
+    After an overflow both drivers repeat their tags. `rx_time` sizes the gap; without a true
+    clock there is only `rx_freq`, which is also repeated when the radio is retuned.
     """
 
-    def __init__(self, source: RadioSource, rate: float) -> None:
+    def __init__(self, source: RadioSource, rate: float, has_true_clock: bool) -> None:
         super().__init__("radio_collector", reads=np.complex64)
-        self._source, self._rate = source, rate
+        self._source, self._rate, self._has_true_clock = source, rate, has_true_clock
         self._clock = RadioClock(rate)
         self._frequency: float | None = None
 
@@ -70,6 +71,7 @@ class _Collector(Worker):
             if (lost := self._lost_before(self.nitems_read(0) + offset, tags)) is not None:
                 self._source.put(samples[done:offset])
                 self._source.skip(lost)
+                self._source.counts_dropped &= lost > 0
                 done = offset
         self._source.put(samples[done:])
         self.consume_each(len(samples))
@@ -77,7 +79,7 @@ class _Collector(Worker):
 
     def _lost_before(self, sample: int, tags: dict[str, pmt.pmt_base]) -> int | None:
         """None where there is no gap, and 0 where its size is unknown."""
-        if "rx_time" in tags:
+        if "rx_time" in tags and self._has_true_clock:
             jump = self._clock.jump(sample, tags["rx_time"])
             self._clock.set(sample, tags["rx_time"])
             if not sample:

@@ -6,6 +6,7 @@ from otfsod._channels.matrix import channel_matrix
 from otfsod._channels.path_file import read_paths
 from otfsod._channels.scenarios import scenario
 from otfsod._detection import Detection, detect
+from otfsod._diagnosis.monitor import Diagnosis, diagnose
 from otfsod._estimation import estimate
 from otfsod._estimation.result import Estimate
 from otfsod._framing.packets import Packet
@@ -28,6 +29,7 @@ __all__ = [
     "Channel",
     "CosineTraining",
     "Detection",
+    "Diagnosis",
     "Estimate",
     "FlatTraining",
     "Grid",
@@ -40,6 +42,7 @@ __all__ = [
     "Transmitter",
     "channel_matrix",
     "detect",
+    "diagnose",
     "dzt",
     "estimate",
     "idzt",

@@ -189,7 +189,11 @@ def test_a_kiss_client_that_stops_reading_or_resets_costs_the_others_nothing(fre
             assert got == frames and server.clients == 2
             assert server.unread > 1000
 
+            server.hold_back(True)
             stuck.sendall(kiss.encode(b"\0still heard"))
+            serve()
+            assert taken == []
+            server.hold_back(False)
             late = []
             for _ in attempts():
                 if len(late) + server.unread == len(frames):
@@ -198,6 +202,17 @@ def test_a_kiss_client_that_stops_reading_or_resets_costs_the_others_nothing(fre
                 if select.select([stuck], [], [], 0.01)[0]:
                     late += decoder.feed(stuck.recv(1 << 16))
             assert set(late) <= set(frames) and taken == [b"\0still heard"]
+
+
+def test_a_kiss_client_that_floods_is_made_to_wait(start, free_port):
+    air, port = f"tcp://:{free_port()} tcp://:{free_port()}", free_port()
+    end = start(f"link {air} --kiss {port} --bandwidth 12500 --max-wait-s 0.1 --json")
+    with connect(port) as client:
+        client.settimeout(1)
+        with pytest.raises(TimeoutError):
+            for _ in range(2000):
+                client.sendall(100 * kiss.encode(b"\0" + bytes(272)))
+        assert [json.loads(end.stdout.readline())["dropped"] for _ in range(2)] == [0, 0]
 
 
 def test_the_demo_pings_across_a_satellite_channel(namespace, start):

@@ -4,10 +4,12 @@ import os
 import re
 
 import pytest
+import yaml
 from gnuradio import gr, otfsod
 from gnuradio.grc.core.platform import Platform
 
 from blocks.examples import DEFINITIONS
+from otfsod import Grid
 from otfsod._channels.scenarios import SCENARIOS
 from otfsod._framing.field import CODES
 
@@ -34,8 +36,7 @@ def dropped(platform, key, **values):
     return block, [text for text in block.get_error_messages() if "not connected" not in text]
 
 
-def build(block):
-    names = {}
+def build(block, **names):
     exec(block.templates.render("imports"), names)
     built = eval(block.templates.render("make"), names)
     for callback in block.templates.render("callbacks"):
@@ -49,6 +50,22 @@ def test_a_block_is_listed_with_documentation_and_valid_defaults(platform, key):
     assert block.category == ["OTFS"]
     assert len(block.documentation[""]) > 100
     assert complaints == []
+
+
+@pytest.mark.parametrize("key", BLOCKS + VARIABLES)
+def test_every_parameter_is_explained(platform, key):
+    definition = yaml.safe_load((DEFINITIONS / f"{key}.block.yml").read_text())
+    labels = [each["label"].partition(" (")[0] for each in definition["parameters"]]
+    assert [label for label in labels if label not in definition["documentation"]] == []
+
+
+@pytest.mark.parametrize("key", ["otfsod_receiver", "otfsod_channel_model", "otfsod_equaliser"])
+def test_a_block_warns_if_it_ignores_the_flowgraphs_grid(platform, key, caplog):
+    block = dropped(platform, key)[0]
+    build(block, grid=Grid())
+    assert not caplog.text
+    build(block, grid=Grid(128))
+    assert "not the flowgraph's variable `grid`" in caplog.text
 
 
 # The examples' tests build the rest, which need a window or a radio.

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from modem.simulated_link import GRID, MODES, ModelAir, RealAir, SimulatedLink, best_rate, udp
-from otfsod import Grid, Packet, Transmitter, scenario
+from otfsod import Grid, Packet, Receiver, Transmitter, scenario
 from otfsod._link.ladder import ladder, mode_name
 from otfsod._link.messages import MAX_DATA_BYTES, Kind, Message, Report, parse_message, parse_report
 from otfsod._link.modulator import Modulator
 from otfsod._link.station import Station
+from reference.plain_channel import noise
 
 BULK, PING = 5201, 7
 
@@ -215,6 +216,36 @@ def test_an_oversized_packet_costs_only_itself():
         station.send(Kind.IP, udp(1, size), 0)
     assert len(parse_message(station.next_burst(0).payloads[1]).body) == MAX_DATA_BYTES
     assert station.oversized == 2
+
+
+def test_kiss_frames_wait_however_long_it_takes():
+    station, frames = Station(1, GRID, MODES), [bytes([0, n]) * 136 for n in range(32)]
+    for frame in frames:
+        station.send(Kind.KISS, frame, 0)
+    sent = [parse_message(each) for now in range(40) for each in station.next_burst(now).payloads]
+    assert [message.body for message in sent if message.kind == Kind.KISS] == frames
+
+
+@pytest.mark.parametrize("measures", [True, False])
+def test_the_mode_follows_what_the_data_get_through_a_compressing_amplifier(measures):
+    """Rapp's model, 2 dB from saturation. Going by the SNR alone, the link loses its data."""
+    sender, hearer = Station(1, GRID, MODES), Station(2, GRID, MODES)
+    modulators = [Modulator(GRID, MODES[0], sender.max_frames) for _ in range(2)]
+    receivers = [Receiver(GRID, measure_distortion=measures) for _ in range(2)]
+    rng, got = np.random.default_rng(0), []
+    for step in range(3):
+        for _ in range(14 * (step == 2)):
+            sender.send(Kind.KISS, b"\0" + rng.bytes(2000), 0)
+        for way, (near, far) in enumerate([(sender, hearer), (hearer, sender)]):
+            samples = modulators[way].modulate(burst := near.next_burst(0.11 * step))
+            samples /= (1 + np.abs(samples / 0.315) ** 4) ** 0.25 if near is sender else 1
+            samples += noise(rng, samples.size, 0.125 / 10**2.8)
+            events = receivers[way].process(samples) + receivers[way].flush()
+            got += filter(None, [far.hear(event, 0.11 * step) for event in events])
+            if near is sender:
+                mode, count = burst.mode, len(burst.payloads) - 1
+    assert mode.threshold_db > 10 and hearer.outgoing.mode == str(MODES[-1])
+    assert (len(got) == count) == bool(hearer.distorted) == measures
 
 
 @pytest.mark.parametrize("grid", [GRID, Grid(64, 32, 8)])

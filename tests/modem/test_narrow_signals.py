@@ -105,17 +105,18 @@ def test_a_signal_is_followed_across_the_centre_in_any_chunks(chunk):
     assert receiver.counts.samples == heard.size
 
 
-def test_a_carrier_that_fades_and_drifts_is_followed():
-    lost, drifts = [], []
-    for seed in range(6):
+def test_a_carrier_that_fades_and_drifts_is_followed(monkeypatch):
+    def run(seed):
         sent, samples = bursts(GRID, 1, seed, size=100, code="ldpc-1/2")
         heard = placed(samples, lambda t: 8e3 - 170 * t, rate=48e3)
-        heard *= 0.9 + jakes(np.random.default_rng(seed), 3, 0.2)(np.arange(heard.size) / 48e3)
-        events = receive(noisy(heard, 10, seed, 48e3), GRID, sample_rate=48e3)
-        lost.append(lost_share(sent, events))
-        drifts.append(reports_of(events)[0].drift_hz_per_s)
-    assert np.mean(drifts) == pytest.approx(-170, rel=0.1)
-    assert np.mean(lost) < 0.02
+        heard *= 0.8 + jakes(np.random.default_rng(seed), 3, 0.36)(np.arange(heard.size) / 48e3)
+        events = receive(noisy(heard, 12, seed, 48e3), GRID, sample_rate=48e3)
+        return lost_share(sent, events), reports_of(events)[0].drift_hz_per_s
+
+    lost, drift = np.mean([run(seed) for seed in range(6)], axis=0)
+    assert drift == pytest.approx(-170, rel=0.1)
+    monkeypatch.setattr("otfsod._receiver.channel.drift.Drift.followed", lambda *given: given[-1])
+    assert lost < np.mean([run(seed)[0] for seed in range(6)]) / 2
 
 
 def test_two_stations_side_by_side_keep_their_packets_with_their_reports():

@@ -1,13 +1,14 @@
 // A SoapySDR driver with no hardware, and the habits that real drivers have by their source.
 //
 // Device arguments:
-//   model=NAME    hackrf, rtlsdr, pluto, lime or bladerf
+//   model=NAME    hackrf, rtlsdr, pluto, lime, bladerf or sdrplay
 //   air=FOLDER    What is radiated goes to a cf32 file there, named for the true frequency and
 //                 rate, and a receiver hears the file with its own. tx.json and rx.json get the
 //                 settings with which each stream last ran.
 //   busy=1        No stream can be opened.
 //   unplug=N      The device vanishes once a stream has moved N samples.
-//   overflow=N    The receiver drops two transfers once it has given N samples.
+//   overflow=N    The receiver drops two transfers once it has given N samples. A Lime and a
+//                 Pluto do not say so.
 //   paced=1       A full queue makes the writer wait.
 //
 // So that no test depends on the computer's speed, the radio's clock stops while its queue is
@@ -46,6 +47,9 @@ struct Model {
   double first_bandwidth = 20e6;  // What the last program left.
   bool has_agc = false, starts_in_agc = false, has_clock = false;
   bool echoes_failed_tuning = false, ends_bursts = false;
+  bool returns_overflows = true, gains_are_reductions = false;
+  int ticks_a_sample = 1;
+  bool needs_narrow_filter = false;
 };
 
 RangeList only(std::initializer_list<double> megahertz) {
@@ -64,20 +68,28 @@ Model model_named(const std::string& name) {
   } else if (name == "rtlsdr") {
     model = {{}, {{0, 8e6}}, {24e6, 1764e6}, {0, 49.6}, "RX", "", 131072, 15, 127};
     model.rates = {{225001, 300e3}, {900001, 3.2e6}};
-    model.has_agc = true;
+    model.has_agc = model.has_clock = true;
+    model.ticks_a_sample = 2;  // It counts bytes.
   } else if (name == "pluto") {
     model = {{{65105, 61.44e6}}, {}, {70e6, 6e9}, {0, 73}, "A_BALANCED", "A", 4096, 4, 2047};
     model.bandwidths = only({0.2, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10});
     model.first_bandwidth = 200e3;
     model.has_agc = model.starts_in_agc = model.ends_bursts = true;
+    model.returns_overflows = false;
   } else if (name == "lime") {
     model = {{{1e5, 65e6}}, {{5e6, 40e6}}, {0, 3.8e9}, {-12, 61}, "LNAW",
              "BAND1",       1020,          4112,       2047};
     model.has_clock = model.ends_bursts = true;
+    model.returns_overflows = false;
   } else if (name == "bladerf") {
     model = {
         {{520834, 61.44e6}}, {{2e5, 56e6}}, {70e6, 6e9}, {-15, 60}, "RX", "TX", 4096, 32, 2047};
     model.has_agc = model.starts_in_agc = model.has_clock = model.ends_bursts = true;
+  } else if (name == "sdrplay") {
+    model = {{{2e6, 10.66e6}}, {}, {1e3, 2e9}, {0, 48}, "RX", "", 65536, 8, 8191};
+    model.bandwidths = only({0.2, 0.3, 0.6, 1.536, 5, 6, 7, 8});
+    model.has_agc = model.starts_in_agc = model.gains_are_reductions = true;
+    model.needs_narrow_filter = true;
   } else {
     throw std::runtime_error("no model is called " + name);
   }
@@ -149,12 +161,17 @@ class PretendRadio : public SoapySDR::Device {
 
   bool hasHardwareTime(const std::string&) const override { return model_.has_clock; }
 
+  std::vector<std::string> listGains(int, size_t) const override {
+    if (model_.gains_are_reductions) return {"IFGR", "RFGR"};
+    return {"LNA"};
+  }
   Range getGainRange(int, size_t) const override { return model_.gains; }
   bool hasGainMode(int direction, size_t) const override {
     return direction == SOAPY_SDR_RX && model_.has_agc;
   }
   void setGainMode(int direction, size_t, bool agc) override { chain(direction).agc = agc; }
   void setGain(int direction, size_t, double gain) override {
+    if (model_.gains_are_reductions) gain = model_.gains.maximum() - gain;
     if (!chain(direction).agc) chain(direction).gain = gain;
   }
 
@@ -171,6 +188,8 @@ class PretendRadio : public SoapySDR::Device {
       playing_ = true;
       player_ = std::thread([this] { play_in_time(); });
     } else {
+      // An SDRplay gives nothing with a filter that is too wide for its rate.
+      if (model_.needs_narrow_filter && rx_.bandwidth > 1.536e6 && rx_.rate <= 2e6) return 0;
       heard_.open(rx_.air_file(air()), std::ios::binary);
     }
     return 0;
@@ -217,7 +236,7 @@ class PretendRadio : public SoapySDR::Device {
   int readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int& flags,
                  long long& time_ns, long timeout_us) override {
     if (unplugged(rx_)) {
-      if (model_.has_clock) return SOAPY_SDR_STREAM_ERROR;
+      if (model_.has_clock && model_.ticks_a_sample == 1) return SOAPY_SDR_STREAM_ERROR;
       std::this_thread::sleep_for(std::chrono::microseconds(timeout_us));
       return SOAPY_SDR_TIMEOUT;
     }
@@ -226,14 +245,15 @@ class PretendRadio : public SoapySDR::Device {
         overflowed_ = true;
         heard_.ignore(2 * model_.transfer * sizeof(Sample));
         rx_.moved += 2 * model_.transfer;
-        return SOAPY_SDR_OVERFLOW;
+        if (model_.returns_overflows) return SOAPY_SDR_OVERFLOW;
       }
       hear_one();
     }
     count = std::min(count, arrived_.size() - unread_);
     std::copy_n(&arrived_[unread_], count, static_cast<Sample*>(buffers[0]));
     flags = model_.has_clock ? SOAPY_SDR_HAS_TIME : 0;
-    time_ns = model_.has_clock ? SoapySDR::ticksToTimeNs(rx_.moved, rx_.rate) : 0;
+    time_ns =
+        model_.has_clock ? SoapySDR::ticksToTimeNs(model_.ticks_a_sample * rx_.moved, rx_.rate) : 0;
     unread_ += count;
     rx_.moved += count;
     return count;

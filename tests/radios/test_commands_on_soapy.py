@@ -27,24 +27,27 @@ def message(tmp_path):
 
 def test_a_file_crosses_each_radio_with_only_the_frequency_and_the_grid(bench, message):
     def cross(model):
-        sender = radio("pluto" if model == "rtlsdr" else model)
+        sender = radio({"rtlsdr": "pluto", "sdrplay": "hackrf"}.get(model, model))
         with bench.apart(model) as own:
             sent = own.run(f"tx ../in {sender} {OPTIONS} --json")
             assert (sent.status, sent.err.count("\n")) == (0, 3), (model, sent.err)
-            assert sent.json["sample_rate"] == (2e6 if model == "hackrf" else RATE)
+            assert sent.json["sample_rate"] == (2e6 if "hackrf" in sender else RATE)
             heard = own.run(f"rx {radio(model)} out {OPTIONS} --json")
-            assert (heard.status, heard.json["gaps"]) == (0, 0), (model, heard.err)
+            assert heard.status == 0, (model, heard.err)
+            counts = None if model in ("pluto", "lime") else 0
+            assert (heard.json["gaps"], heard.json["samples_dropped"]) == (counts, counts), model
             assert (own.folder / "out").read_bytes() == message
             assert not own.settings("rx")["agc"], model
             assert 1.25 * GRID.symbol_rate < own.settings("rx")["bandwidth"] <= 5e6, model
 
     # Side by side, since each mostly waits.
-    with ThreadPoolExecutor(5) as pool:
-        list(pool.map(cross, ["hackrf", "rtlsdr", "pluto", "lime", "bladerf"]))
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(cross, ["hackrf", "rtlsdr", "pluto", "lime", "bladerf", "sdrplay"]))
 
 
-def test_the_gain_is_obeyed_by_a_radio_that_starts_in_agc(bench):
-    bench.run(f"rx {radio('bladerf')} out {OPTIONS} --gain 17 --timeout 0")
+@pytest.mark.parametrize("model", ["bladerf", "sdrplay"])
+def test_the_gain_is_obeyed_by_a_radio_that_starts_in_agc_or_takes_reductions(bench, model):
+    bench.run(f"rx {radio(model)} out {OPTIONS} --gain 17 --timeout 0")
     assert bench.settings("rx")["gain"] == 17
 
 
@@ -115,19 +118,26 @@ def test_an_unplugged_radio_ends_the_command_with_an_error(bench, message):
         assert "was it unplugged?" in outcome.err
 
 
-def listen_through_an_overflow(model):
-    """The samples before the first gap, and those lost in it."""
-    count = 0
-    with Endpoint(radio(model, "overflow=8192"), frequency=915e6).open_source(CHOICE)[0] as source:
-        for chunk in source:
-            if source.gaps:
-                return count, source.dropped
-            count += len(chunk)
+def listen_through_overflows():
+    """For each radio: the samples before the first gap, and those lost in it if they are known."""
+    seen = {}
+    for model in "bladerf", "rtlsdr", "hackrf":
+        count, endpoint = 0, Endpoint(radio(model, "overflow=8192"), frequency=915e6)
+        with endpoint.open_source(CHOICE)[0] as source:
+            for chunk in source:
+                if source.gaps:
+                    seen[model] = count, source.dropped if source.counts_dropped else None
+                    break
+                count += len(chunk)
+    return seen
 
 
-@pytest.mark.parametrize(("model", "dropped"), [("pluto", 0), ("bladerf", 2 * 4096)])
-def test_an_overflow_is_placed_and_sized_if_the_radio_has_a_clock(bench, model, dropped):
-    assert bench.call(listen_through_an_overflow, model) == [8192, dropped]
+def test_an_overflow_is_placed_and_is_sized_only_by_a_true_clock(bench):
+    assert bench.call(listen_through_overflows) == {
+        "bladerf": [8192, 2 * 4096],
+        "rtlsdr": [131072, None],
+        "hackrf": [131072, None],
+    }
 
 
 def talk_both_ways(model):

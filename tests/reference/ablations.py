@@ -137,8 +137,8 @@ def never_again(monkeypatch):
 def without_the_burst_before(monkeypatch):
     start = burst.BurstDecoder.__init__
 
-    def afresh(self, stream, tools, first, earlier, _):
-        start(self, stream, tools, first, earlier, Residual(stream.history))
+    def afresh(self, stream, tools, first, earlier, _, *rest):
+        start(self, stream, tools, first, earlier, Residual(stream.history), *rest)
 
     monkeypatch.setattr(burst.BurstDecoder, "__init__", afresh)
 

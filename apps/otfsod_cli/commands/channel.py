@@ -20,7 +20,12 @@ from otfsod._io import is_socket, open_sink, require_stored, wav
 from otfsod._io.description import Description
 from otfsod._io.resampler import modem_rate
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
-from otfsod_cli.support.channel_options import impairment_options, scenario_options
+from otfsod_cli.support.channel_options import (
+    fitted_to_rate,
+    impairment_options,
+    scenario_options,
+    warn_of_idle_options,
+)
 from otfsod_cli.support.endpoint import Endpoint
 from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
 from otfsod_cli.support.options import (
@@ -80,8 +85,10 @@ def command(
         require_stored(address)
     source, grid = Endpoint(iq_in, sample_rate, sample_format).open_source(choice)
     with source:
-        model = scenario(scenario_name, grid, seed, **settings)
         rate, audio = source.sample_rate or modem_rate(grid), source.audio
+        warn_of_idle_options()
+        settings, impairments = fitted_to_rate(scenario_name, settings, impairments, grid, rate)
+        model = scenario(scenario_name, grid, seed, **settings)
         if audio:
             # In audio the clock moves the carrier too.
             shift_hz = -audio.centre_hz * impairments.clock_error_ppm * 1e-6

@@ -13,11 +13,11 @@ from otfsod._io.files import require_not_input, require_writable
 from otfsod._receiver.report import BurstReport
 from otfsod._units import Unit
 from otfsod_cli.support.options import counted, json_option, print_json
-from otfsod_cli.support.reception import Reception, reception_options
+from otfsod_cli.support.reception import Reception, diagnosis_fields, reception_options
 from otfsod_cli.support.spectrum_log import SpectrumLog
 
 _NARROW_RATE = 1e5
-_BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>6} {:>7} {:>7} {:>9} {:>10}"
+_BURST_COLUMNS = "{:>5} {:>9}  {:<22} {:>6} {:>7} {:>6} {:>7} {:>7} {:>9} {:>10}"
 _PATH_COLUMNS = "  | {:>9} {:>11} {:>7}"
 
 
@@ -28,7 +28,7 @@ def _delay_unit(grid: Grid) -> Unit:
 
 def _heading(grid: Grid) -> str:
     return _BURST_COLUMNS.format(
-        *("burst", "time s", "format", "SNR dB", "EVM dB"),
+        *("burst", "time s", "format", "SNR dB", "data dB", "EVM dB"),
         *("frames", "packets", "spread Hz", "drift Hz/s"),
     ) + _PATH_COLUMNS.format(f"delay {_delay_unit(grid).name}", "Doppler Hz", "gain dB")
 
@@ -39,6 +39,7 @@ def _rows(number: int, report: BurstReport, grid: Grid) -> Iterator[str]:
         f"{max(report.time_s, 0):.4f}",
         f"{report.training} {report.constellation} {report.code}",
         f"{report.snr_db:.1f}",
+        "-" if report.data_snr_db is None else f"{report.data_snr_db:.1f}",
         f"{report.evm_db:.1f}",
         f"{report.frames - report.frames_lost}/{report.frames}",
         f"{report.packets}/{report.packets + report.packets_damaged}",
@@ -72,7 +73,8 @@ def _default_picture(address: str) -> str:
 def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> None:
     """List the bursts in IQ with their paths, quality and interference, and draw one.
 
-    IQ is anything that `otfsod rx` reads. Frames and packets are shown as good/all. The spread
+    IQ is anything that `otfsod rx` reads. The data's SNR counts distortion as well as noise.
+    Frames and packets are shown as good/all. The spread
     is the RMS Doppler of the fading, and the drift is how fast the carrier moves. If there is
     no burst, the picture is of the spectrum alone.
     """
@@ -103,6 +105,7 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
                     click.echo(
                         "\n".join([_heading(grid)] * (count == 1) + [*_rows(count, report, grid)])
                     )
+        diagnosis = reception.diagnosis()
 
     if count and chosen is None:
         raise ValueError(f"--burst is {burst}, but the input has {counted(count, 'burst')}")
@@ -115,9 +118,9 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
         click.echo(f"Drew the spectrum in {picture}.", err=True)
     else:
         picture = None
-    if diagnosis := reception.diagnosis():
-        click.echo(diagnosis, err=True)
+    if diagnosis or reception.distorted:
+        click.echo(diagnosis or reception.distortion_warning(), err=True)
     if as_json:
-        print_json({"bursts": listed, "picture": picture, "diagnosis": diagnosis})
+        print_json({"bursts": listed, "picture": picture, **diagnosis_fields(diagnosis)})
     if not count:
         raise SystemExit(1)

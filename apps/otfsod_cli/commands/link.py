@@ -107,7 +107,7 @@ def _demo(context: click.Context, _: click.Parameter, wanted: bool) -> None:
 @click.option(
     "--max-wait-s",
     type=float,
-    help="Drop a packet that has waited this long for the air.  [default: 0.1, or two bursts]",
+    help="Drop an IP packet that has waited this long.  [default: 0.1, or two bursts]",
 )
 @_radio_options
 @lead_in_option

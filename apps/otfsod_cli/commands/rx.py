@@ -83,8 +83,9 @@ def command(
         reception = stack.enter_context(Reception(**settings))
         require_not_input([file], reception.source.files)
         publish = _open_reports(reports, stack)
-        stack.enter_context(assembler)
-        summary = stack.enter_context(Summary(reception, assembler))
+        receiving = stack.enter_context(ExitStack())
+        receiving.enter_context(assembler)
+        summary = receiving.enter_context(Summary(reception, assembler))
         last_packet = time.monotonic()
         for results in reception:
             for result in results:
@@ -98,8 +99,12 @@ def command(
             summary.show_progress()
             if time.monotonic() - last_packet > _patience(assembler, reception, timeout):
                 reception.stop()
+        receiving.close()
+        # A diagnosis may read a recording again, but a radio must not stream on beside it.
+        if reception.source.live:
+            reception.source.close()
+        outcome = summary.as_dict()
 
-    outcome = summary.as_dict()
     click.echo("\n".join(describe(outcome)), err=True)
     if as_json:
         print_json(outcome)

@@ -23,8 +23,13 @@ from otfsod._simulation.tally import MIN_FAILED_CHANNELS, Stop
 from otfsod._simulation.workers import open_workers
 from otfsod._waveform.qam import CONSTELLATIONS
 from otfsod._waveform.training import TRAININGS
-from otfsod_cli.support.channel_options import impairment_options, scenario_options
-from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
+from otfsod_cli.support.channel_options import (
+    fitted_to_rate,
+    impairment_options,
+    scenario_options,
+    warn_of_idle_options,
+)
+from otfsod_cli.support.grid_options import GridChoice, grid_choice_options, was_given
 from otfsod_cli.support.options import (
     Command,
     json_option,
@@ -150,13 +155,19 @@ def command(
           --scenario eva --speed-kmh 500 --carrier-hz 4e9 --trials 20
     """
     given = {name: value for name, value in link.items() if value is not None}
-    if choice.preset and given["metric"] == "per":
-        given.setdefault("code", choice.preset.code)
-    base = Settings(grid=choice.grid(), scenario=scenario_name, scenario_options=settings, **given)
+    if choice.preset and given["metric"] == "per" and not was_given("code"):
+        given["code"] = choice.preset.code
+    grid = choice.grid()
+    settings, given["impairments"] = fitted_to_rate(
+        scenario_name, settings, given["impairments"], grid, 2 * grid.symbol_rate
+    )
+    base = Settings(grid=grid, scenario=scenario_name, scenario_options=settings, **given)
     if base.metric != "per" and base.code != Settings.code:
         click.echo(f"Warning: {base.metric} is uncoded, so --code is ignored; use per.", err=True)
     axes = [_axis(text) for text in across]
-    sweep = compare(base, None if over is None else _axis(over), axes, not no_references)
+    along = None if over is None else _axis(over)
+    warn_of_idle_options([axis[0] for axis in (along, *axes) if axis])
+    sweep = compare(base, along, axes, not no_references)
     file = output or _default_file(sweep)
     with open_workers(workers, scheduler) as pool:
         run_sweep(sweep, Stop(trials, errors or 0), pool, file)

@@ -1,6 +1,7 @@
 """otfsod tx: a file to samples."""
 
 import dataclasses
+import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -15,6 +16,7 @@ from otfsod._grid import OCCUPIED_WIDTH, Grid
 from otfsod._io import is_socket
 from otfsod._io.files import is_regular, open_input
 from otfsod._io.full_scale import resample_to_send
+from otfsod._io.names import names_samples
 from otfsod._io.resampler import modem_resampler
 from otfsod._io.stream import Sink
 from otfsod._transfer.pieces import bytes_in_burst, cut
@@ -45,6 +47,16 @@ def _one_ahead(bursts: Iterator[Samples]) -> Iterator[Samples]:
         while (burst := coming.result()) is not None:
             coming = pool.submit(next, bursts, None)
             yield burst
+
+
+def _require_order(file: str, iq: str) -> None:
+    """`tx` and `rx` take their arguments the other way round."""
+    is_document = os.path.isfile(iq) and os.path.getsize(iq) and not names_samples(iq)
+    if names_samples(file) and is_document:
+        raise ValueError(
+            f"{file} looks like a recording, and {iq} like a file that would be overwritten. "
+            f"The file to send comes first; if that is {file}, remove {iq}"
+        )
 
 
 def _bit_rate(grid: Grid, transmitter: Transmitter, air_format: dict[str, Any]) -> float:
@@ -99,6 +111,7 @@ def command(file: str, iq: Endpoint, choice: GridChoice, as_json: bool, **air_fo
       a sound card  audio:, audio:plughw:1,0, with --preset
     """
     require_free_stdout(as_json, iq.address)
+    _require_order(file, iq.address)
     grid = choice.grid()
     if choice.preset and not was_given("code"):
         air_format["code"] = choice.preset.code

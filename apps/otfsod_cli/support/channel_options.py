@@ -2,13 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
 
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.scenarios import SCENARIOS, option_names
+from otfsod._grid import Grid
+from otfsod._io.layout import log
+from otfsod_cli.support.grid_options import was_given
 from otfsod_cli.support.options import Command
 
 _FILE = click.Path(exists=True, dir_okay=False)
@@ -69,6 +73,14 @@ _IMPAIRMENT_OPTIONS: dict[str, tuple[Any, str]] = {
     "dc_step_db": (float, "The power of a step in DC, against the signal's."),
     "step_period_s": (float, "The time from a step to its reverse.  [default: 0.02]"),
 }
+_LEVELS_NEEDED = {
+    "interferer_": ("interferer_db",),
+    "pulse_": ("pulse_db",),
+    "neighbour_": ("neighbour_db",),
+    "step_": ("gain_step_db", "dc_step_db"),
+}
+# How --harsh's figures go with the symbol rate.
+_HARSH_POWERS = {"carrier_offset_hz": 1, "phase_noise_linewidth_hz": 1, "doppler_rate_hz_per_s": 2}
 
 
 def scenario_options(default: str) -> Callable[[Command], Command]:
@@ -118,6 +130,40 @@ def impairment_options(command: Command) -> Command:
         is_flag=True,
         help="Turn on the faults from --carrier-offset-hz to --adc-bits. Each can still be set.",
     )(with_impairments)
+
+
+def warn_of_idle_options(swept: Collection[str] = ()) -> None:
+    """Those that were given, and do nothing without a level that was not."""
+    for prefix, levels in _LEVELS_NEEDED.items():
+        details = (
+            key for key in _IMPAIRMENT_OPTIONS if key.startswith(prefix) and key not in levels
+        )
+        idle = [_flag(key) for key in details if was_given(key) or key in swept]
+        if idle and not any(was_given(level) or level in swept for level in levels):
+            needed = " or ".join(map(_flag, levels))
+            log.warning("Without %s there is nothing for %s to set.", needed, " and ".join(idle))
+
+
+def fitted_to_rate(
+    name: str, settings: dict[str, Any], impairments: Impairments, grid: Grid, rate: float
+) -> tuple[dict[str, Any], Impairments]:
+    """The defaults are for the default grid. Those beyond `rate` shrink with the signal."""
+    scale = grid.symbol_rate / Grid().symbol_rate
+    changes: dict[str, Any] = {}
+    if abs(impairments.carrier_offset_hz) > rate / 2 and not was_given("carrier_offset_hz"):
+        changes = {key: scale**power for key, power in _HARSH_POWERS.items()}
+    if impairments.neighbour_db is not None and abs(impairments.neighbour_edge_hz) >= rate / 2:
+        changes["neighbour_edge_hz"] = scale
+    changes = {k: getattr(impairments, k) * f for k, f in changes.items() if not was_given(k)}
+    impairments = dataclasses.replace(impairments, **changes)
+    shift = inspect.signature(SCENARIOS[name]).parameters.get("doppler_shift_hz")
+    if shift and shift.name not in settings and shift.default > grid.symbol_rate / 2:
+        changes[shift.name] = shift.default * scale
+        settings = settings | {shift.name: changes[shift.name]}
+    if changes:
+        scaled = ", ".join(f"{_flag(key)} {value:.3g}" for key, value in changes.items())
+        log.info("to suit this narrow signal, these defaults are scaled down: %s.", scaled)
+    return settings, impairments
 
 
 def _flag(key: str) -> str:

@@ -15,7 +15,8 @@ from otfsod_cli.support.options import Command
 _HELP = {
     "delay_bins": "M, the symbols in a block.",
     "doppler_bins": "N, the blocks in a frame.",
-    "zero_pad": "Empty symbols that end each block; echoes within them cost the least.",
+    "zero_pad": "Empty symbols that end each block; echoes within them cost the least. A "
+    "block too short for the default gets M/8.",
     "subcarrier_spacing": "In Hz. The symbol rate is M times this.",
 }
 _SETS_THE_WIDTH = ("delay_bins", "subcarrier_spacing")
@@ -31,7 +32,10 @@ class GridChoice(NamedTuple):
     def grid(self, recorded: Description | None = None) -> Grid:
         """What the options leave open is as `recorded`, or else as the default grid has it."""
         base = self.whole or (recorded.grid if recorded else Grid())
-        grid = dataclasses.replace(base, **self.fields)
+        fields = dataclasses.asdict(base) | self.fields
+        if "zero_pad" not in self.fields and 0 < fields["delay_bins"] <= base.zero_pad:
+            fields["zero_pad"] = fields["delay_bins"] // 8
+        grid = Grid(**fields)
         if recorded and grid != recorded.grid:
             logging.getLogger("otfsod").warning(
                 "The options give %s, but the recording says that it has %s.",

@@ -10,8 +10,9 @@ import click
 
 from otfsod._checks import Samples
 from otfsod._cores import usable_cores
-from otfsod._diagnosis.excerpt import Excerpt
-from otfsod._diagnosis.losses import MUCH, Losses
+from otfsod._diagnosis.case import Setup
+from otfsod._diagnosis.distortion import distortion_in_words, is_distorted
+from otfsod._diagnosis.monitor import Diagnosis, Monitor, diagnose_case
 from otfsod._framing.packets import Packet
 from otfsod._io.resampler import modem_rate
 from otfsod._receiver.receiver import Receiver
@@ -25,9 +26,8 @@ Results = list[Packet | BurstReport]
 # Each thread holds a burst in memory, and this many are far ahead of real time.
 _MAX_THREADS = 4
 
-# Frames without a packet, after which the samples are worth keeping for a diagnosis.
-_LULL_FRAMES = 64
-_SHORT_LULLS = 4
+# A file of up to so many frames is read again for a diagnosis.
+_SHORT_FILE_FRAMES = 256
 
 
 def reception_options(command: Command) -> Command:
@@ -47,6 +47,14 @@ def reception_options(command: Command) -> Command:
         help="How far apart a burst's arrivals may be. Less gives packets sooner.",
     )(command)
     return max_offset_option(command)
+
+
+def diagnosis_fields(diagnosis: Diagnosis | None) -> dict[str, Any]:
+    """For a command's JSON."""
+    if diagnosis is None:
+        return {"diagnosis": None, "finding": None}
+    finding = dataclasses.asdict(diagnosis)
+    return {"diagnosis": finding.pop("text"), "finding": finding}
 
 
 def _threads() -> int:
@@ -70,7 +78,7 @@ class Reception(ExitStack):
         max_delay_spread_s: float = 7e-3,
     ) -> None:
         super().__init__()
-        self._max_offset_hz, self._swap_iq = max_offset_hz, swap_iq
+        self._swap_iq = swap_iq
         with ExitStack() as stack:
             self.source, grid = iq.open_source(choice)
             stack.enter_context(self.source)
@@ -82,6 +90,7 @@ class Reception(ExitStack):
                 front_end=front_end,
                 max_delay_spread_s=max_delay_spread_s,
                 sample_rate=self.source.sample_rate,
+                measure_distortion=True,
             )
             self.push(stack.pop_all())
         self.grid, self.sample_rate = grid, self.receiver.sample_rate
@@ -89,11 +98,14 @@ class Reception(ExitStack):
         self.interrupted = self._stopping = False
         #: Is shown every sample that the receiver is given.
         self.listener: Callable[[Samples], None] | None = None
-        self._front_end = front_end
-        self._excerpt = Excerpt(grid, self.sample_rate)
-        self._losses = Losses(self.receiver.counts)
-        self._lull = _LULL_FRAMES * grid.frame_duration * self.sample_rate
-        self._last_packet = 0
+        setup = Setup(
+            *(grid, self.sample_rate, max_offset_hz, max_delay_spread_s, front_end, swap_iq),
+            self.source.sample_format,
+            self.source.states_rate and iq.sample_rate is None,
+        )
+        self._monitor = Monitor(setup, self.receiver.counts)
+        #: The latest burst whose data were far worse than its SNR.
+        self.distorted: BurstReport | None = None
 
     @property
     def air_time(self) -> float:
@@ -115,10 +127,10 @@ class Reception(ExitStack):
         return self._counted(self.receiver.process(samples))
 
     def _counted(self, results: Results) -> Results:
+        self._monitor.add_results(results)
         for result in results:
-            self._losses.add(result)
-            if isinstance(result, Packet):
-                self._last_packet = self.samples
+            if isinstance(result, BurstReport) and is_distorted(result):
+                self.distorted = result
         return [self._at_modem_rate(result) for result in results]
 
     def _at_modem_rate(self, result: Packet | BurstReport) -> Packet | BurstReport:
@@ -139,47 +151,25 @@ class Reception(ExitStack):
                 yield self._counted(self.receiver.flush())
             self.samples += len(chunk)
             self.receiver._hurry(self.source.behind)
-            # A link that works does not pay for this.
-            if self._losses.share >= MUCH or self.samples - self._last_packet > self._lull:
-                self._excerpt.add(chunk)
+            self._monitor.add_samples(chunk)
             # Exchanging I and Q is conjugation and a quarter turn, which is part of any channel.
             samples = chunk.conj() if self._swap_iq else chunk
             yield self._receive(samples)
             if self._stopping:
                 break
         yield self._counted(self.receiver.flush())
-        self._read_short_file_again()
 
-    def _read_short_file_again(self) -> None:
-        """The threads may tell of a loss only when its samples have gone by."""
-        short = self.samples < _SHORT_LULLS * self._lull and not self._stopping
-        if short and self._losses.share >= MUCH and self.source.can_read_again:
-            self._excerpt = Excerpt(self.grid, self.sample_rate)
-            for chunk in self.source:
-                self._excerpt.add(chunk)
-
-    def diagnosis(self, missing: float = 0.0) -> str | None:
-        """What was seen and the likely cause, if much was lost.
-
-        `missing` is the share of what was sent that the caller knows not to have come.
-        """
-        lost = max(missing, self._losses.share)
-        if lost < MUCH:
+    def diagnosis(self, missing: float = 0.0) -> Diagnosis | None:
+        """If much was lost. `missing` is the share of what was sent that the caller knows not to
+        have come."""
+        if not self._monitor.case(missing):
             return None
-        from otfsod._diagnosis.causes import Evidence, diagnose
+        # The threads may tell of a loss only when its samples have gone by.
+        is_short = self.air_time < _SHORT_FILE_FRAMES * self.grid.frame_duration
+        if is_short and self.source.can_read_again and not self._stopping:
+            self._monitor.read_again(self.source)
+        case = self._monitor.case(missing)
+        return diagnose_case(case, as_flags=True) if case else None
 
-        return diagnose(
-            Evidence(
-                samples=self._excerpt.strongest(),
-                duration_s=self.air_time,
-                sample_rate=self.sample_rate,
-                sample_format=self.source.sample_format,
-                swapped=self._swap_iq,
-                grid=self.grid,
-                max_offset_hz=self._max_offset_hz,
-                counts=self.receiver.counts,
-                front_end=self._front_end,
-                lost=lost,
-                damaged=self._losses.damaged,
-            )
-        )
+    def distortion_warning(self) -> str | None:
+        return distortion_in_words(self.distorted) if self.distorted else None

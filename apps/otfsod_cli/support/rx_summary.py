@@ -11,7 +11,7 @@ from otfsod._diagnosis.interference import Tally, listed
 from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
 from otfsod_cli.support.options import CLEAR_LINE, counted
-from otfsod_cli.support.reception import Reception
+from otfsod_cli.support.reception import Reception, diagnosis_fields
 
 _PROGRESS_EVERY_S = 0.5
 
@@ -56,7 +56,9 @@ class Summary:
 
     def as_dict(self) -> dict[str, Any]:
         reception, assembler = self._reception, self._assembler
-        audio = reception.source.audio
+        source, audio = reception.source, reception.source.audio
+        diagnosis = reception.diagnosis(self._missing_share())
+        is_named = diagnosis and diagnosis.kind in ("distortion", "clipping")
         sample_rate = audio.sample_rate if audio else reception.sample_rate
         scale = sample_rate / reception.sample_rate
         return {
@@ -77,12 +79,13 @@ class Summary:
             "packets_refused": dict(assembler.refused),
             "snr_db": self._snr_sum / self._bursts if self._bursts else None,
             "samples": round(reception.samples * scale),
-            "samples_dropped": round(reception.source.dropped * scale),
-            "gaps": reception.source.gaps,
+            "samples_dropped": round(source.dropped * scale) if source.counts_dropped else None,
+            "gaps": source.gaps if source.counts_gaps or source.gaps else None,
             "sample_rate": sample_rate,
             "real_time_factor": reception.samples / reception.sample_rate / self._run_time,
             "interrupted": reception.interrupted,
-            "diagnosis": reception.diagnosis(self._missing_share()),
+            **diagnosis_fields(diagnosis),
+            "distortion": None if is_named else reception.distortion_warning(),
             "interference": self._interference.entries(),
         }
 
@@ -115,11 +118,14 @@ def describe(outcome: dict[str, Any]) -> Iterator[str]:
     if outcome["interference"]:
         yield f"Removed {listed(outcome['interference'])}."
     if outcome["gaps"]:
+        dropped = outcome["samples_dropped"]
+        amount = "samples were" if dropped is None else counted(dropped, "sample")
         yield (
-            f"Overload: {counted(outcome['samples_dropped'], 'sample')} dropped in "
-            f"{counted(outcome['gaps'], 'gap')}. "
+            f"Overload: {amount} dropped in {counted(outcome['gaps'], 'gap')}. "
             "If the input is live, lower the rate, or record first and decode later."
         )
+    if outcome["distortion"]:
+        yield outcome["distortion"]
     for reason, count in outcome["packets_refused"].items():
         yield f"Left out packets that {reason}: {count}."
     for file in outcome["files"]:

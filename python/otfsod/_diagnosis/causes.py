@@ -1,205 +1,170 @@
-"""The likely cause when much is lost. A guess that can be tried on the samples is tried."""
+"""The checks, in the order in which one cause would explain the signs of the next."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from otfsod._checks import Samples
-from otfsod._diagnosis.interference import found_in, listed
+from otfsod._diagnosis import burst_causes, remedies
+from otfsod._diagnosis.case import Case, Finding
 from otfsod._diagnosis.losses import MUCH
-from otfsod._diagnosis.measures import block_length, carrier, clipped_share
-from otfsod._grid import Grid
-from otfsod._io.formats import FORMATS, SampleFormat
-from otfsod._io.resampler import modem_rate, modem_resampler
-from otfsod._io.stream import CHUNK_SAMPLES
-from otfsod._receiver.receiver import Receiver
-from otfsod._receiver.report import BurstReport, Counts
+from otfsod._diagnosis.measures import carrier, clipped_share, occupied_band, step_size
+from otfsod._diagnosis.other_grid import is_ours
+from otfsod._diagnosis.traces import BurstTrace, in_band, likeness, power, snr_db_of
+from otfsod._io.resampler import modem_rate
+from otfsod._receiver.search.band_scan import BandScan
+from otfsod._receiver.stream.history import History
 
-_CLIPPED_SHARE = 0.02
-# What the receiver follows by itself.
-_CLOCK_ERROR = 50e-6
-_MAX_SAMPLES_PER_SYMBOL = 32
-# Larger than any converter's count, so not a level but bytes of another format.
-_ABSURD_LEVEL = 1e12
+_CLIPPED_SHARE, _NOT_NUMBERS_SHARE = 0.01, 0.01
 
+# How nearly the samples must lie on one line of the complex plane.
+_REAL_SHARE = 0.9
 
-@dataclass(frozen=True)
-class Evidence:
-    """`samples` is an excerpt of the `duration_s` seconds that gave a receiver its `counts`.
+# Rounding is the cause if it is at least this share of the noise that was measured.
+_ROUNDING_SHARE = 0.4
 
-    A share `lost` of all that was sent is known to be missing, and a share `damaged` of what was
-    found could not be read.
-    """
+# No header is read below this, in any mode.
+_LEAST_HEADER_DB = -5.0
 
-    samples: Samples
-    duration_s: float
-    sample_rate: float
-    sample_format: SampleFormat | None
-    swapped: bool
-    grid: Grid
-    max_offset_hz: float
-    counts: Counts
-    front_end: bool
-    lost: float
-    damaged: float
-
-    def first_burst(self, samples: Samples, sample_rate: float | None = None) -> BurstReport | None:
-        """What a fresh receiver makes of `samples`."""
-        grid, samples = self.grid, samples.conj() if self.swapped else samples
-        receiver = Receiver(grid, max_offset_hz=self.max_offset_hz)
-        resampler = modem_resampler(sample_rate or self.sample_rate, modem_rate(grid), grid)
-
-        def results() -> Iterator[object]:
-            for start in range(0, len(samples), CHUNK_SAMPLES):
-                chunk = samples[start : start + CHUNK_SAMPLES]
-                yield from receiver.process(resampler.process(chunk))
-            yield from receiver.flush()
-
-        return next((result for result in results() if isinstance(result, BurstReport)), None)
+# Of the band scan. Noise reaches it in about one excerpt of ten thousand.
+_SURE_SIGHTING = 18.0
 
 
-def _finite(samples: Samples) -> Samples:
+def _later_format(case: Case) -> Finding | None:
+    unsupported = case.counts.unsupported
+    return Finding("later-format", {"header": unsupported}) if unsupported else None
+
+
+def _silence(case: Case) -> Finding | None:
+    if case.counts.packets or case.stored.view(np.uint8).any():
+        return None
+    return Finding("silence", {"samples": len(case.stored)})
+
+
+def _not_numbers(case: Case) -> Finding | None:
+    share = float(np.mean((case.samples == 0) & (case.stored != 0)))
+    return Finding("not-numbers", {"share": share}) if share >= _NOT_NUMBERS_SHARE else None
+
+
+def _real_samples(case: Case) -> Finding | None:
+    values = case.samples.astype(complex) - case.samples.mean(dtype=complex)
+    share = abs(np.mean(values**2)) / max(power(values), 1e-300)
+    return Finding("real-samples", {"share": float(share)}) if share > _REAL_SHARE else None
+
+
+def _carrier(case: Case) -> Finding | None:
+    """With no sign of our signal under it."""
+    if case.as_received.reports or (frequency := carrier(case.samples)) is None:
+        return None
+    return Finding("carrier", {"frequency_hz": frequency * case.setup.sample_rate})
+
+
+def _clipping(case: Case) -> Finding | None:
+    share = clipped_share(case.samples)
+    return Finding("clipping", {"share": share}) if share >= _CLIPPED_SHARE else None
+
+
+def _rounding(case: Case) -> Finding | None:
+    report, step = case.worst_burst, step_size(case.samples)
+    if not (report and step):
+        return None
+    setup = case.setup
+    start, length = (
+        round(s * setup.sample_rate) for s in (report.time_s, setup.grid.frame_duration)
+    )
+    heard = power(case.samples[max(start, 0) :][:length])
+    # Rounding adds step^2 / 12 to each of I and Q, over the whole band.
+    in_band_noise = step**2 / 6 * setup.grid.symbol_rate / setup.sample_rate
+    snr_db = min(report.snr_db, report.data_snr_db or report.snr_db)
+    if in_band_noise < _ROUNDING_SHARE * heard / (1 + 10 ** (snr_db / 10)):
+        return None
+    return Finding("too-few-bits", {"steps_rms": (heard / 2) ** 0.5 / step})
+
+
+def _too_short(case: Case) -> Finding | None:
+    least_s = 2 * case.setup.grid.frame_duration
+    return Finding("too-short", {"least_s": least_s}) if case.duration_s < least_s else None
+
+
+def _training_alone(case: Case) -> Finding | None:
+    """Something repeats at our block's period, and no header was read after it."""
+    grid, rate = case.setup.grid, case.setup.sample_rate
+    history = History(len(case.samples))
+    history.append(case.samples)
+    scan = BandScan(grid, rate, min(case.setup.max_offset_hz, (rate - grid.symbol_rate) / 2))
+    best = max(scan.find(history, ended=True), key=lambda each: each.score, default=None)
+    if best is None or best.score < _SURE_SIGHTING:
+        return None
+    heard, block = in_band(case.at_baseband(best.frequency_hz)), 2 * grid.delay_bins
+    alike, count = likeness(heard, block), grid.doppler_bins - 1
+    shares = np.abs(np.convolve(alike, np.ones(count) / count, "valid"))
+    first = int(shares.argmax())
+    snr_db = snr_db_of(float(shares[first]))
+    data_end_s = ((first + 2 * grid.doppler_bins) * block) / modem_rate(grid)
+    if case.ends_stream and data_end_s > len(case.samples) / rate + grid.frame_duration / 10:
+        return Finding("cut-short", {"frames": None, "frames_heard": 0, "samples_end": True})
+    # Paths of unlike Doppler do not repeat together, but they do raise the spectrum.
+    band = occupied_band(case.samples, rate)
+    if snr_db < _LEAST_HEADER_DB and not (band and band.level_db > 0):
+        return Finding("too-weak", {"snr_db": snr_db, "needed_db": _LEAST_HEADER_DB, "mode": None})
+    return Finding("no-header", {"snr_db": snr_db, "frequency_hz": best.frequency_hz})
+
+
+def _what_is_heard(case: Case) -> Finding:
+    if report := case.worst_burst:
+        mode = f"{report.constellation} {report.code}"
+        return Finding("unexplained", {"snr_db": report.snr_db, "mode": mode})
+    if case.counts.packets:
+        return Finding("bursts-missing" if case.damaged < MUCH else "unexplained", {})
+    if not (band := occupied_band(case.samples, case.setup.sample_rate)):
+        return Finding("noise", {"max_offset_hz": case.setup.max_offset_hz})
+    period = case.period
+    evidence = {"period_s": 1 / period.spacing_hz if period else None}
+    return Finding("other-signal", band._asdict() | evidence)
+
+
+def _checks(case: Case) -> Iterator[Callable[[], Finding | None]]:
+    def on_case(*checks: Callable[[Case], Finding | None]) -> list[Callable[[], Finding | None]]:
+        return [functools.partial(check, case) for check in checks]
+
+    yield from on_case(_later_format, _silence)
+    received = case.as_received
+    if received.good_frames and not case.worst_burst:
+        return
+    yield from on_case(remedies.wrong_format, _not_numbers)
+    has_period = not received.good_frames and case.period is not None
+    has_other_period = has_period and not is_ours(case.period, case.setup.grid)
+    if has_other_period:
+        yield from on_case(remedies.other_grid)
+    if not received.reports:
+        yield from on_case(remedies.swapped_iq)
+    if not received.good_frames:
+        yield from on_case(remedies.offset_too_large)
+    yield from on_case(remedies.front_end, _carrier, _real_samples, _clipping, _rounding)
+    yield from on_case(_too_short)
+    other_shape = on_case(remedies.other_grid) * (has_period and not has_other_period)
+    if not (report := case.worst_burst):
+        weak = _training_alone(case)
+        yield from other_shape * (not weak or weak.kind != "too-weak")
+        yield lambda: weak
+        return
+    trace = BurstTrace(case, report)
+    yield functools.partial(burst_causes.cut_short, trace)
+    yield from on_case(remedies.delay_spread)
+    yield functools.partial(burst_causes.too_weak, trace)
+    yield from other_shape
+    for check in (
+        burst_causes.gap,
+        burst_causes.frequency_change,
+        burst_causes.level_change,
+        burst_causes.interference,
+        burst_causes.distortion,
+    ):
+        yield functools.partial(check, trace)
+
+
+def find_cause(case: Case) -> Finding:
+    """The first cause that is measured, or else what was seen."""
     with np.errstate(all="ignore"):
-        return np.where(np.abs(samples) < _ABSURD_LEVEL, samples, np.complex64(0))
-
-
-def _swapped(evidence: Evidence) -> str | None:
-    if not evidence.first_burst(evidence.samples.conj()):
-        return None
-    if evidence.swapped:
-        return "I and Q are not swapped: it decodes without --swap-iq."
-    return "I and Q are swapped, or the spectrum is inverted: it decodes with --swap-iq."
-
-
-def _wrong_format(evidence: Evidence) -> str | None:
-    if evidence.sample_format is None or evidence.sample_format not in FORMATS.values():
-        return None
-    stored = evidence.sample_format.encode(evidence.samples)
-    # Read as each other, cs8 and cu8 still show their bursts, so the best reading is wanted.
-    snr_db = {}
-    for name, other in FORMATS.items():
-        if evidence.counts.bursts and other.size != evidence.sample_format.size:
-            continue
-        if burst := evidence.first_burst(
-            other.decode(stored[: len(stored) // other.size * other.size])
-        ):
-            snr_db[name] = burst.snr_db
-    best = max(snr_db, key=snr_db.__getitem__, default=None)
-    if best is None or FORMATS[best] == evidence.sample_format:
-        return None
-    return f"The sample format is wrong: it decodes with --format {best}."
-
-
-def _wrong_rate(evidence: Evidence) -> str | None:
-    grid, samples = evidence.grid, _finite(evidence.samples)
-    length = block_length(samples, grid.delay_bins // 2, grid.delay_bins * _MAX_SAMPLES_PER_SYMBOL)
-    if length is None:
-        return None
-    measured = length * grid.subcarrier_spacing
-    if math.isclose(measured, evidence.sample_rate, rel_tol=2 * _CLOCK_ERROR):
-        return None
-    roundings = (float(f"{measured:.{digits}g}") for digits in range(1, 7))
-    rate = next(rate for rate in roundings if math.isclose(rate, measured, rel_tol=_CLOCK_ERROR))
-    if rate >= grid.symbol_rate and evidence.first_burst(samples, rate):
-        return f"The sample rate is wrong: it decodes with --sample-rate {rate / 1e6:g}e6."
-    return (
-        f"The signal repeats every {length:.1f} samples, but this grid's blocks are "
-        f"{evidence.sample_rate / grid.subcarrier_spacing:.1f} long at this rate. The sample rate "
-        "is wrong, or the transmitter uses another grid."
-    )
-
-
-def _not_numbers(evidence: Evidence) -> str | None:
-    share = np.mean(_finite(evidence.samples) != evidence.samples)
-    if share < 0.01:
-        return None
-    return (
-        f"{share:.0%} of the samples are NaN, infinite or absurdly large. The format is probably "
-        "wrong (--format), or this is not a recording."
-    )
-
-
-def _carrier(evidence: Evidence) -> str | None:
-    frequency = carrier(_finite(evidence.samples))
-    if frequency is None:
-        return None
-    line = f"a carrier at {frequency * evidence.sample_rate / 1e3:+.0f} kHz" if frequency else "DC"
-    return f"There is no signal, or it is swamped: most of the power is {line}."
-
-
-def _clipping(evidence: Evidence) -> str | None:
-    share = clipped_share(_finite(evidence.samples))
-    if share < _CLIPPED_SHARE:
-        return None
-    return f"The input is clipping: {share:.0%} of its values are at the limit. Lower the gain."
-
-
-def _cause(evidence: Evidence) -> str:
-    counts, grid = evidence.counts, evidence.grid
-    if counts.unsupported:
-        return (
-            f"The transmitter's air format is not one that this otfsod reads: {counts.unsupported}."
-        )
-    if not counts.packets and not evidence.samples.view(np.uint8).any():
-        return "There is no signal: every sample is zero."
-    unheard = (_swapped, _wrong_format, _not_numbers, _carrier, _wrong_rate)
-    with np.errstate(all="ignore"):
-        for check in (*((_wrong_format,) if counts.bursts else unheard), _clipping):
-            if cause := check(evidence):
-                return cause
-    if counts.packets and evidence.damaged < MUCH:
-        return (
-            "Most of the bursts that were found are sound, and the rest were not found: the "
-            "samples begin late, end early or have gaps, or the signal comes and goes."
-        )
-    if evidence.duration_s < 2 * grid.frame_duration:
-        return f"That is too short: a burst lasts at least {2 * grid.frame_duration:.3g} s."
-    if counts.bursts:
-        return (
-            "The signal is too weak or distorted for its modulation and code, or the bursts are "
-            "cut short. `otfsod inspect` shows their SNR, paths and spectrum."
-        )
-    if counts.trainings:
-        return (
-            "No header could be read: the signal is too weak, the bursts are cut short, or the "
-            "transmitter uses another grid (--doppler-bins, --zero-pad)."
-        )
-    return (
-        "There is no signal, or it is too weak: check the frequency, gain, cable and sample rate, "
-        f"and that the offset is within {evidence.max_offset_hz / 1e3:g} kHz (--max-offset-hz)."
-    )
-
-
-def _interference(evidence: Evidence) -> str | None:
-    grid = evidence.grid
-    samples = _finite(evidence.samples.conj() if evidence.swapped else evidence.samples)
-    resampled = modem_resampler(evidence.sample_rate, modem_rate(grid), grid).process(samples)
-    entries = found_in(resampled, grid, evidence.max_offset_hz)
-    if not entries:
-        return None
-    verb = "removed" if evidence.front_end else "is off (--no-front-end), and would remove"
-    return f"The front end {verb} {listed(entries, 'dBFS')}."
-
-
-def diagnose(evidence: Evidence) -> str:
-    """Two or three lines: what was seen, any interference, and the likely cause."""
-    counts = evidence.counts
-    outcome = f"{evidence.lost:.0%} was lost" if counts.packets else "Nothing decoded"
-    if not len(evidence.samples):
-        return f"{outcome}: there were no samples."
-    power = np.mean(np.abs(_finite(evidence.samples)) ** 2, dtype=float)
-    level = f", up to {10 * math.log10(power):.1f} dBFS" if power else ""
-    seen = (
-        f"{outcome} in {evidence.duration_s:.3g} s at {evidence.sample_rate / 1e6:.10g} MS/s"
-        f"{level} (training frames: {counts.trainings}, "
-        f"bursts with a sound header: {counts.bursts})."
-    )
-    # The bursts' own reports say what was removed from them.
-    reported = evidence.front_end and counts.packets and evidence.damaged >= MUCH
-    cause = _cause(evidence)
-    # Samples that are misread are full of what looks like interference.
-    misread = "it decodes with" in cause or _not_numbers(evidence)
-    lines = seen, None if reported or misread else _interference(evidence), cause
-    return "\n".join(filter(None, lines))
+        found = (check() for check in _checks(case))
+        return next(filter(None, found), None) or _what_is_heard(case)

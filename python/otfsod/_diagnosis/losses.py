@@ -1,5 +1,8 @@
 """How much a receiver has lost, as far as its results show."""
 
+import dataclasses
+
+from otfsod._diagnosis.case import frames_lost
 from otfsod._framing.packets import Packet
 from otfsod._receiver.report import BurstReport, Counts
 
@@ -14,7 +17,7 @@ class Losses:
     """Takes a receiver's results, in order."""
 
     def __init__(self, counts: Counts) -> None:
-        self._counts = counts
+        self._counts, self._before = counts, dataclasses.replace(counts)
         self._frames = self._packets = self._skipped = 0
         self._frames_lost = 0.0
         self._next_sequence: int | None = None
@@ -22,10 +25,7 @@ class Losses:
     def add(self, result: Packet | BurstReport) -> None:
         if isinstance(result, BurstReport):
             self._frames += result.frames
-            # A frame of a code without CRCs may pass, and its packets still be damaged.
-            spoilt = result.packets_damaged / max(result.packets + result.packets_damaged, 1)
-            lost = max(result.frames_lost, spoilt * result.frames)
-            self._frames_lost += lost if result.packets else result.frames
+            self._frames_lost += frames_lost(result)
             return
         gap = 0 if self._next_sequence is None else result.sequence - self._next_sequence
         self._skipped += gap if 0 < gap <= _MAX_GAP else 0
@@ -35,7 +35,7 @@ class Losses:
     @property
     def damaged(self) -> float:
         """The share of the frames, or of the bursts, that were found and could not be read."""
-        counts = self._counts
+        counts = self._counts.since(self._before)
         bursts = counts.bursts + counts.bad_headers
         # The end of the samples may have cut one burst short.
         unread = max(counts.bad_headers - 1, 0)

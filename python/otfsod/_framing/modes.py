@@ -16,6 +16,17 @@ _THRESHOLDS_DB = {
     "ldpc-5/6": (5.2, 11.4, 16.9),
 }
 
+# What five equal paths need beyond one: a line through 1 dB at a threshold of -6 dB and 4.5 dB at
+# 16.5 dB, the ends of the table of modes. Two equal paths are taken to need as much.
+_MULTIPATH_DB, _MULTIPATH_DB_PER_DB = 1.9, 0.155
+_FULL_MULTIPATH = 0.5
+
+
+def multipath_penalty_db(threshold_db: float, multipath: float) -> float:
+    """What a mode needs beyond its threshold, with this share of the power outside one path."""
+    penalty_db = _MULTIPATH_DB + _MULTIPATH_DB_PER_DB * threshold_db
+    return penalty_db * min(multipath / _FULL_MULTIPATH, 1)
+
 
 def threshold_db(constellation: str, code: str) -> float:
     """The Es/N0 at which the decoder alone loses 1 % of 1,000-byte packets.

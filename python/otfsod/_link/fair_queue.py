@@ -13,14 +13,14 @@ from otfsod._link.ladder import MESSAGE_OVERHEAD
 from otfsod._link.messages import Kind, Message
 
 # Flows are hashed into this many queues, which bounds the work for each packet.
-_FLOWS = 256
+_FLOWS = _KISS = 256
 _TCP, _UDP = 6, 17
 
 
 def _flow_of(message: Message) -> int:
     """By addresses, protocol and ports. All KISS frames are one flow, of their own."""
     if message.kind != Kind.IP:
-        return _FLOWS
+        return _KISS
     packet = message.body
     if packet[0] >> 4 == 4:
         protocol, addresses = packet[9:10], packet[12:20]
@@ -52,7 +52,10 @@ class _Flow:
 
 
 class FairQueue:
-    """Drops a packet that has waited `max_wait_s`, and the largest flow's oldest when full."""
+    """Drops an IP packet that has waited `max_wait_s`, and the largest flow's oldest when full.
+
+    KISS frames are never dropped. Their clients are to be held back while it is `full_of_kiss`.
+    """
 
     def __init__(self, max_wait_s: float, max_bytes: int) -> None:
         self.dropped = 0
@@ -61,13 +64,25 @@ class FairQueue:
         self._flows: dict[int, _Flow] = {}
         self._turn = 0
 
+    @property
+    def full_of_kiss(self) -> bool:
+        return self._kiss_size > self._max_bytes
+
+    @property
+    def _kiss_size(self) -> int:
+        return self._flows[_KISS].size if _KISS in self._flows else 0
+
+    @property
+    def _ip_flows(self) -> dict[int, _Flow]:
+        return {key: flow for key, flow in self._flows.items() if key != _KISS}
+
     def put(self, message: Message, now: float) -> None:
         flow = self._flows.setdefault(_flow_of(message), _Flow(self._turn))
         flow.packets.append(_Waiting(message, now))
         flow.size += _cost(message)
         self.size += _cost(message)
-        while self.size > self._max_bytes:
-            self._pop(max(self._flows, key=lambda key: self._flows[key].size))
+        while self.size - self._kiss_size > self._max_bytes:
+            self._pop(max(self._ip_flows, key=lambda key: self._flows[key].size))
             self.dropped += 1
 
     def take(self, room: int, now: float) -> list[Message]:
@@ -76,7 +91,7 @@ class FairQueue:
         One that does not fit still goes if the burst is under half full, or small packets could
         keep a large one waiting for ever.
         """
-        for key, flow in list(self._flows.items()):
+        for key, flow in self._ip_flows.items():
             while flow.packets and now - flow.packets[0].since > self._max_wait_s:
                 self._pop(key)
                 self.dropped += 1

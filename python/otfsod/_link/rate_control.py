@@ -5,6 +5,7 @@ The margin is an outer loop, as in LTE's link adaptation: losses raise it, and t
 
 import math
 
+from otfsod._framing.modes import multipath_penalty_db
 from otfsod._link.ladder import Mode
 
 # Covers the SNR's error of estimation, and its fall between two reports.
@@ -18,11 +19,6 @@ _MARGIN_STEP_DB = 1.5
 _RECOVERY_S = 25.0
 # More SNR than this over the fastest mode's need does not count, or the margin would never bite.
 _HEADROOM_DB = 3.0
-
-# What five equal paths need beyond one: a line through 1 dB at a threshold of -6 dB and 4.5 dB at
-# 16.5 dB, the ends of the table of modes. Two equal paths are taken to need as much.
-_MULTIPATH_DB, _MULTIPATH_DB_PER_DB = 1.9, 0.155
-_FULL_MULTIPATH = 0.5
 
 
 class RateControl:
@@ -59,5 +55,4 @@ class RateControl:
         return max(self._raised_to_db - worn_db, _LEAST_MARGIN_DB)
 
     def _need_db(self, mode: Mode) -> float:
-        penalty_db = _MULTIPATH_DB + _MULTIPATH_DB_PER_DB * mode.threshold_db
-        return mode.threshold_db + penalty_db * min(self._multipath / _FULL_MULTIPATH, 1)
+        return mode.threshold_db + multipath_penalty_db(mode.threshold_db, self._multipath)

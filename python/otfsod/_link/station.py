@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from otfsod._diagnosis.distortion import distortion_of, is_distorted
 from otfsod._framing.packets import PACKET_OVERHEAD, Packet
 from otfsod._grid import Grid
 from otfsod._link.fair_queue import FairQueue
@@ -67,6 +68,7 @@ class _Peer:
     hearing: Report
     told: Report
     measured: bool = False
+    distortion: float = 0.0  # against its signal's power
 
 
 class Station:
@@ -76,7 +78,7 @@ class Station:
         self, number: int, grid: Grid, modes: list[Mode], max_wait_s: float | None = None
     ) -> None:
         self.outgoing, self.incoming = Direction(), Direction()
-        self.oversized = self.own = self.foreign = 0
+        self.oversized = self.own = self.foreign = self.distorted = 0
         #: Why the latest foreign packet was of no use, in words that follow "packets".
         self.foreign_reason: str | None = None
         self.report_due = -math.inf
@@ -164,7 +166,11 @@ class Station:
     def _measure(self, peer: _Peer, burst: BurstReport) -> None:
         if not (burst.paths and math.isfinite(burst.snr_db)):
             return
-        snr_db, before_db = burst.snr_db, peer.hearing.snr_db
+        noise = 10 ** (-burst.snr_db / 10)
+        if burst.data_snr_db is not None:
+            peer.distortion = distortion_of(burst)
+            self.distorted += is_distorted(burst)
+        snr_db, before_db = -10 * math.log10(noise + peer.distortion), peer.hearing.snr_db
         if peer.measured and snr_db > before_db:
             snr_db = before_db + _SNR_RISE * (snr_db - before_db)
         strongest = 10 ** (max(path.gain_db for path in burst.paths) / 10)

@@ -8,6 +8,7 @@ Each stage has a folder here. `burst.py` takes one burst through them, and `sche
 bursts. docs/architecture.md has the diagram.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -29,6 +30,9 @@ USUAL_SPREAD_S = 7e-3
 
 _LEAST_PIECE = 1 << 12
 
+# Measuring the distortion costs as much as a frame or two, and a link needs it no more often.
+_MEASURING_INTERVAL_S = 0.25
+
 # How far the input may run ahead of the oldest burst, for each thread: about two bursts.
 _BACKLOG_FRAMES = 20
 
@@ -45,6 +49,7 @@ class Settings(NamedTuple):
     keep_frame: bool
     max_delay_spread_s: float
     front_end: bool
+    measure_distortion: bool
 
 
 class Baseband:
@@ -72,6 +77,7 @@ class Baseband:
         # A path that fades may seem to start anywhere in its frame, so the usual span has one.
         least_span = self._frame * min(spread_s / USUAL_SPREAD_S, 1)
         span = max(spread_s * self.sample_rate + doubt, least_span)
+        interval_s = _MEASURING_INTERVAL_S if settings.measure_distortion else math.inf
         self._stream = Stream(
             self._history,
             format,
@@ -80,6 +86,7 @@ class Baseband:
             self._search.delay,
             settings.keep_frame,
             self._front_end,
+            0 if settings.keep_frame else interval_s * self.sample_rate,
         )
 
         def make_tools() -> Tools:

@@ -51,6 +51,7 @@ class Stream:
     search_delay: int
     keep_frame: bool
     front_end: FrontEnd | None
+    measuring_interval: float  # between bursts whose data SNR is measured
     paths: tuple[TrainingPath, ...] = ()
     searched: int = 0
     ended: bool = False
@@ -80,7 +81,9 @@ class BurstDecoder:
         first: TrainingPath,
         earlier: Sequence[Membership],
         residual: Residual,
+        measures_data_snr: bool,
     ) -> None:
+        self._measures_data_snr = measures_data_snr
         self.tools, self.first, self.residual = tools, first, residual
         self.events: deque[Packet | BurstReport] = deque()
         self.done = self.has_final_span = False
@@ -175,7 +178,8 @@ class BurstDecoder:
         # Where the start is in doubt, each guess first gets one frame in which to pass its check.
         # A header is not proof enough: scattering can be fitted to one at a wrong start.
         tries = [(guess, True) for guess in guesses if len(guesses) > 1]
-        for guess, must_pass in tries + [(guess, False) for guess in guesses[:3]]:
+        last_tries = [(guess, False) for guess in guesses[:3]]
+        for guess, must_pass in last_tries[:2] if self._stream.behind else tries + last_tries:
             self._missing = 0
             yield guess[-1].sampling.position(2 * self._branches.grid.frame_samples)
             acquired = self._branches.acquire(copy.copy(self.residual), guess, self._known_paths())
@@ -231,7 +235,8 @@ class BurstDecoder:
 
     def _read_frame(self, index: int) -> Generator[float, None, Reading | None]:
         stream = self._stream
-        steps = self._reader.read(index, stream.behind, stream.keep_frame and self._symbols is None)
+        keep_symbols = stream.keep_frame and self._symbols is None
+        steps = self._reader.read(index, stream.behind, keep_symbols, self._measures_data_snr)
         try:
             while (yield from self._await_frame(next(steps))):
                 pass
@@ -281,6 +286,7 @@ class BurstDecoder:
 
     def _report(self, header: Header, channel: dict[str, Any]) -> None:
         self._give(self._parser.finish())
+        data_snr = self._reader.data_snr
         report = BurstReport(
             **channel,
             constellation=header.constellation,
@@ -291,5 +297,6 @@ class BurstDecoder:
             packets=len(self._given),
             packets_damaged=self._parser.damaged,
             symbols=self._symbols,
+            data_snr_db=None if data_snr is None else 10 * math.log10(data_snr),
         )
         self.events.append(report)

@@ -16,7 +16,7 @@ from otfsod._receiver.tuner import Downconverter, Scanner, scanned_reach_hz
 _PIECE = 1 << 17
 
 # Past this, a window of the equaliser would be hundreds of megabytes.
-_LONGEST_SPREAD_S = 0.1
+LONGEST_SPREAD_S = 0.1
 
 
 class Receiver:
@@ -27,7 +27,8 @@ class Receiver:
     of a burst that come within `max_delay_spread_s` of the first. With several `threads` it
     decodes bursts side by side, and a result may come from a later call: poll with an empty chunk.
     The `front_end` takes out DC, carriers, pulses and neighbours.
-    `keep_frame` adds the arrays to each report.
+    `keep_frame` adds the arrays and `data_snr_db` to each report. `measure_distortion` adds only
+    `data_snr_db`, to about four reports a second.
 
     The samples come at `sample_rate`, which may be any rate from the symbol rate up. By default it
     is `samples_per_symbol` times the symbol rate. A narrow signal is found anywhere in a wide band.
@@ -44,6 +45,7 @@ class Receiver:
         max_delay_spread_s: float = USUAL_SPREAD_S,
         front_end: bool = True,
         sample_rate: float | None = None,
+        measure_distortion: bool = False,
     ) -> None:
         FrameFormat(grid)  # refuses a grid that holds no frame
         self.grid = grid
@@ -56,8 +58,9 @@ class Receiver:
             max_offset_hz + DOPPLER_SPREAD_HZ,
             whole_number("threads", threads, 1, 256),
             keep_frame,
-            real_number("max_delay_spread_s", max_delay_spread_s, 0, _LONGEST_SPREAD_S),
+            real_number("max_delay_spread_s", max_delay_spread_s, 0, LONGEST_SPREAD_S),
             front_end,
+            measure_distortion,
         )
         rate = (
             grid.symbol_rate * settings.samples_per_symbol if sample_rate is None else sample_rate

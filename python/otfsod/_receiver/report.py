@@ -1,6 +1,6 @@
 """What the receiver tells of each burst, and of the stream so far."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from otfsod._checks import Samples
@@ -17,6 +17,10 @@ class BurstReport:
     they were then, strongest first: delays count from the earliest, Dopplers and drifts include
     the radios' own errors, and powers add up to 0 dB. `snr_db` is the data's Es/N0, and `evm_db`
     the equalised symbols' distance from those that were decoded.
+
+    `snr_db` is measured on the training frame, which an amplifier hardly distorts. `data_snr_db`
+    counts the distortion too: it is measured on what one decoded data frame leaves of the samples.
+    It is None unless it was asked for and a frame passed, and for arrivals far apart.
 
     A channel that fades or reverberates has the peaks of its delay profile for `paths`, and
     `doppler_spread_hz` is the RMS width of its fading, which is 0 for discrete paths.
@@ -46,6 +50,7 @@ class BurstReport:
     interference: list[dict[str, Any]] = field(default_factory=list, compare=False)
     doppler_spread_hz: float = 0.0
     drift_hz_per_s: float = 0.0
+    data_snr_db: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: with a format `version`, and without the arrays."""
@@ -66,3 +71,9 @@ class Counts:
     bad_headers: int = 0
     packets: int = 0
     unsupported: str | None = None
+
+    def since(self, earlier: "Counts") -> "Counts":
+        names = (entry.name for entry in fields(self) if entry.name != "unsupported")
+        return replace(
+            self, **{name: getattr(self, name) - getattr(earlier, name) for name in names}
+        )

@@ -29,7 +29,7 @@ class Scheduler:
         counts: Counts,
         admits: Callable[[float], bool],
     ) -> None:
-        self._admits = admits
+        self._admits, self._measured_at = admits, -math.inf
         self._stream, self._make_tools, self._counts = stream, make_tools, counts
         self._pool = ThreadPoolExecutor(threads, "otfsod") if threads > 1 else None
         # One more than the threads, so that none waits while results are put in order.
@@ -108,7 +108,10 @@ class Scheduler:
             return False
         tools, first = self._idle.pop() if self._idle else self._make_tools(), self._free_paths[0]
         earlier = tuple(self._memberships)
-        self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residual)
+        interval = self._stream.measuring_interval
+        measures = not interval or first.start() - self._measured_at > interval
+        self._measured_at = first.start() if measures else self._measured_at
+        self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residual, measures)
         self._bursts.append(self._latest)
         return True
 

@@ -14,6 +14,7 @@ from typing import Protocol
 from otfsod._checks import Samples
 from otfsod._link.messages import Kind
 from otfsod._link.station import Burst, Station
+from otfsod_cli.support.link.kiss_server import KissServer
 from otfsod_cli.support.link.listener import Listener, Results
 from otfsod_cli.support.link.outputs import Output
 
@@ -78,6 +79,8 @@ class End(ExitStack):
             now = time.monotonic()
             if now >= output.ready_at and (burst := station.next_burst(now)):
                 output.send(self._modulate(burst), now)
+            if isinstance(server := self._ports.get(Kind.KISS), KissServer):
+                server.hold_back(station.queue.full_of_kiss)
             wanted_at = now if station.queue.size else station.report_due
             wake_at = min(max(wanted_at, output.ready_at), output.keep_time(time.monotonic()))
             for key, events in self._selector.select(wake_at - time.monotonic()):

@@ -44,6 +44,7 @@ class KissServer(ExitStack):
             raise ValueError(f"cannot serve KISS on {self.address}: {error.strerror}") from None
         self._listener.setblocking(False)
         self._clients: dict[socket.socket, _Client] = {}
+        self._reading = True
         self.callback(self._close_clients)
 
     @property
@@ -53,6 +54,13 @@ class KissServer(ExitStack):
     def watch(self, selector: selectors.BaseSelector, take: Callable[[bytes], None]) -> None:
         self._selector, self._take = selector, take
         selector.register(self._listener, selectors.EVENT_READ, self._accept)
+
+    def hold_back(self, held: bool) -> None:
+        """While the clients are not read, TCP makes them wait, as with any TNC."""
+        if self._reading == held:
+            self._reading = not held
+            for connection in self._clients:
+                self._choose_events(connection)
 
     def write(self, frame: bytes) -> None:
         # Any other command, from the air, would reconfigure a TNC behind the client.
@@ -80,8 +88,15 @@ class KissServer(ExitStack):
         # Or a client whose computer vanished would keep its place for ever.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self._clients[connection] = _Client()
-        serve = functools.partial(self._serve, connection)
-        self._selector.register(connection, selectors.EVENT_READ, serve)
+        self._choose_events(connection)
+
+    def _choose_events(self, connection: socket.socket) -> None:
+        wanted = selectors.EVENT_READ * self._reading
+        wanted |= selectors.EVENT_WRITE * bool(self._clients[connection].unsent)
+        if connection in self._selector.get_map():
+            self._selector.unregister(connection)
+        if wanted:
+            self._selector.register(connection, wanted, functools.partial(self._serve, connection))
 
     def _serve(self, connection: socket.socket, events: int) -> None:
         if (client := self._clients.get(connection)) is None:
@@ -94,8 +109,7 @@ class KissServer(ExitStack):
             except OSError:
                 # It has gone, but what it sent first is still to be read.
                 client.unsent.clear()
-            wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if client.unsent else 0)
-            self._selector.modify(connection, wanted, self._selector.get_key(connection).data)
+            self._choose_events(connection)
         if events & selectors.EVENT_READ:
             self._read(connection, client.decoder)
 

@@ -34,6 +34,7 @@ class Listener(ExitStack):
                 grid,
                 max_offset_hz=max_offset_hz,
                 threads=threads,
+                measure_distortion=True,
                 sample_rate=self._source.sample_rate,
             )
             self.push(stack.pop_all())

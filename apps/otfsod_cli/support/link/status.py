@@ -28,11 +28,13 @@ Status = dict[str, Any]
 _WARNINGS = {
     "oversized": f"A packet of over {MAX_DATA_BYTES} bytes was dropped: lower the interface's MTU.",
     "own": "This end hears its own signal, and ignores it.",
+    "distorted": "The other end's data are far noisier than its SNR says, so it is asked for a "
+    "slower mode. An amplifier may be compressing: lower its gain, or this receiver's.",
     "unclaimed": "The other end sends IP or KISS, but this end has no --tun or no --kiss for it.",
     "tun_refused": "The interface refused a packet. Is it up? --address brings it up.",
     "kiss_bad": "A KISS client sent a frame that is malformed or too long. It was dropped.",
     "kiss_unread": "A KISS client has stopped reading, and is missing frames.",
-    "skipped_s": "The receiver cannot keep up, and skips samples. Try fewer --delay-bins.",
+    "skipped_s": "The receiver cannot keep up, and skips samples. Try a smaller --bandwidth.",
 }
 
 
@@ -63,6 +65,7 @@ class Meter:
             "dropped": station.queue.dropped,
             "oversized": station.oversized,
             "own": station.own,
+            "distorted": station.distorted,
             "foreign": station.foreign,
             "foreign_reason": station.foreign_reason,
             "unclaimed": self._end.unclaimed,

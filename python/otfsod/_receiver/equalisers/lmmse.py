@@ -23,6 +23,7 @@ from otfsod._receiver.equalisers.interface import (
 )
 from otfsod._receiver.mode import Mode
 from otfsod._receiver.stream.common_gain import CommonGain
+from otfsod._receiver.stream.residual import Residual
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import FlatTraining
 
@@ -39,6 +40,9 @@ _SHORT_PULSE, _NEGLIGIBLE = 3.0, 0.04
 
 # The variance of soft symbols under which the tracker may take them as they are.
 _AS_GOOD_AS_DECIDED = 0.01
+
+# Pulses that suit this noise are as long as any.
+_EXACT_PULSE_NOISE = 1e-5
 
 # A training frame with this SNR has no interferer in it.
 _CLEAN_SNR = 16.0
@@ -149,6 +153,33 @@ def follow_common_gain(frame: Frame) -> bool:
             gain=(branches.model.gain or CommonGain()).times(change)
         )
     return change is not None
+
+
+def data_snr(frame: Frame, symbols: Samples) -> float:
+    """The signal over all that a decoded frame leaves of the stream: noise and distortion. This
+    trains the channel model, so the attempt must be begun again."""
+    branches, number, grid = frame.branches, frame.number, frame.branches.grid
+    window = Window(branches, frame.kernels, number, *branches.span(number))
+    window.kernel.set_tolerable_noise(_EXACT_PULSE_NOISE)
+    window.kernel.assume(symbols)
+    window.track(_core.Evidence.DECIDED)
+    rest = Residual(branches.stream)
+    rest.subtract(window.first, window.kernel.signal(0))
+    heard, left = (
+        branches.earliest.frame(stream, number, branches.correction).reshape(grid.doppler_bins, -1)
+        for stream in (branches.stream, rest)
+    )
+    signals, errors = (
+        np.mean(np.abs(x[:, : grid.data_rows]) ** 2, axis=1) for x in (heard - left, left)
+    )
+    # Compression lowers the data's power. The median leaves out the last blocks, into which other
+    # arrivals bring the next frame.
+    signal = (
+        min(branches.signal_power, float(signals.mean()))
+        if branches.is_compact
+        else branches.signal_power
+    )
+    return signal / max(float(np.median(errors)), 1e-20)
 
 
 class Lmmse(Equaliser):

@@ -10,7 +10,7 @@ from otfsod._framing.header import Header
 from otfsod._receiver.channel.branches import Branches, Model
 from otfsod._receiver.channel.skipped_updates import SkippedUpdates
 from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Frame, Kernels, Rung
-from otfsod._receiver.equalisers.lmmse import Lmmse, follow_common_gain, subtract_training
+from otfsod._receiver.equalisers.lmmse import Lmmse, data_snr, follow_common_gain, subtract_training
 from otfsod._receiver.frame.ladder import Climb
 from otfsod._receiver.frame.turbo import Outcome, iterate
 from otfsod._receiver.mode import Mode
@@ -18,6 +18,8 @@ from otfsod._receiver.mode import Mode
 # Rounds that a frame gets on all its rungs together while the receiver is behind real time. One
 # with a little margin needs no more.
 _ROUNDS_WHEN_BEHIND = 3
+
+_LONGEST_ALONE = 1.3  # frames, from the first arrival's start to the last one's end
 
 # The header's rows show under any constellation, and best of all under this mode.
 _MOST_ROBUST = Mode("qpsk", "ldpc-1/10")
@@ -51,17 +53,19 @@ class FrameReader:
         self.branches, self._format = branches, format
         self._kernels = Kernels(branches, format)
         self._mode = Mode("qpsk", "1/2")  # the last burst's, as a guess at the next one's
+        #: Of the first frame that passed, if it was asked for.
+        self.data_snr: float | None = None
         self._header: Header | None = None  # as last read, moved on to this frame
         self._climb, self._updates = Climb(branches), SkippedUpdates()
 
     def begin(self) -> None:
         """Once the branches are acquired."""
-        self._header = None
+        self._header = self.data_snr = None
         self._climb, self._updates = Climb(self.branches), SkippedUpdates()
         subtract_training(self.branches, self._kernels)
 
     def read(
-        self, number: int, behind: bool, keep_symbols: bool
+        self, number: int, behind: bool, keep_symbols: bool, measure_data_snr: bool
     ) -> Generator[float, None, Reading | None]:
         """Yields each stream position that it must wait for. Returns None if the frame has no
         header that suits the burst."""
@@ -97,6 +101,11 @@ class FrameReader:
         self._climb.record(number, rung, tried)
         if outcome.equaliser is not equaliser or model is not self.branches.model:
             self.branches.begin_attempt(model)
+        if measure_data_snr and self.data_snr is None and self._is_alone(number):
+            _ = outcome.error_power  # while its equaliser still has the kernels
+            self.branches.begin_attempt(model)
+            self.data_snr = data_snr(self._frame(number), outcome.feedback.symbols)
+            self.branches.begin_attempt(model)
         if keep_symbols and self._mode.is_ldpc:
             outcome = self._for_display(number, outcome)
             symbols = outcome.equaliser.symbols()
@@ -115,6 +124,12 @@ class FrameReader:
             return None
         self.branches.track_pilots(number, self._frame(number).known_symbols())
         return Reading(best.header, best.payload, False, False, best.error_power, symbols)
+
+    def _is_alone(self, number: int) -> bool:
+        """Whether most of the frame's blocks have no other frame under them."""
+        start, end = self.branches.span(number)
+        frame = self.branches.grid.frame_samples * self.branches.samples_per_symbol
+        return end - start < _LONGEST_ALONE * frame
 
     def _frame(self, number: int) -> Frame:
         return Frame(self.branches, self._format, self._kernels, number, self._mode, self._header)
