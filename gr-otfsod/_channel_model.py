@@ -10,6 +10,7 @@ from otfsod._channels.base import FixedPaths, Scenario
 from otfsod._channels.emulator import Channel, Paths
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.scenarios import scenario
+from otfsod._channels.traffic import Traffic
 from otfsod._grid import Grid
 from otfsod._path import Path
 
@@ -42,6 +43,7 @@ class channel_model(StreamBlock):
         samples_per_symbol: float = 1,
         impairments: Impairments | None = None,
         seed: int = 0,
+        traffic: Traffic | None = None,
     ) -> None:
         self._grid, self._seed = grid, seed
         chosen = self._scenario(paths)
@@ -53,6 +55,7 @@ class channel_model(StreamBlock):
             samples_per_symbol=samples_per_symbol,
             impairments=impairments,
             seed=seed,
+            traffic=traffic,
         )
         stretch = 1 + (impairments.clock_error_ppm * 1e-6 if impairments else 0)
         rate, check = (

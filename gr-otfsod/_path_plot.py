@@ -9,16 +9,19 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from otfsod._grid import Grid
+from otfsod._receiver.senders.on_air import COLOURS
 from otfsod._units import delay_unit, frequency_unit
 
 _REFRESH_MS = 100
 _MARGINS = (56, 32, -18, -46)
-_ESTIMATED, _TRUE = QColor("#0a4fd6"), QColor("#d9480f")
+_TRUE = QColor("#d9480f")
 _BAND, _RULE, _INK = QColor("#e4f1e1"), QColor("#dddddd"), QColor("#222222")
 _STRONGEST_RADIUS, _WEAKEST_RADIUS, _RADIUS_PER_DB = 6.0, 1.5, 0.2
 _RING_RADIUS = 10.0
 # Of the delay axis at each end, so that a mark there is drawn whole.
 _OVERHANG = 0.06
+
+Paths = list[dict[str, float]]
 
 
 class DelayAxis(NamedTuple):
@@ -37,13 +40,17 @@ def delay_axis(longest_s: float, zero_pad_s: float) -> DelayAxis:
 
 
 class PathPlot(QWidget):
-    """Doppler across and delay up. `paths(port)` gives what to draw."""
+    """Doppler across and delay up. `senders` gives the estimated paths, by colour."""
 
     def __init__(
-        self, grid: Grid, span_hz: float, paths: Callable[[str], list[dict[str, float]]]
+        self,
+        grid: Grid,
+        span_hz: float,
+        true_paths: Callable[[], Paths],
+        senders: Callable[[], dict[int, Paths]],
     ) -> None:
         super().__init__()
-        self._paths, self._span_khz = paths, span_hz / 1e3
+        self._true_paths, self._senders, self._span_khz = true_paths, senders, span_hz / 1e3
         self._band_khz = grid.subcarrier_spacing / 2e3
         self._zero_pad_s = max(grid.zero_pad, 1) / grid.symbol_rate
         self.setMinimumSize(440, 280)
@@ -53,7 +60,8 @@ class PathPlot(QWidget):
         timer.start(_REFRESH_MS)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        true, estimated = self._paths("true"), self._paths("estimated")
+        true, senders = self._true_paths(), self._senders()
+        estimated = [path for paths in senders.values() for path in paths]
         furthest_khz = max((abs(path["doppler_hz"]) / 1e3 for path in true + estimated), default=0)
         reach_khz = self._span_khz * 2 ** math.ceil(
             math.log2(max(1, furthest_khz / self._span_khz))
@@ -73,13 +81,14 @@ class PathPlot(QWidget):
             painter.fillRect(QRectF(place(-band_khz, high), place(band_khz, low)), _BAND)
             self._draw_axes(painter, area, reach_khz, axis, place)
             painter.setRenderHint(QPainter.Antialiasing)
-            self._draw_legend(painter, area, bool(true))
+            self._draw_legend(painter, area, bool(true), sorted(senders))
             for path in true:
                 _draw_ring(painter, place(path["doppler_hz"] / 1e3, path["delay_s"] / axis.unit_s))
-            strongest_db = max((path["gain_db"] for path in estimated), default=0)
-            for path in estimated:
-                centre = place(path["doppler_hz"] / 1e3, path["delay_s"] / axis.unit_s)
-                _draw_dot(painter, centre, strongest_db - path["gain_db"])
+            for colour, paths in senders.items():
+                strongest_db = max((path["gain_db"] for path in paths), default=0)
+                for path in paths:
+                    centre = place(path["doppler_hz"] / 1e3, path["delay_s"] / axis.unit_s)
+                    _draw_dot(painter, centre, strongest_db - path["gain_db"], colour)
 
     def _draw_axes(
         self,
@@ -113,9 +122,15 @@ class PathPlot(QWidget):
         painter.setPen(_INK)
         painter.drawRect(area)
 
-    def _draw_legend(self, painter: QPainter, area: QRectF, with_true: bool) -> None:
+    def _draw_legend(
+        self, painter: QPainter, area: QRectF, with_true: bool, colours: list[int]
+    ) -> None:
+        def draw_dots(painter: QPainter, centre: QPointF) -> None:
+            for n, colour in enumerate(colours):
+                _draw_dot(painter, centre - QPointF(4 * (len(colours) - 1 - n), 0), 0, colour)
+
         entries: list[tuple[str, Callable[[QPainter, QPointF], None]]] = [
-            ("Estimated", _draw_dot),
+            ("Estimated" if len(colours) == 1 else f"{len(colours)} senders", draw_dots),
             *([("True", _draw_ring)] if with_true else []),
             ("Half the subcarrier spacing", _draw_band),
         ]
@@ -128,10 +143,10 @@ class PathPlot(QWidget):
             at += QPointF(width + 44, 0)
 
 
-def _draw_dot(painter: QPainter, centre: QPointF, weaker_db: float = 0) -> None:
+def _draw_dot(painter: QPainter, centre: QPointF, weaker_db: float, colour: int) -> None:
     radius = max(_WEAKEST_RADIUS, _STRONGEST_RADIUS - _RADIUS_PER_DB * weaker_db)
     painter.setPen(Qt.NoPen)
-    painter.setBrush(_ESTIMATED)
+    painter.setBrush(QColor(COLOURS[colour]))
     painter.drawEllipse(centre, radius, radius)
 
 

@@ -50,6 +50,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: traffic
+    label: Other Senders
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if traffic is None else 'none' }
 -   id: impairments
     label: Impairments
     category: Impairments
@@ -246,6 +251,7 @@ templates:
         from gnuradio.otfsod._companion import default_grid
         from otfsod import Impairments
         from otfsod import PhysicalPath
+        from otfsod import Traffic
         from otfsod import read_paths
         from otfsod import scenario
     make: |-
@@ -293,6 +299,7 @@ templates:
             ),
         % endif
             seed=${seed},
+            traffic=${traffic},
         )
     callbacks:
     - set_snr_db(${snr_db})
@@ -322,6 +329,10 @@ documentation: >-
 
     Signal Power: the input's, which sets the noise level. It is 1 after the OTFS Frame
     Transmitter at one sample per symbol, and 0.0625 after the OTFS Transmitter.
+
+
+    Other Senders: None, or such as Traffic(senders=3) or Traffic(load=4, spread_db=7.5). They send
+    random packets on the same frequency.
 
 
     Impairments: levels in dB are against the signal's power, and None turns one off.

@@ -190,6 +190,7 @@ void bind_lmmse(py::module_& module) {
              }
              return samples;
            })
+      .def("set_noise", &E::set_noise)
       .def("calibrate", &E::calibrate, Unlocked())
       .def(
           "error_power",

@@ -262,4 +262,10 @@ void LmmseEqualiser::calibrate(bool spectrum, double symbol_noise) {
   noise_.calibrate(residual(), clear.first, clear.end, symbol_noise);
 }
 
+void LmmseEqualiser::set_noise(double symbol_noise) {
+  whitener_.clear();
+  whitener_.keep();
+  noise_.calibrate(window.samples, 0, 0, symbol_noise);
+}
+
 }  // namespace otfsod

@@ -66,6 +66,9 @@ class LmmseEqualiser {
   // is taken to be white. It is at most `symbol_noise` after the matched filter.
   void calibrate(bool spectrum, double symbol_noise);
 
+  // In place of a calibration: white noise of this variance after the matched filter.
+  void set_noise(double symbol_noise);
+
   const FrameShape& shape() const { return shape_; }
   const Whitener& whitener() const { return whitener_; }
 

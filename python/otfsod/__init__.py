@@ -5,6 +5,7 @@ from otfsod._channels.impairments import Impairments
 from otfsod._channels.matrix import channel_matrix
 from otfsod._channels.path_file import read_paths
 from otfsod._channels.scenarios import scenario
+from otfsod._channels.traffic import Traffic
 from otfsod._detection import Detection, detect
 from otfsod._diagnosis.monitor import Diagnosis, diagnose
 from otfsod._estimation import estimate
@@ -39,6 +40,7 @@ __all__ = [
     "PhysicalPath",
     "Receiver",
     "SweepResult",
+    "Traffic",
     "Transmitter",
     "channel_matrix",
     "detect",

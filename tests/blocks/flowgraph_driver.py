@@ -30,7 +30,8 @@ def file_source():
 
 
 def drawn_paths(flowgraph, port):
-    return flowgraph.path_map._workers[0].paths(port)
+    latest = flowgraph.path_map._workers[0]
+    return latest.true_paths() if port == "true" else next(iter(latest.senders().values()))
 
 
 def transmit(flowgraph):

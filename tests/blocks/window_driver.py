@@ -55,8 +55,9 @@ def qt_pass():
         # On a busy machine, packets are overdue for a while before they come.
         after_packets(3)
         wait_in_window(lambda: window.tally.received >= 3 and status()["Packets lost"][:2] == "0 ")
-        drawn = window.path_map._workers[0].paths
-        return status() | {port: drawn(port) for port in ("estimated", "true")}
+        drawn = window.path_map._workers[0]
+        (estimated,) = drawn.senders().values()
+        return status() | {"estimated": estimated, "true": drawn.true_paths()}
 
     window.start()
     try:

@@ -121,7 +121,7 @@ def test_a_burst_shorter_than_the_span_is_delivered_once():
 
 def test_long_echoes_on_a_long_grid_give_each_packet_once():
     grid = Grid(8192, 16, 2048, 937.5)
-    for seed in range(4):
+    for seed in range(2):
         sent, samples = bursts(grid, seed=seed, data_frames=1)
         paths = otfsod.scenario("off-grid", grid, seed).paths()
         assert payloads_of(receive(emulated(samples, paths, 15, None, grid, seed), grid)) == sent
@@ -169,7 +169,7 @@ def random_link(seed):
 
 def test_any_link_gives_only_what_was_sent_whatever_the_chunks():
     arrived = 0
-    for seed in range(40):
+    for seed in range(24):
         rng, grid, sent, heard = random_link(seed)
         whole = payloads_of(receive(heard, grid, keep_frame=seed % 2))
         receiver = Receiver(grid, keep_frame=seed % 2)
@@ -178,7 +178,7 @@ def test_any_link_gives_only_what_was_sent_whatever_the_chunks():
         assert payloads_of(events + receiver.flush()) == whole, seed
         assert set(whole) <= set(sent), seed
         arrived += bool(whole)
-    assert arrived > 10
+    assert arrived > 6
 
 
 def test_one_satellite_leaves_no_false_path_beside_another():

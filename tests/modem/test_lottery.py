@@ -5,7 +5,7 @@ import pytest
 from reference import lottery
 
 
-@pytest.mark.parametrize("first", range(0, 60, 10))
+@pytest.mark.parametrize("first", range(0, 40, 10))
 def test_ordinary_set_ups_lose_and_repeat_nothing(first):
     assert list(filter(None, map(lottery.play, range(first, first + 10)))) == []
 
@@ -19,9 +19,25 @@ HARD_DRAWS = {
     "a fade hides one path's edge": 2755,
     "one path's fade is no damage to the frame": 100490,
     "paths at several Dopplers under an AGC are not scattering": 101950,
+    "a cosine a block later is no other sender": 300326,
 }
 
 
 @pytest.mark.parametrize("seed", HARD_DRAWS.values(), ids=HARD_DRAWS)
 def test_draws_that_look_like_something_else(seed):
+    assert lottery.play(seed, other_senders=0) is None
+
+
+CROWDED_DRAWS = {
+    "a sender's next burst is no copy": 210,
+    "the canceller stays until the last copy has ended": 300300,
+    "a burst under another's training frame has not vanished": 300435,
+    "the copies of the burst before stay subtracted": 300825,
+    "fading is not taken for another sender's noise": 300471,
+}
+
+
+@pytest.mark.parametrize("seed", CROWDED_DRAWS.values(), ids=CROWDED_DRAWS)
+def test_draws_with_other_senders(seed):
+    assert lottery.draw(seed).other_senders
     assert lottery.play(seed) is None

@@ -10,11 +10,12 @@ import numpy as np
 
 import otfsod
 from otfsod import Grid, Impairments
-from otfsod._receiver import burst, scheduler
+from otfsod._receiver import burst, deliveries, scheduler
 from otfsod._receiver.channel import branches, skipped_updates
 from otfsod._receiver.equalisers import lmmse
-from otfsod._receiver.frame import ladder, turbo
+from otfsod._receiver.frame import ladder, reader, turbo
 from otfsod._receiver.search import copies, membership
+from otfsod._receiver.senders import candidates
 from otfsod._receiver.stream.residual import Residual
 from reference import plain_channel
 from reference.trials import bursts, emulated, payloads_of, receive, through_air
@@ -46,6 +47,7 @@ class Link:
     def errors(self, sent, heard):
         """Packets lost or repeated, as a share of those sent."""
         got = payloads_of(receive(heard, self.grid, front_end=self.front_end))
+        got = [payload for payload in got if payload in sent]
         return (len(sent) + len(got) - 2 * len(set(got))) / len(sent)
 
 
@@ -71,6 +73,41 @@ def satellites(words, snr_db, delays, gains, mode, after=None, **link):
         return after(heard, rng) if after else heard
 
     return Link(f"{words} at {snr_db} dB", channel, mode, SMALL, **link)
+
+
+def under_another(snr_db, other_db, frames_earlier, make_other):
+    """On the small grid. `make_other(rng)` gives the other sender's samples."""
+
+    def channel(samples, rng, _):
+        other, rate = make_other(rng), 2 * SMALL.symbol_rate
+        leads = 3000 + round(frames_earlier * 2 * SMALL.frame_samples), 3000
+        heard = plain_channel.noise(rng, leads[0] + samples.size + other.size, 2 * 0.25**2)
+        for sent, level_db, lead in zip((samples, other), (snr_db, other_db), leads, strict=True):
+            path = 0, rng.uniform(-4e4, 4e4), 10 ** (level_db / 20)
+            part = plain_channel.propagate(sent, rate, [path], 0, lead)
+            heard[: part.size] += part
+        return heard
+
+    return channel
+
+
+def other_burst(rng):
+    return bursts(SMALL, 1, 10**6 + int(rng.integers(10**6)), 200, code="ldpc-1/2")[1]
+
+
+def two_other_bursts(rng):
+    """The second, which is 12 dB weaker, shows that there is a crowd."""
+    first, second = other_burst(rng), other_burst(rng)
+    return np.pad(first, (0, 3000)) + np.pad(second, (3000, 0)) / 4
+
+
+class AlikeLink(Link):
+    def draw(self, seed):
+        rng = np.random.default_rng([4, seed])
+        sent = [b"temperature 2%d" % n for n in range(2)]
+        ours, other = (otfsod.Transmitter(SMALL, code="ldpc-1/2") for _ in sent)
+        ours.send(sent[0]), other.send(sent[1])
+        return sent, under_another(10, 10, 0.4, lambda _: other.flush()[0])(ours.flush()[0], rng, 0)
 
 
 def step(change):
@@ -143,6 +180,11 @@ def without_the_burst_before(monkeypatch):
     monkeypatch.setattr(burst.BurstDecoder, "__init__", afresh)
 
 
+def never_hand_over(monkeypatch):
+    monkeypatch.setattr(burst.BurstDecoder, "_look_for_others", lambda *_: None)
+    monkeypatch.setattr(deliveries.Deliveries, "start_of_overlapped", lambda *_: None)
+
+
 def keep_correction(monkeypatch):
     monkeypatch.setattr(branches.Branches, "give_up_frame", branches.Branches.begin_attempt)
 
@@ -150,6 +192,10 @@ def keep_correction(monkeypatch):
 EQUAL = {"equal_magnitudes": True}
 FAR_APART = satellites(
     "two satellites 2.6 frames apart", 16, [0, 2.6], [1, 1], "16qam ldpc-1/2", bursts=3
+)
+
+UNDER_ANOTHER = Link(
+    "a sender at 5 dB, under one at 15 dB", under_another(5, 15, 0.6, other_burst), grid=SMALL
 )
 
 GAIN_STEP = step(lambda x: 0.3 * x * plain_channel.phasors(1e-3 * np.arange(x.size)))
@@ -227,16 +273,7 @@ ABLATIONS = [
     Ablation(
         "comparing arrivals' data",
         "packets",
-        satellites(
-            "two satellites, joined in mid-stream,",
-            4.5,
-            [0, 1.6],
-            [1, 1],
-            "qpsk ldpc-1/2",
-            lambda heard, _: heard[14_000:],
-            bursts=8,
-            frames=1,
-        ),
+        UNDER_ANOTHER,
         patch(copies.Comparer, "compare", lambda *_: copies.Verdict(0, True)),
     ),
     Ablation(
@@ -271,5 +308,27 @@ ABLATIONS = [
             frames=1,
         ),
         patch(scheduler.Scheduler, "_is_repeat", lambda *_: False),
+    ),
+    Ablation(
+        "cancelling other senders",
+        "packets",
+        UNDER_ANOTHER,
+        never_hand_over,
+    ),
+    Ablation(
+        "searching the remainder again",
+        "packets",
+        Link(
+            "a sender at 5 dB, under two at 30 and 18 dB",
+            under_another(5, 30, 3.3, two_other_bursts),
+            grid=SMALL,
+        ),
+        patch(candidates.Candidates, "search_again", lambda *_: False),
+    ),
+    Ablation(
+        "checking that copies agree",
+        "packets",
+        AlikeLink("two packets at 10 dB that differ in one byte", None, grid=SMALL),
+        patch(reader, "arrivals_disagree", lambda *_: False),
     ),
 ]

@@ -4,7 +4,7 @@ Every packet should come, once and in order. `play(seed)` says whether it did.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,7 @@ class Draw:
     radio: str
     threads: int
     chunk: int
+    other_senders: int
 
     def __str__(self):
         grid = self.grid
@@ -55,6 +56,8 @@ class Draw:
             f"{grid.subcarrier_spacing:g} Hz, {self.training}, {modes}, "
             f"{len(self.modes)} x {self.frames} frames, {self.kind} ({len(self.paths)}), "
             f"{self.snr_db:.0f} dB{', impaired' * self.impaired}, {self.radio} radio"
+            + f", {self.other_senders} more senders"
+            * bool(self.other_senders)
         )
 
 
@@ -136,9 +139,9 @@ def draw(seed):
     snr_db, impaired = needed_db + pick(rng, 8, 12, 20), rng.random() < 0.4
     radio = pick(rng, *6 * ["steady"], "drifting", "AGC") if kind in KINDS[:3] else "steady"
     threads, chunk = pick(rng, 1, 1, 2, 4), pick(rng, 997, 8192, 100_000, 10**9)
-    return Draw(
-        seed, grid, training, modes, frames, kind, paths, snr_db, impaired, radio, threads, chunk
-    )
+    others = pick(rng, *6 * [0], 1, 2) if radio == "steady" and grid.frame_samples >= 2048 else 0
+    link = grid, training, modes, frames, kind, paths, snr_db, impaired, radio
+    return Draw(seed, *link, threads, chunk, others)
 
 
 def send(rng, setup):
@@ -155,13 +158,32 @@ def send(rng, setup):
     return np.concatenate(samples), payloads
 
 
+def with_other_senders(rng, setup, y):
+    """Each sends a short burst at the lowest rate, 8 dB over its threshold with all the rest as
+    noise. It starts anywhere in `y`. Returns the sum, and their payloads."""
+    grid, payloads = setup.grid, []
+    rate, power = 2 * grid.symbol_rate, 1 + 10 ** (-setup.snr_db / 10)
+    for _ in range(setup.other_senders):
+        transmitter = otfsod.Transmitter(grid, code="ldpc-1/10", data_frames=3)
+        payloads.append(rng.bytes(transmitter.max_payload))
+        (x,) = transmitter.send(payloads[-1]) + transmitter.flush()
+        own = power * 10 ** ((THRESHOLDS_DB["qpsk"]["ldpc-1/10"] + 8) / 10)
+        path = 0, rng.uniform(-1, 1) * min(40e3, 0.04 * grid.symbol_rate), own**0.5
+        other = plain_channel.propagate(x, rate, [path], rng.uniform(-20, 20), rng.integers(len(y)))
+        y = np.pad(y, (0, max(len(other) - len(y), 0)))
+        y[: len(other)] += other
+        power += own
+    return y, payloads
+
+
 def hear(setup):
-    """What the receiver is given, and the payloads that are in it."""
+    """What the receiver is given, the first sender's payloads, and the other senders'."""
     rng, rate = np.random.default_rng([21, setup.seed]), 2 * setup.grid.symbol_rate
     x, sent = send(rng, setup)
     y = plain_channel.propagate(
         x, rate, setup.paths, rng.uniform(-20, 20), rng.integers(100, 50_000)
     )
+    y, others = with_other_senders(rng, setup, y)
     if setup.impaired:
         t = np.arange(len(y)) / rate
         y *= plain_channel.phasors(rng.uniform(-680, 680) * t**2 / 2)
@@ -178,8 +200,9 @@ def hear(setup):
     elif setup.impaired:
         y = plain_channel.with_iq_imbalance(y, rng.uniform(-0.5, 0.5), rng.uniform(-3, 3))
         y += plain_channel.noise(rng, 1, SIGNAL_POWER * 10 ** rng.uniform(-3, -1))
-        y = plain_channel.quantised(y, pick(rng, 8, 12), 4 * math.sqrt(SIGNAL_POWER + noise_power))
-    return y * np.float32(10 ** rng.uniform(-3, 0)), sent
+        power = (SIGNAL_POWER + noise_power) * 2**setup.other_senders
+        y = plain_channel.quantised(y, pick(rng, 8, 12), 4 * math.sqrt(power))
+    return y * np.float32(10 ** rng.uniform(-3, 0)), sent, others
 
 
 def receive(setup, heard):
@@ -189,11 +212,14 @@ def receive(setup, heard):
     return events + receiver.flush()
 
 
-def play(seed):
+def play(seed, **changes):
     """None if every packet came once and in order, and otherwise what happened."""
-    setup = draw(seed)
-    heard, sent = hear(setup)
+    setup = replace(draw(seed), **changes)
+    heard, sent, others = hear(setup)
     got = payloads_of(receive(setup, heard))
-    if got == sent:
+    if [each for each in got if each not in others] == sent and sorted(got) == sorted(
+        sent + others
+    ):
         return None
+    sent += others
     return f"{setup}: {len(set(got) & set(sent))} of {len(sent)} packets, {len(got)} delivered"

@@ -14,6 +14,7 @@ from otfsod._channels.emulator import Channel
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.level import LevelMeter
 from otfsod._channels.scenarios import scenario
+from otfsod._channels.traffic import Traffic
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._io import is_socket, open_sink, require_stored, wav
@@ -24,6 +25,7 @@ from otfsod_cli.support.channel_options import (
     fitted_to_rate,
     impairment_options,
     scenario_options,
+    traffic_options,
     warn_of_idle_options,
 )
 from otfsod_cli.support.endpoint import Endpoint
@@ -55,6 +57,7 @@ _PAUSE_S = 0.5
     "--live", is_flag=True, help="For `otfsod link`: go on while nothing reads the socket IQ_OUT."
 )
 @scenario_options("off-grid")
+@traffic_options
 @impairment_options
 @sample_options
 @grid_choice_options
@@ -67,6 +70,7 @@ def command(
     live: bool,
     scenario_name: str,
     settings: dict[str, Any],
+    traffic: Traffic | None,
     impairments: Impairments,
     sample_rate: float | None,
     sample_format: str | None,
@@ -94,6 +98,10 @@ def command(
             shift_hz = -audio.centre_hz * impairments.clock_error_ppm * 1e-6
             offset_hz = impairments.carrier_offset_hz + shift_hz
             impairments = dataclasses.replace(impairments, carrier_offset_hz=offset_hz)
+        if traffic:
+            traffic = dataclasses.replace(
+                traffic, paths=lambda own: scenario(scenario_name, grid, own, **settings).paths()
+            )
         samples_per_symbol = rate / grid.symbol_rate
         make_channel = functools.partial(
             Channel,
@@ -103,6 +111,7 @@ def command(
             samples_per_symbol=samples_per_symbol,
             impairments=impairments,
             seed=seed,
+            traffic=traffic,
         )
         # Bad settings must show before the output is touched, or a stream is waited for.
         make_channel()

@@ -11,6 +11,7 @@ from otfsod._diagnosis.interference import in_words
 from otfsod._grid import Grid
 from otfsod._io.files import require_not_input, require_writable
 from otfsod._receiver.report import BurstReport
+from otfsod._receiver.senders.on_air import COLOURS, overlap
 from otfsod._units import Unit
 from otfsod_cli.support.options import counted, json_option, print_json
 from otfsod_cli.support.reception import Reception, diagnosis_fields, reception_options
@@ -74,9 +75,9 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
     """List the bursts in IQ with their paths, quality and interference, and draw one.
 
     IQ is anything that `otfsod rx` reads. The data's SNR counts distortion as well as noise.
-    Frames and packets are shown as good/all. The spread
-    is the RMS Doppler of the fading, and the drift is how fast the carrier moves. If there is
-    no burst, the picture is of the spectrum alone.
+    Frames and packets are shown as good/all. The spread is the RMS Doppler of the fading, and the
+    drift is how fast the carrier moves. Bursts that overlap the drawn one show their paths in other
+    colours. If there is no burst, the picture is of the spectrum alone.
     """
     from otfsod_cli.support import burst_picture
 
@@ -85,6 +86,7 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
     burst_picture.require_known_type(picture)
     require_writable(picture)
     count, chosen, listed = 0, None, []
+    nearby: dict[int, BurstReport] = {}
     with Reception(**settings, keep_frame=True) as reception:
         require_not_input([picture], reception.source.files)
         grid, audio = reception.grid, reception.source.audio
@@ -97,6 +99,8 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
                 if not isinstance(report, BurstReport):
                     continue
                 count += 1
+                if abs(count - burst) < len(COLOURS):
+                    nearby[count] = report
                 if count == burst:
                     chosen, reception.listener = report, None
                 if as_json:
@@ -111,7 +115,9 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
         raise ValueError(f"--burst is {burst}, but the input has {counted(count, 'burst')}")
     if chosen:
         spectra = log.spectra(chosen.time_s, (1 + chosen.frames) * grid.frame_duration)
-        burst_picture.draw(chosen, burst, spectra, grid, picture)
+        own = chosen.as_dict()
+        together = {n: each for n, each in nearby.items() if overlap(each.as_dict(), own, grid)}
+        burst_picture.draw(together, burst, spectra, grid, picture)
         click.echo(f"Drew burst {burst} in {picture}.", err=True)
     elif log.spectra().heard.any():
         burst_picture.draw_spectrum_alone(log.spectra(), picture)

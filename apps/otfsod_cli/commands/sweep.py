@@ -83,6 +83,9 @@ _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "code": (CODES, "The code and its rate, for per."),
     "packet_bytes": (int, "The payload of a packet, for per."),
     "data_frames": (click.IntRange(1), "After each training frame.  [default: 1; for per, 10]"),
+    "senders": (int, "For per: ours, and others like it that start within a frame after it."),
+    "load": (float, "For per: how many other bursts, at random times, are on the air on average."),
+    "sender_spread_db": (float, "The others' levels lie within this of ours, either way."),
     "seed": (int, "Of the channels, data and noise.  [default: 0]"),
 }
 

@@ -1,7 +1,8 @@
 """One burst in four panels: the grid, the resolved paths, the symbols and the spectrum."""
 
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from otfsod._checks import one_of
 from otfsod._diagnosis.interference import Entry, in_words
 from otfsod._grid import Grid
 from otfsod._receiver.report import BurstReport
+from otfsod._receiver.senders.on_air import COLOURS
 from otfsod._units import delay_unit, frequency_unit
 from otfsod_cli.support.spectrum_log import Spectra
 
@@ -43,20 +45,28 @@ def _aliased_grid(axes: Axes, cells: np.ndarray, grid: Grid) -> None:
     )
 
 
-def _resolved_paths(axes: Axes, report: BurstReport, grid: Grid) -> None:
-    dopplers = np.array([path.doppler_hz for path in report.paths])
+def _resolved_paths(axes: Axes, reports: Mapping[int, BurstReport], grid: Grid) -> None:
+    """Of the bursts with these numbers. The first is the one that the picture is about."""
+    paths = [path for report in reports.values() for path in report.paths]
+    numbers = np.array([number for number, report in reports.items() for _ in report.paths])
+    dopplers = np.array([path.doppler_hz for path in paths])
     across = frequency_unit(min(max(np.abs(dopplers).max(), grid.subcarrier_spacing), 1e6))
     dopplers /= across.size
-    delays = np.array([path.delay_s for path in report.paths])
-    gains_db = np.array([path.gain_db for path in report.paths])
-    gains_db -= gains_db.max()
+    delays = np.array([path.delay_s for path in paths])
+    gains_db = np.array([path.gain_db for path in paths])
+    for number in reports:
+        gains_db[numbers == number] -= gains_db[numbers == number].max()
     span = max(max(grid.zero_pad, 1) / grid.symbol_rate, delays.max())
     up = delay_unit(span)
     delays, span = delays / up.size, span / up.size
-    centre, half = (dopplers.min() + dopplers.max()) / 2, grid.subcarrier_spacing / 2 / across.size
+    own = dopplers[numbers == numbers[0]]
+    centre, half = (own.min() + own.max()) / 2, grid.subcarrier_spacing / 2 / across.size
     axes.axvspan(centre - half, centre + half, color="0.9", label="the grid's width")
     areas = np.interp(gains_db, [-_RANGE_DB, 0], [8, 120])
-    axes.scatter(dopplers, delays, areas, color="C3", edgecolors="white", zorder=2)
+    for (number, report), colour in zip(reports.items(), itertools.cycle(COLOURS)):
+        label = f"burst {number}, {report.snr_db:.0f} dB" if len(reports) > 1 else None
+        marks = (each[numbers == number] for each in (dopplers, delays, areas))
+        axes.scatter(*marks, color=colour, edgecolors="white", zorder=2, label=label)
 
     # Over milliseconds a satellite's echoes fall on one spot, which takes the strongest's label.
     width = max(np.ptp(dopplers), 2 * half)
@@ -73,12 +83,12 @@ def _resolved_paths(axes: Axes, report: BurstReport, grid: Grid) -> None:
     axes.margins(x=0.15)
     axes.ticklabel_format(useOffset=False)
     axes.locator_params("x", nbins=5)
-    axes.legend(loc="upper right", fontsize=8)
+    axes.legend(loc="upper right", fontsize=8, ncol=min(len(reports), 2))
     axes.set(
         title="Resolved paths",
         xlabel=f"Doppler ({across.name})",
         ylabel=f"Delay after the first path ({up.name})",
-        ylim=(-0.06 * span, 1.25 * span),
+        ylim=(-0.06 * span, (1.25 + 0.08 * (len(reports) // 2)) * span),
     )
 
 
@@ -139,7 +149,11 @@ def _constellation(axes: Axes, symbols: np.ndarray) -> None:
     axes.set(title="First data frame", xlabel="I", ylabel="Q", xlim=limits, ylim=limits, aspect=1)
 
 
-def draw(report: BurstReport, number: int, spectra: Spectra, grid: Grid, name: str) -> None:
+def draw(
+    reports: Mapping[int, BurstReport], number: int, spectra: Spectra, grid: Grid, name: str
+) -> None:
+    """Burst `number`, and the paths of the others that were on the air with it."""
+    report = reports[number]
     assert report.delay_doppler is not None and report.symbols is not None
     figure = Figure(figsize=(13, 7.3), dpi=100, layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=[4, 3])
@@ -147,7 +161,7 @@ def draw(report: BurstReport, number: int, spectra: Spectra, grid: Grid, name: s
     _spectrum(bottom.subplots(), spectra, report.interference)
     left, middle, right = top.subplots(1, 3, width_ratios=[1.1, 1.25, 0.95])
     _aliased_grid(left, report.delay_doppler, grid)
-    _resolved_paths(middle, report, grid)
+    _resolved_paths(middle, {number: report, **reports}, grid)
     _constellation(right, report.symbols)
     figure.suptitle(
         f"Burst {number} at {report.time_s:.4f} s: {report.constellation.upper()}, "

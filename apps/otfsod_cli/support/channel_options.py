@@ -10,6 +10,8 @@ import click
 
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.scenarios import SCENARIOS, option_names
+from otfsod._channels.traffic import Traffic
+from otfsod._framing.field import CODES
 from otfsod._grid import Grid
 from otfsod._io.layout import log
 from otfsod_cli.support.grid_options import was_given
@@ -73,7 +75,15 @@ _IMPAIRMENT_OPTIONS: dict[str, tuple[Any, str]] = {
     "dc_step_db": (float, "The power of a step in DC, against the signal's."),
     "step_period_s": (float, "The time from a step to its reverse.  [default: 0.02]"),
 }
+_TRAFFIC_OPTIONS: dict[str, tuple[Any, str]] = {
+    "senders": (int, "Ours, and others that start within a frame after each of its bursts."),
+    "load": (float, "How many other bursts, at random times, are on the air on average."),
+    "sender_spread_db": (float, "The others' levels lie within this of ours.  [default: 0]"),
+    "sender_code": (click.Choice(list(CODES), False), "Theirs, with QPSK.  [default: ldpc-1/10]"),
+    "sender_data_frames": (int, "In each of their bursts.  [default: 4]"),
+}
 _LEVELS_NEEDED = {
+    "sender_": ("senders", "load"),
     "interferer_": ("interferer_db",),
     "pulse_": ("pulse_db",),
     "neighbour_": ("neighbour_db",),
@@ -132,12 +142,26 @@ def impairment_options(command: Command) -> Command:
     )(with_impairments)
 
 
+def traffic_options(command: Command) -> Command:
+    """Adds the options for other senders, and passes `traffic`, which is None without any."""
+
+    @functools.wraps(command)
+    def with_traffic(*arguments: Any, **options: Any) -> Any:
+        given = _take_given(options, _TRAFFIC_OPTIONS)
+        traffic = Traffic(**{key.removeprefix("sender_"): value for key, value in given.items()})
+        has_others = traffic.senders > 1 or traffic.load
+        return command(*arguments, traffic=traffic if has_others else None, **options)
+
+    for key, (kind, text) in reversed(_TRAFFIC_OPTIONS.items()):
+        _add_option(with_traffic, key, kind, text)
+    return with_traffic
+
+
 def warn_of_idle_options(swept: Collection[str] = ()) -> None:
     """Those that were given, and do nothing without a level that was not."""
     for prefix, levels in _LEVELS_NEEDED.items():
-        details = (
-            key for key in _IMPAIRMENT_OPTIONS if key.startswith(prefix) and key not in levels
-        )
+        keys = (*_IMPAIRMENT_OPTIONS, *_TRAFFIC_OPTIONS)
+        details = (key for key in keys if key.startswith(prefix) and key not in levels)
         idle = [_flag(key) for key in details if was_given(key) or key in swept]
         if idle and not any(was_given(level) or level in swept for level in levels):
             needed = " or ".join(map(_flag, levels))

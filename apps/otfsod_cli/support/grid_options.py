@@ -54,7 +54,7 @@ def grid_in_words(grid: Grid) -> str:
 
 def was_given(name: str) -> bool:
     source = click.get_current_context().get_parameter_source(name)
-    return source is not ParameterSource.DEFAULT
+    return source not in (None, ParameterSource.DEFAULT)
 
 
 def _flag(name: str) -> str:

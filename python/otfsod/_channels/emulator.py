@@ -11,6 +11,7 @@ from otfsod._channels.base import FixedPaths, Scenario, paths_on_grid
 from otfsod._channels.burst import LOOK_AHEAD, Burst, require_emulable
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.radios import ReceiveEnd, TransmitEnd
+from otfsod._channels.traffic import OtherSenders, Traffic
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._path import Path, PhysicalPath
@@ -63,7 +64,8 @@ class Channel:
     `snr_db` is Es/N0 for paths of unit total power. None means no noise. Delays are in symbols.
 
     A burst begins at the first non-zero sample after at least M/2 symbols of exact zeros. There
-    drifting delays start afresh, and a scenario gives its paths for that time.
+    drifting delays start afresh, and a scenario gives its paths for that time. `traffic` adds
+    other senders, before the noise and the receiver's faults.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class Channel:
         samples_per_symbol: float = 1,
         impairments: Impairments | None = None,
         seed: int = 0,
+        traffic: Traffic | None = None,
     ) -> None:
         self._grid = grid
         self._signal_power = real_number("signal_power", signal_power, 1e-30, 1e30)
@@ -90,6 +93,14 @@ class Channel:
         self._receive_end = ReceiveEnd(
             impairments, self._sample_rate, grid.symbol_rate, self._signal_power, noise_seed
         )
+        self._others = None
+        if traffic is not None:
+            if not isinstance(traffic, Traffic):
+                raise ValueError(f"traffic is {traffic!r}, but must be an otfsod.Traffic")
+            self._others = OtherSenders(
+                traffic, grid, self._samples_per_symbol, self._step, self._signal_power, noise_seed
+            )
+            self._receive_end.others_power = self._others.power
         self._held = _Held()
         self._taken = self._given = 0
         self._bursts: list[Burst] = []
@@ -107,7 +118,8 @@ class Channel:
     @property
     def echo_samples(self) -> int:
         """How many zeros must follow the input so far for all its echoes to come out."""
-        ends = (burst.last_echo(self._taken) for burst in self._bursts)
+        ends = [burst.last_echo(self._taken) for burst in self._bursts]
+        ends += [self._others.end] if self._others else []
         return max(0, math.ceil(max(ends)) - self._taken)
 
     def set_paths(self, paths: Paths | Scenario) -> None:
@@ -134,6 +146,8 @@ class Channel:
         for index in burst_starts:
             self._realign_until(self._taken + index)
             self._begin_burst(self._taken + index)
+            if self._others:
+                self._others.begin_beside(self._taken + index)
         self._taken += len(samples)
         self._realign_until(self._taken)
         self._held.append(self._transmit_end.process(samples, burst_starts))
@@ -164,6 +178,8 @@ class Channel:
         held_from = self._taken - len(self._held.samples)
         for burst in self._bursts:
             burst.add(self._held.samples, held_from, out, self._given)
+        if self._others:
+            self._others.add_to(out, self._given)
         self._receive_end.process(out)
         self._given += len(out)
 

@@ -67,6 +67,7 @@ class ReceiveEnd:
         self._steps = self._gain_step != 1 or self._dc_step != 0
         self._step_period = max(1, round(impairments.step_period_s * sample_rate))
         self._position = 0
+        self.others_power = 0.0  # of other senders, for which the converter leaves room
         self._faults = _core.RadioFaults()
         # One pass does it all, unless something has to come between.
         self._converter = _core.RadioFaults() if self._interferers.power or self._steps else None
@@ -92,7 +93,7 @@ class ReceiveEnd:
         faults, rate = self._impairments, self._sample_rate
         offset_hz = real_number("carrier_offset_hz", faults.carrier_offset_hz, -rate / 2, rate / 2)
         q_branch = cmath.rect(10 ** (faults.iq_gain_db / 20), math.radians(faults.iq_phase_deg))
-        heard_power = self._signal_power + noise_var + self._interferers.power
+        heard_power = self._signal_power + noise_var + self._interferers.power + self.others_power
         return {
             "frequency": offset_hz / rate,
             "frequency_rate": faults.doppler_rate_hz_per_s / rate**2,

@@ -12,6 +12,8 @@ MUCH = 0.1
 # A longer jump in the sequence numbers is another transmitter, or the same one started again.
 _MAX_GAP = 1 << 16
 
+_MOST_SENDERS = 64
+
 
 class Losses:
     """Takes a receiver's results, in order."""
@@ -20,17 +22,27 @@ class Losses:
         self._counts, self._before = counts, dataclasses.replace(counts)
         self._frames = self._packets = self._skipped = 0
         self._frames_lost = 0.0
-        self._next_sequence: int | None = None
+        # Each sender's next sequence number, with the gap that was counted if it was passed over.
+        self._awaited: dict[int, int] = {}
 
     def add(self, result: Packet | BurstReport) -> None:
         if isinstance(result, BurstReport):
             self._frames += result.frames
             self._frames_lost += frames_lost(result)
             return
-        gap = 0 if self._next_sequence is None else result.sequence - self._next_sequence
-        self._skipped += gap if 0 < gap <= _MAX_GAP else 0
         self._packets += 1
-        self._next_sequence = result.sequence + 1
+        awaited, sequence = self._awaited, result.sequence
+        if sequence in awaited:
+            # If it was passed over, that was by another sender, and nothing was lost.
+            self._skipped -= awaited.pop(sequence)
+        elif before := [
+            n for n, gap in awaited.items() if not gap and 0 < sequence - n <= _MAX_GAP
+        ]:
+            awaited[max(before)] = sequence - max(before)
+            self._skipped += sequence - max(before)
+        awaited.setdefault(sequence + 1, 0)
+        if len(awaited) > _MOST_SENDERS:
+            del awaited[next(iter(awaited))]
 
     @property
     def damaged(self) -> float:

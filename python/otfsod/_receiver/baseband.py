@@ -18,9 +18,10 @@ from otfsod._front_end import FrontEnd
 from otfsod._grid import Grid
 from otfsod._receiver.burst import Stream, Tools
 from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.contents import Event
 from otfsod._receiver.frame.reader import FrameReader
 from otfsod._receiver.report import Counts
-from otfsod._receiver.scheduler import Event, Scheduler
+from otfsod._receiver.scheduler import Scheduler
 from otfsod._receiver.search.copies import Comparer
 from otfsod._receiver.search.preamble import PreambleSearch
 from otfsod._receiver.stream.history import History
@@ -93,16 +94,20 @@ class Baseband:
             reader = FrameReader(Branches(grid, per_symbol), format)
             return Tools(reader, Comparer(grid, format, per_symbol))
 
-        self._bursts = Scheduler(self._stream, make_tools, threads, counts, admits)
+        self._bursts = Scheduler(self._stream, self._search, make_tools, threads, counts, admits)
 
     @property
     def position(self) -> int:
         """The samples that have passed the front end."""
         return self._history.end
 
+    @property
+    def earliest_start(self) -> float:
+        return self._bursts.earliest_start
+
     def has_bursts_before(self, start: float) -> bool:
         """Whether any that starts before this stream sample is still to be found or finished."""
-        return self.position < start + self._search.delay or self._bursts.earliest_start < start
+        return self.position < start + self._search.delay or self.earliest_start < start
 
     def process(self, samples: Samples) -> list[Event]:
         self._store(samples)
@@ -112,13 +117,8 @@ class Baseband:
         if self._front_end:
             self._history.append(self._front_end.flush())
         events = self._advance()
-        self._find_paths(ended=True)
-        self._stream.ended = True
-        events += self.wait()
-        self._stream.ended = False
-        self._bursts.forget()
+        events += self._bursts.flush()
         self._history.forget_all()
-        self._search.restart(self._history.end)
         return events
 
     def hurry(self, behind: bool) -> None:
@@ -152,17 +152,9 @@ class Baseband:
             samples = samples[count:]
 
     def _advance(self) -> list[Event]:
-        self._find_paths(ended=False)
-        events = list(self._bursts.run())
-        while self._bursts.busy and self._history.end - self._oldest_needed() > self._backlog:
-            events += self._bursts.wait()
-        self._history.forget_before(self._oldest_needed())
+        bursts, history = self._bursts, self._history
+        events = list(bursts.run())
+        while bursts.busy and history.end - bursts.oldest_needed > self._backlog:
+            events += bursts.wait()
+        history.forget_before(int(bursts.oldest_kept))
         return events
-
-    def _find_paths(self, ended: bool) -> None:
-        oldest = self._oldest_needed() - self._frame
-        self._bursts.add(self._search.find(self._history, ended), oldest)
-        self._stream.searched = self._history.end
-
-    def _oldest_needed(self) -> int:
-        return int(min(self._search.oldest_needed, self._bursts.oldest_needed(self._frame)))

@@ -3,31 +3,35 @@
 import copy
 import itertools
 import math
-from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from otfsod._checks import Samples
+import numpy as np
+
+from otfsod import _core
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header, UnsupportedFormat
-from otfsod._framing.packets import Packet, PacketParser
 from otfsod._front_end import FrontEnd
 from otfsod._receiver.channel.branches import FILTER_REACH
-from otfsod._receiver.describe import aliased_response, describe_channel, describe_interference
-from otfsod._receiver.frame.reader import FrameReader, Reading
-from otfsod._receiver.report import BurstReport
+from otfsod._receiver.contents import Contents
+from otfsod._receiver.describe import describe_burst
+from otfsod._receiver.frame.reader import Effort, FrameReader, Reading
+from otfsod._receiver.search.arrivals import LEAST_ARRIVAL_SHARE, Arrival
 from otfsod._receiver.search.copies import Comparer
 from otfsod._receiver.search.membership import Grouping, Membership
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.preamble import TrainingPath, read_without
 from otfsod._receiver.stream.history import History
 from otfsod._receiver.stream.residual import Residual
 
 # A burst has vanished when this many frames in a row have no header.
-_MOST_MISSING_FRAMES = 6
+MOST_MISSING_FRAMES = 6
 
 # Or when a frame has none, and another burst of at least this share of its power has begun.
 _LEAST_NEXT_BURST = 0.03
+
+# The samples of a burst are kept for so many frames, in case another sender turns up under it.
+LONGEST_TAKEN_OVER = 24
 
 # Blocks before a frame that are kept for it.
 _MARGIN_BLOCKS = 4
@@ -66,12 +70,17 @@ class Tools(NamedTuple):
     comparer: Comparer
 
 
+class _Crowded(Exception):
+    pass
+
+
 class BurstDecoder:
     """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`.
 
     It starts on the arrivals that are known when its first data frame has come, so a lone one waits
     for nothing. If more turn up, it starts again with them all. It reads the `residual` that it is
-    given, and leaves its own there when it is done.
+    given, and leaves its own there when it is done. If it finds another sender in its way, it
+    stops, and `is_crowded`.
     """
 
     def __init__(
@@ -85,8 +94,8 @@ class BurstDecoder:
     ) -> None:
         self._measures_data_snr = measures_data_snr
         self.tools, self.first, self.residual = tools, first, residual
-        self.events: deque[Packet | BurstReport] = deque()
-        self.done = self.has_final_span = False
+        self.contents = Contents(stream.format, stream.frames)
+        self.done = self.has_final_span = self.is_crowded = False
         self.header: Header | None = None
         self.unsupported: str | None = None
         self.start = self.end = first.start()
@@ -97,13 +106,13 @@ class BurstDecoder:
         self._shortest = 2 * self._frame - self._block  # the next burst starts no sooner
         self.grouping = Grouping(tools.comparer, residual, self.start + 1)
         self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
-        self._parser = PacketParser()
-        self._frames = self._read = self._parsed = self._missing = 0
-        self._given: set[int] = set()
-        self._errors: list[float] = []
-        self._symbols: Samples | None = None
+        self._frames = self._missing = 0
         self._now, self._awaits_frame = 0.0, False
         self._steps = self._decode()
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        return self.grouping.arrivals
 
     @property
     def ready(self) -> bool:
@@ -117,6 +126,8 @@ class BurstDecoder:
             return
         except StopIteration:
             pass
+        except _Crowded:
+            self.is_crowded = True
         except UnsupportedFormat as error:
             self.unsupported = str(error)
         self.done = self.has_final_span = True
@@ -167,10 +178,55 @@ class BurstDecoder:
             again = yield from self._decode_arrivals()
             # Starting again may find no paths.
             if self.header and any(self._branches):
-                channel = self._describe_channel()
+                channel = describe_burst(self._branches, self._stream, self.contents.parsed)
         if self.header and channel:
+            self.contents.report(self.header, self._frames, channel, self._reader.data_snr)
+            # A short burst ends before the search has seen all that began under it.
+            if self._now < self._all_known_at:
+                yield self._all_known_at
+                has_more = yield from self._regroup()
+                self._look_for_others(self.end)
+                if has_more and self._frames == 1:
+                    yield from self._decode_arrivals()
+            assert isinstance(self._branches.residual, Residual)
             self.residual = self._branches.residual
-            self._report(self.header, channel)
+
+    def _look_for_others(self, until: float) -> None:
+        """Stops if a training frame that is not this burst's has begun before that sample."""
+        members, own = self.grouping.members, self.grouping.arrivals
+        if self._now - self.start > LONGEST_TAKEN_OVER * self._frame or not own:
+            return
+        first_start = min(arrival.sampling.start for arrival in own) - 2 * self._block
+        for path in self._known_paths():
+            # One that began first, and is too faint to be combined, may be another sender's too.
+            is_faint = (
+                path.start() < first_start and path.power < LEAST_ARRIVAL_SHARE * own[0].power
+            )
+            is_foreign = not members.includes(path) or path.training is not own[0].training
+            is_foreign |= is_faint and Arrival.of(path).is_clear()
+            overlaps = (
+                self.start - 2 * self._frame < path.start(path.run.latest) < until - self._block
+            )
+            is_real = is_foreign and overlaps and not any(each.may_have_left(path) for each in own)
+            if is_real and not (self._missing and self._has_vanished_under(path)):
+                raise _Crowded
+
+    def _has_vanished_under(self, path: TrainingPath) -> bool:
+        """Whether another burst's training frame has too little else in it to hold this burst."""
+        room = np.empty(round(self._frame), np.complex64)
+        others = [each for each in self._known_paths() if not self.grouping.members.includes(each)]
+        rest = read_without(others, self._stream.history, round(path.start()), room)
+        return 4 * _core.energy(rest) / rest.size < max(each.power for each in self.arrivals)
+
+    def _suspect_others(self, index: int, reading: Reading | None) -> Iterator[float]:
+        """After a frame that was not clean, whose packets must not be given if it can be mended."""
+        end = self._end_of(index)
+        if reading or index == self._frames:
+            yield end + self._stream.search_delay - self._frame // 2
+        self._look_for_others(end)
+        # Packets that are much alike pass for copies, and may spoil each other.
+        if reading and self._frames == 1 and len(self.grouping.arrivals) > 1:
+            raise _Crowded
 
     def _decode_arrivals(self) -> Steps:
         """Returns whether to start again, because the arrivals have changed."""
@@ -188,13 +244,16 @@ class BurstDecoder:
             if self.header:
                 return False
         yield self._all_known_at
-        return (yield from self._regroup())
+        if (yield from self._regroup()):
+            return True
+        self._look_for_others(self.start + 2 * self._frame)
+        return False
 
     def _decode_frames(self, must_pass: bool) -> Steps:
         self._reader.begin()
-        self._parser, self._parsed, self._read, self._errors = PacketParser(), 0, 0, []
+        self.contents.restart()
         for index in itertools.count(1):
-            if self._missing >= _MOST_MISSING_FRAMES or (self.header and index > self._frames):
+            if self._missing >= MOST_MISSING_FRAMES or (self.header and index > self._frames):
                 break
             start, end = self._branches.span(index)
             may_change = self.oldest_needed < self.start
@@ -213,17 +272,26 @@ class BurstDecoder:
             self._missing = 0 if reading else self._missing + 1
             if reading:
                 self._take_header(index, reading.header)
-            damaged = self._parser.damaged
-            packets = self._parse(index, reading) if reading else []
+                self._look_for_others(self.end)
+                if reading.is_disputed:
+                    raise _Crowded
+            damaged = self.contents.damaged
+            packets = self.contents.parse(index, reading) if reading else []
+            is_clean = reading and reading.is_clean and damaged == self.contents.damaged
             # A frame that was not clean may have had another arrival in it.
-            if may_change and not (
-                reading and reading.is_clean and damaged == self._parser.damaged
-            ):
+            if may_change and not is_clean:
                 yield self._all_known_at
                 if (yield from self._regroup()):
                     return True
+            if self.header and not (
+                reading and reading.passed and damaged == self.contents.damaged
+            ):
+                yield from self._suspect_others(index, reading)
             if reading:
-                self._deliver(reading, packets)
+                self.contents.deliver(reading, packets)
+        if self.header and self._missing:
+            self._look_for_others(self.end)
+            self.end = self._end_of(self.contents.parsed)
         return False
 
     def _await_frame(self, position: float) -> Steps:
@@ -235,8 +303,9 @@ class BurstDecoder:
 
     def _read_frame(self, index: int) -> Generator[float, None, Reading | None]:
         stream = self._stream
-        keep_symbols = stream.keep_frame and self._symbols is None
-        steps = self._reader.read(index, stream.behind, keep_symbols, self._measures_data_snr)
+        keep_symbols = stream.keep_frame and self.contents.symbols is None
+        effort = Effort.alone(stream.behind)
+        steps = self._reader.read(index, effort, keep_symbols, self._measures_data_snr)
         try:
             while (yield from self._await_frame(next(steps))):
                 pass
@@ -244,59 +313,13 @@ class BurstDecoder:
             return end.value
         return None
 
+    def _end_of(self, index: int) -> float:
+        """On the earliest arrival. If its training frame was partly gone, `start` is not true."""
+        return self._branches.earliest.sampling.start + (1 + index) * self._frame
+
     def _take_header(self, index: int, header: Header) -> None:
         self.header, self._frames = header, index + header.frames_left
-        self.end = self.start + (1 + self._frames) * self._frame
+        self.end = self._end_of(self._frames)
         if not self.has_final_span:
             self.grouping.extend_to(min(self.start + self._stream.span, self.end - self._block))
             self.has_final_span = True
-
-    def _parse(self, index: int, reading: Reading) -> list[Packet]:
-        capacity = self._stream.format.capacity(reading.header.constellation, reading.header.code)
-        self._parser.skip((index - 1 - self._parsed) * capacity)
-        self._parsed = index
-        if self._stream.frames is not None:
-            self._stream.frames[index] = reading.payload
-        return self._parser.feed(reading.payload)
-
-    def _deliver(self, reading: Reading, packets: list[Packet]) -> None:
-        header = reading.header
-        self._give(packets)
-        # Without CRCs of its own, a frame's packets have the last word.
-        self._read += reading.passed or (bool(packets) and not header.code.startswith("ldpc"))
-        # A kept frame shows the link's EVM, and the others only where their equaliser stopped.
-        is_shown = self._symbols is not None and reading.passed and header.code.startswith("ldpc")
-        if reading.error_power is not None and not is_shown:
-            self._errors.append(reading.error_power)
-        if reading.symbols is not None:
-            self._symbols = reading.symbols
-
-    def _give(self, packets: list[Packet]) -> None:
-        """After a new start, the first packets have been given already."""
-        packets = [packet for packet in packets if packet.sequence not in self._given]
-        self._given.update(packet.sequence for packet in packets)
-        self.events.extend(packets)
-
-    def _describe_channel(self) -> dict[str, Any]:
-        stream, branches = self._stream, self._branches
-        return describe_channel(branches, stream.sample_rate) | {
-            "interference": describe_interference(branches, stream.front_end, self._parsed),
-            "delay_doppler": aliased_response(branches) if stream.keep_frame else None,
-        }
-
-    def _report(self, header: Header, channel: dict[str, Any]) -> None:
-        self._give(self._parser.finish())
-        data_snr = self._reader.data_snr
-        report = BurstReport(
-            **channel,
-            constellation=header.constellation,
-            code=header.code,
-            evm_db=10 * math.log10(max(sum(self._errors) / max(len(self._errors), 1), 1e-20)),
-            frames=self._frames,
-            frames_lost=self._frames - self._read,
-            packets=len(self._given),
-            packets_damaged=self._parser.damaged,
-            symbols=self._symbols,
-            data_snr_db=None if data_snr is None else 10 * math.log10(data_snr),
-        )
-        self.events.append(report)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,20 @@ from otfsod._receiver.channel.branches import Branches
 from otfsod._receiver.channel.scattering_start import as_paths
 from otfsod._waveform.training import CosineTraining
 from otfsod._waveform.zak import dzt
+
+
+class Listening(Protocol):
+    sample_rate: float
+    keep_frame: bool
+    front_end: FrontEnd | None
+
+
+def describe_burst(branches: Branches, stream: Listening, frames: int) -> dict[str, Any]:
+    """The fields of a BurstReport that do not come from its `frames` data frames themselves."""
+    return describe_channel(branches, stream.sample_rate) | {
+        "interference": describe_interference(branches, stream.front_end, frames),
+        "delay_doppler": aliased_response(branches) if stream.keep_frame else None,
+    }
 
 
 def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from otfsod._framing.frame import FrameFormat
 from otfsod._grid import Grid
 from otfsod._io.resampler import require_rate_for
 from otfsod._receiver.baseband import USUAL_SPREAD_S, Settings
+from otfsod._receiver.contents import Event
 from otfsod._receiver.report import Counts
-from otfsod._receiver.scheduler import Event
 from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ
 from otfsod._receiver.tuner import Downconverter, Scanner, scanned_reach_hz
 
@@ -24,8 +24,10 @@ class Receiver:
 
     It finds bursts with either training frame, at any level and within `max_offset_hz` of the
     carrier, and reads their modulation and code from their headers. It combines all the arrivals
-    of a burst that come within `max_delay_spread_s` of the first. With several `threads` it
-    decodes bursts side by side, and a result may come from a later call: poll with an empty chunk.
+    of a burst that come within `max_delay_spread_s` of the first. Bursts of several senders may
+    overlap: they then come some frames later, in the order of their starts, each with its report.
+    With several `threads` it decodes bursts side by side, unless they overlap, and a result may
+    come from a later call: poll with an empty chunk.
     The `front_end` takes out DC, carriers, pulses and neighbours.
     `keep_frame` adds the arrays and `data_snr_db` to each report. `measure_distortion` adds only
     `data_snr_db`, to about four reports a second.

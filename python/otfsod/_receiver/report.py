@@ -20,7 +20,8 @@ class BurstReport:
 
     `snr_db` is measured on the training frame, which an amplifier hardly distorts. `data_snr_db`
     counts the distortion too: it is measured on what one decoded data frame leaves of the samples.
-    It is None unless it was asked for and a frame passed, and for arrivals far apart.
+    It is None unless it was asked for and a frame passed, and for arrivals far apart. Among other
+    senders it is None too, and `snr_db` is the best frame's, once all that decodes is subtracted.
 
     A channel that fades or reverberates has the peaks of its delay profile for `paths`, and
     `doppler_spread_hz` is the RMS width of its fading, which is 0 for discrete paths.

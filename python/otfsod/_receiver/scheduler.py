@@ -6,24 +6,28 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from otfsod._framing.packets import Packet
-from otfsod._receiver.burst import BurstDecoder, Stream, Tools
+from otfsod._receiver.burst import LONGEST_TAKEN_OVER, BurstDecoder, Stream, Tools
+from otfsod._receiver.contents import Event
+from otfsod._receiver.deliveries import Deliveries
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search.membership import Membership
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.preamble import PreambleSearch, TrainingPath
+from otfsod._receiver.senders.canceller import Canceller
+from otfsod._receiver.senders.sender import Sender
+from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.residual import Residual
-
-# Doppler bins within which two training frames may come from one satellite.
-_SAME_SATELLITE = 1.5
-
-Event = Packet | BurstReport
 
 
 class Scheduler:
-    """Gives each burst the training paths that do not belong to the bursts before it."""
+    """Gives each burst the training paths that do not belong to the bursts before it.
+
+    Where bursts overlap, it hands the stream to a Canceller, from the start of the first of them.
+    """
 
     def __init__(
         self,
         stream: Stream,
+        search: PreambleSearch,
         make_tools: Callable[[], Tools],
         threads: int,
         counts: Counts,
@@ -41,7 +45,11 @@ class Scheduler:
         self._memberships: list[Membership] = []
         self._latest: BurstDecoder | None = None
         self._residual = Residual(stream.history)  # for the next burst
-        self._delivered: deque[tuple[BurstDecoder, list[Packet]]] = deque()
+        self._search, self._frame = search, search.frame_samples
+        self._deliveries = Deliveries(stream.span, self._frame)
+        self._checked: BurstDecoder | None = None
+        self._canceller: Canceller | None = None
+        self._resumed_at = -math.inf  # all before this is the last canceller's
 
     @property
     def busy(self) -> bool:
@@ -50,41 +58,110 @@ class Scheduler:
     @property
     def earliest_start(self) -> float:
         """Of the bursts that have been found and not yet delivered."""
+        if self._canceller:
+            return min(self._canceller.earliest_start, self._search.position)
         return min([b.start for b in self._bursts] + self._waiting_starts(), default=math.inf)
 
-    def oldest_needed(self, frame: int) -> float:
+    @property
+    def oldest_needed(self) -> float:
+        """By the bursts that are under way."""
+        if self._canceller:
+            return self._canceller.oldest_needed
         needs = [burst.oldest_needed for burst in self._bursts if not burst.done]
-        needs += [start - 2 * frame for start in self._waiting_starts()]
-        return min(needs, default=self._stream.searched)
+        needs += [start - 2 * self._frame for start in self._waiting_starts()]
+        return min([*needs, self._search.oldest_needed])
+
+    @property
+    def oldest_kept(self) -> float:
+        """A burst is decoded again from its start if another turns out to overlap it."""
+        needed = self.oldest_needed
+        starts = [burst.start for burst in self._bursts] + self._deliveries.starts_after(needed)
+        start = max(min(starts, default=needed), needed - LONGEST_TAKEN_OVER * self._frame)
+        return min(needed, start - 2 * self._frame)
 
     def _waiting_starts(self) -> list[float]:
         taken = self._latest.grouping.members if self._latest else Membership(-math.inf)
         return [path.start() for path in self._free_paths if not taken.includes(path)]
 
-    def add(self, paths: list[TrainingPath], oldest_held: float) -> None:
+    def _find_paths(self, ended: bool) -> None:
+        stream, oldest = self._stream, self.oldest_needed - self._frame
+        found = self._search.find(stream.history, ended)
+        paths = [path for path in found if path.start() > self._resumed_at]
         self._free_paths += sorted(paths, key=lambda path: (path.found_at, path.start()))
-        self._stream.paths = (*(p for p in self._stream.paths if p.start() > oldest_held), *paths)
-        self._memberships = [members for members in self._memberships if members.end > oldest_held]
+        stream.paths = (*(path for path in stream.paths if path.start() > oldest), *paths)
+        self._memberships = [members for members in self._memberships if members.end > oldest]
+        stream.searched = stream.history.end
 
-    def forget(self) -> None:
-        """At a break in the stream, once every burst is done."""
+    def _forget_bursts(self) -> None:
         self._stream.paths, self._free_paths, self._memberships, self._latest = (), [], [], None
         self._residual = Residual(self._stream.history)
-        self._delivered.clear()
 
     def run(self) -> Iterator[Event]:
         """Does or starts what the samples so far allow, and yields what is finished."""
         while True:
-            for burst in self._bursts:
-                self._advance(burst)
-            yield from self._collect()
-            if not self._start_burst():
+            if self._canceller:
+                yield from self._cancel(self._canceller)
+            if self._canceller:
+                return
+            self._find_paths(self._stream.ended)
+            yield from self._run_alone()
+            if not self._canceller:
                 return
 
     def wait(self) -> Iterator[Event]:
         """Goes on once some thread has stopped."""
         wait(self._running.values(), return_when=FIRST_COMPLETED)
         return self.run()
+
+    def flush(self) -> Iterator[Event]:
+        """At a break in the stream, once what the samples so far allow has been done."""
+        while self.busy:
+            yield from self.wait()
+        if not self._canceller:
+            self._find_paths(ended=True)
+        self._stream.ended = True
+        yield from self.run()
+        while self.busy:
+            yield from self.wait()
+        self._stream.ended = False
+        self._forget_bursts()
+        self._deliveries.forget()
+        self._search.restart(self._stream.history.end)
+        self._resumed_at = -math.inf
+
+    def _run_alone(self) -> Iterator[Event]:
+        while True:
+            for burst in self._bursts:
+                self._advance(burst)
+            yield from self._collect()
+            if self._canceller or not self._start_burst():
+                return
+
+    def _hand_over(self, origin: float, source: Readable) -> None:
+        """What later bursts have decoded is dropped, since none of it has been delivered."""
+        for future in self._running.values():
+            future.result()
+        self._idle += [burst.tools for burst in self._bursts]
+        self._running, self._bursts = {}, deque()
+        self._forget_bursts()
+        origin = max(origin, self._resumed_at)
+        self._canceller = Canceller(self._stream, self._search, self._take_tools, origin, source)
+
+    def _cancel(self, canceller: Canceller) -> Iterator[Event]:
+        for sender in canceller.run(self._deliveries.is_unfinished):
+            if not self._deliveries.has_reported(sender):
+                yield from self._deliver(sender)
+                self._count(sender)
+        if canceller.resumes_at is not None:
+            self._counts.trainings += canceller.unread
+            self._counts.bad_headers += canceller.unread
+            self._counts.unsupported = canceller.unsupported or self._counts.unsupported
+            self._idle = (self._idle + canceller.idle_tools)[: 2 * self._most_bursts]
+            self._canceller, self._resumed_at = None, canceller.resumes_at - self._frame / 2
+            self._search.restart(canceller.resumes_at)
+
+    def _take_tools(self) -> Tools:
+        return self._idle.pop() if self._idle else self._make_tools()
 
     def _advance(self, burst: BurstDecoder) -> None:
         if burst in self._running and self._running[burst].done():
@@ -106,7 +183,7 @@ class Scheduler:
         ]
         if not self._free_paths or sum(not b.done for b in self._bursts) > self._most_bursts:
             return False
-        tools, first = self._idle.pop() if self._idle else self._make_tools(), self._free_paths[0]
+        tools, first = self._take_tools(), self._free_paths[0]
         earlier = tuple(self._memberships)
         interval = self._stream.measuring_interval
         measures = not interval or first.start() - self._measured_at > interval
@@ -144,50 +221,37 @@ class Scheduler:
         while self._bursts:
             oldest = self._bursts[0]
             finished = oldest.done and oldest not in self._running
-            if not self._admits(oldest.start):
-                oldest.events.clear()
-            while oldest.events:
-                event = oldest.events.popleft()
-                if not (isinstance(event, Packet) and self._is_repeat(event, oldest)):
-                    self._counts.packets += isinstance(event, Packet)
-                    yield event
+            if oldest is not self._checked and (finished or oldest.contents.events):
+                # Its start is now settled, and nothing of it has been delivered.
+                self._checked = oldest
+                if (origin := self._deliveries.start_of_overlapped(oldest)) is not None:
+                    return self._hand_over(origin, self._stream.history)
+            yield from self._deliver(oldest)
             if not finished:
                 return
-            self._retire(self._bursts.popleft())
+            if oldest.is_crowded:
+                return self._hand_over(min(oldest.start, oldest.first.start()), oldest.residual)
+            self._idle.append(self._bursts.popleft().tools)
+            self._counts.unsupported = oldest.unsupported or self._counts.unsupported
+            self._count(oldest)
 
-    def _is_repeat(self, packet: Packet, burst: BurstDecoder) -> bool:
-        """A copy of a burst that was not combined with it gives the same packets. One sender cannot
-        have sent them again before the burst ended, or on another carrier."""
-        recent = self._delivered
-        while (
-            recent and max(recent[0][0].start + self._stream.span, recent[0][0].end) < burst.start
-        ):
-            recent.popleft()
-        if not recent or recent[-1][0] is not burst:
-            recent.append((burst, []))
-        for other, packets in recent:
-            if other is burst:
-                packets.append(packet)
-            elif packet in packets and (burst.start < other.end or _carriers_differ(burst, other)):
-                return True
-        return False
+    def _deliver(self, burst: BurstDecoder | Sender) -> Iterator[Event]:
+        events, is_admitted = burst.contents.events, self._admits(burst.start)
+        while events:
+            event = events.popleft()
+            if isinstance(event, BurstReport):
+                self._deliveries.add_report(burst)
+            elif self._is_repeat(event, burst):
+                continue
+            if is_admitted:
+                self._counts.packets += isinstance(event, Packet)
+                yield event
 
-    def _retire(self, burst: BurstDecoder) -> None:
-        self._idle.append(burst.tools)
-        if not self._admits(burst.start):
-            return
-        self._counts.trainings += 1
-        self._counts.unsupported = burst.unsupported or self._counts.unsupported
-        if burst.header is None:
-            self._counts.bad_headers += 1
-        else:
-            self._counts.bursts += 1
+    def _is_repeat(self, packet: Packet, burst: BurstDecoder | Sender) -> bool:
+        return not self._deliveries.add_packet(packet, burst)
 
-
-def _carriers_differ(burst: BurstDecoder, other: BurstDecoder) -> bool:
-    frame = burst.first.block_samples * burst.first.training.grid.doppler_bins
-    return all(
-        abs(ours.sampling.frequency - theirs.sampling.frequency) * frame > _SAME_SATELLITE
-        for ours in burst.grouping.arrivals
-        for theirs in other.grouping.arrivals
-    )
+    def _count(self, burst: BurstDecoder | Sender) -> None:
+        if self._admits(burst.start):
+            self._counts.trainings += 1
+            self._counts.bursts += burst.header is not None
+            self._counts.bad_headers += burst.header is None

@@ -16,8 +16,8 @@ from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._io.resampler import Mixer, modem_resampler
 from otfsod._receiver.baseband import Baseband, Settings
+from otfsod._receiver.contents import Event
 from otfsod._receiver.report import BurstReport, Counts
-from otfsod._receiver.scheduler import Event
 from otfsod._receiver.search.band_scan import BandScan, Sighting
 from otfsod._receiver.stream.history import History
 
@@ -83,6 +83,11 @@ class Downconverter:
     def hurry(self, behind: bool) -> None:
         self.baseband.hurry(behind)
 
+    @property
+    def earliest_start(self) -> float:
+        """Of the bursts that have been found and not yet delivered."""
+        return self._in_input(self.baseband.earliest_start)
+
     def _in_input(self, position: float) -> float:
         return self._origin + position * self._ratio
 
@@ -127,6 +132,7 @@ class Scanner:
         )
         self._latest_starts: dict[Downconverter, float] = {}  # of the other channels' bursts
         self._held: dict[Downconverter, list[Event]] = {}
+        self._held_starts: dict[Downconverter, float] = {}
         self._speaking: Downconverter | None = None  # it has given packets, and owes a report
         self._behind = False
 
@@ -192,13 +198,26 @@ class Scanner:
     def _hold(self, channel: Downconverter, events: list[Event]) -> None:
         if events:
             self._held.setdefault(channel, []).extend(events)
+            reported = (event.start_sample for event in events if isinstance(event, BurstReport))
+            self._held_starts.setdefault(channel, next(reported, channel.earliest_start))
 
     def _release(self, everything: bool = False) -> list[Event]:
         events: list[Event] = []
         while self._held and (self._speaking is None or self._speaking in self._held):
-            channel = self._speaking or next(iter(self._held))
+            channel = self._speaking or min(self._held, key=self._held_starts.__getitem__)
+            if not (everything or self._speaking or self._is_next(channel)):
+                break
             events += self._held.pop(channel)
             is_open = channel is self._centre or channel in self._latest_starts
             is_over = everything or not is_open or isinstance(events[-1], BurstReport)
             self._speaking = None if is_over else channel
+            del self._held_starts[channel]
         return events
+
+    def _is_next(self, channel: Downconverter) -> bool:
+        """A burst that overlaps others takes longer to decode, and must not be overtaken."""
+        start, doubt = self._held_starts[channel], _START_DOUBT * self._frame
+        return not (
+            any(other is not channel and at < start for other, at in self._latest_starts.items())
+            or (channel is not self._centre and self._centre.earliest_start < start - doubt)
+        )

@@ -40,7 +40,8 @@ def compare(
 
     choices = _combinations(across)
     curves = {_label(choice) or _method(base): base.varied(**choice) for choice in choices}
-    if references:
+    # The references know of no other senders.
+    if references and not (base.traffic or {"senders", "load"} & dict(named).keys()):
         for estimator, name in _REFERENCES[base.metric].items():
             if estimator not in estimators:
                 reference = base.varied(estimator=estimator, impairments=Impairments())

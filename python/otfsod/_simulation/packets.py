@@ -1,5 +1,6 @@
 """The errors of one burst: through the whole modem, or on aligned frames."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,10 +13,14 @@ from otfsod._framing.packets import PACKET_OVERHEAD, Packet, pack_packet
 from otfsod._path import Path
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
+from otfsod._simulation.channels import draw_paths
 from otfsod._simulation.settings import Settings
 from otfsod._simulation.tally import Outcome
 from otfsod._transmitter import Transmitter
 from otfsod._waveform.zak import idzt
+
+# Under a load, so many bursts' time goes before and after ours, since overlaps come in chains.
+_BURSTS_AROUND = 3
 
 
 def send_burst(
@@ -71,6 +76,10 @@ def _through_modem(
     )
     bursts = [burst for packet in sent for burst in transmitter.send(packet.payload)]
     silence = np.zeros(grid.frame_samples + rng.integers(grid.frame_samples), np.complex64)
+    if traffic := settings.traffic:
+        traffic = dataclasses.replace(traffic, paths=lambda seed: draw_paths(settings, seed))
+    frames_around = _BURSTS_AROUND * (1 + settings.data_frames) if settings.load else 0
+    around = [np.zeros(2 * grid.frame_samples, np.complex64)] * frames_around
     channel = Channel(
         paths,
         grid,
@@ -79,9 +88,10 @@ def _through_modem(
         samples_per_symbol=round(transmitter.sample_rate / grid.symbol_rate),
         impairments=settings.impairments,
         seed=noise_seed,
+        traffic=traffic,
     )
-    heard = []
-    for chunk in (silence, *bursts, *transmitter.flush(), silence[: grid.frame_samples]):
+    heard, after = [], silence[: grid.frame_samples]
+    for chunk in (*around, silence, *bursts, *transmitter.flush(), after, *around):
         heard += receiver.process(channel.process(chunk))
     heard += receiver.process(channel.process(np.zeros(channel.echo_samples, np.complex64)))
     return heard + receiver.process(channel.flush()) + receiver.flush()

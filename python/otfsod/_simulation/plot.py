@@ -19,6 +19,8 @@ _NAMES = {
     "snr_db": "Data SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "speed_kmh": "Speed (km/h)",
+    "senders": "Senders at once",
+    "load": "Other bursts on the air, on average",
     "cosine_snr_db": "Cosine SNR (dB)",
     "delta_snr_db": "\N{GREEK CAPITAL LETTER DELTA}SNR (dB)",
     "alpha": r"First threshold $\alpha$",

@@ -14,6 +14,7 @@ import numpy as np
 from otfsod import _detection, _estimation
 from otfsod._baselines.ofdm.equaliser import EQUALISERS
 from otfsod._channels.impairments import Impairments, stored_fields
+from otfsod._channels.traffic import Traffic
 from otfsod._checks import one_of, real_number, whole_number
 from otfsod._framing.field import CODES
 from otfsod._framing.header import MAX_DATA_FRAMES
@@ -75,6 +76,9 @@ class Settings:
     ofdm_prefix_s: float | None = None
     ofdm_pilot_every: int = 16
     ofdm_equaliser: str = EQUALISERS[0]
+    senders: int = 1
+    load: float = 0.0
+    sender_spread_db: float = 0.0
 
     @property
     def noise_var(self) -> float:
@@ -84,6 +88,13 @@ class Settings:
     def predicts_from_training(self) -> bool:
         """Whether one estimate from a training frame serves for all the data frames."""
         return isinstance(self.estimator, Own) or self.estimator in _estimation.METHODS
+
+    @property
+    def traffic(self) -> Traffic | None:
+        """The other senders, who use our mode."""
+        air = self.constellation, self.code, self.data_frames
+        traffic = Traffic(self.senders, self.load, self.sender_spread_db, *air)
+        return traffic if self.senders > 1 or self.load else None
 
     def varied(self, **changes: Any) -> "Settings":
         """A copy with other values, which may be those of the grid, impairments or scenario."""
@@ -107,6 +118,10 @@ class Settings:
         if self.impairments != Impairments() and estimator != RECEIVER:
             raise ValueError(
                 "impairments need the whole receiver: the waveform otfs, and the estimator receiver"
+            )
+        if self.traffic and (estimator != RECEIVER or self.metric != "per"):
+            raise ValueError(
+                "senders and load need the metric per, the waveform otfs and the estimator receiver"
             )
         if estimator == RECEIVER and (self.detector != "soft" or self.iterations is not None):
             raise ValueError(
@@ -191,6 +206,8 @@ class Settings:
                 names += ["detector", "iterations"]
         if self.metric == "per":
             names += ["code", "packet_bytes"]
+        if self.traffic:
+            names += ["senders", "load", "sender_spread_db"]
         if not is_otfs:
             names += ["waveform"]
             names += [name for name in vars(self) if self.waveform == OFDM and "ofdm_" in name]

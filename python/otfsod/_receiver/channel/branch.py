@@ -170,6 +170,12 @@ class Branch:
         """Frame `index` of the burst at the symbol rate; the training frame is 0."""
         return self._resampler.frame(stream, self.sampling, index, correction, short)
 
+    def strongest_path(self, stream: Readable, index: int, correction: _core.Correction) -> Samples:
+        """The same, with the strongest path's delay taken off."""
+        paths = [] if self.scatterings else self.paths()
+        delay = max(paths, key=lambda path: abs(path.gain)).delay if paths else 0
+        return self._resampler.frame(stream, self.sampling.later(delay), index, correction)
+
     def _hints(self, arrival: Arrival) -> list[tuple[float, float, float]]:
         """The delay in mid-frame, Doppler and drift of each path that the search found."""
         sampling, length = self.sampling, self.grid.frame_samples

@@ -22,7 +22,7 @@ from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import TrainingPath
 from otfsod._receiver.stream.common_gain import CommonGain, WithoutGain
 from otfsod._receiver.stream.correction import Corrector
-from otfsod._receiver.stream.history import History, Readable
+from otfsod._receiver.stream.history import History, Readable, Subtractable
 from otfsod._receiver.stream.residual import Residual
 
 # Symbols to each side of a frame that its matched filter uses.
@@ -51,7 +51,9 @@ class Branches:
     def __init__(self, grid: Grid, samples_per_symbol: int, may_be_diffuse: bool = True) -> None:
         self._may_be_diffuse = may_be_diffuse
         self.grid, self.samples_per_symbol = grid, samples_per_symbol
-        self.residual = Residual(History())
+        self.residual: Subtractable = Residual(History())
+        # Then all of each frame is subtracted, and not only what lies under its own later frames.
+        self.is_among_others = False
         self.attempt = 0  # counts the times that a frame was begun
         self.correction = _core.Correction(0, 0, 1)
         self.model = self.predicted = Model()  # in this attempt, and before any
@@ -73,11 +75,15 @@ class Branches:
         return self._used[0]
 
     def acquire(
-        self, residual: Residual, arrivals: Sequence[Arrival], paths: Sequence[TrainingPath] = ()
+        self,
+        residual: Subtractable,
+        arrivals: Sequence[Arrival],
+        paths: Sequence[TrainingPath] = (),
+        is_among_others: bool = False,
     ) -> bool:
         """Makes a branch of each arrival that has paths, in order. False if none has. `paths` are
         all that the search has found around them, which may be of other bursts too."""
-        self.residual = residual
+        self.residual, self.is_among_others = residual, is_among_others
         self.correction = self._corrector.for_training(self.residual, arrivals[0].sampling)
         self._correction_in_doubt = self.correction.image == 0
         self._used = []

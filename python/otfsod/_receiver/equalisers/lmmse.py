@@ -106,10 +106,11 @@ class Window:
         return [max(float(np.median(each)), 1e-20) for each in powers]
 
     def subtract(self) -> None:
-        """From the residual: as much of the frame as lies under later ones."""
+        """From the residual: as much of the frame as lies under later ones, or other bursts."""
         branches = self._branches
         run = _core.run_symbols * branches.samples_per_symbol
         skipped = max(0, math.floor((branches.span(self._number + 1)[0] - self.first) / run) - 1)
+        skipped = 0 if branches.is_among_others else skipped
         branches.subtract(self.first + skipped * run, self.kernel.signal(skipped))
 
 
@@ -118,16 +119,15 @@ def subtract_training(branches: Branches, kernels: Kernels) -> None:
     kernel, grid = kernels.lmmse, branches.grid
     start, end = branches.span(0)
     # A clean training frame has nothing to say of the noise, and only its end is in the way.
-    if branches.is_compact and branches.snr > _CLEAN_SNR:
+    if branches.is_compact and branches.snr > _CLEAN_SNR and not branches.is_among_others:
         start = max(
             start, end - (3 * grid.zero_pad + _core.run_symbols) * branches.samples_per_symbol
         )
     window = Window(branches, kernels, 0, start, end)
     kernel.columns_differ = branches.have_paths_whole_blocks_apart()
     kernel.overlapped = not branches.within_zero_pad
-    kernel.set_tolerable_noise(
-        0.1 / branches.snr if branches.model.scatterings else 1 / branches.snr
-    )
+    noise = 0.1 / branches.snr if branches.model.scatterings else 1 / branches.snr
+    kernel.set_tolerable_noise(_EXACT_PULSE_NOISE if branches.is_among_others else noise)
     kernel.assume_training(branches.earliest.training.period)
     if branches.model.scatterings and isinstance(branches.earliest.training, FlatTraining):
         window.track_scattering()
@@ -155,16 +155,35 @@ def follow_common_gain(frame: Frame) -> bool:
     return change is not None
 
 
+def _fit(frame: Frame, symbols: Samples) -> tuple[Window, list[tuple[Observation, Estimate]]]:
+    """Tracks the channel on a decoded frame, with the longest pulses."""
+    branches = frame.branches
+    window = Window(branches, frame.kernels, frame.number, *branches.span(frame.number))
+    window.kernel.set_tolerable_noise(_EXACT_PULSE_NOISE)
+    window.kernel.assume(symbols)
+    return window, window.track(_core.Evidence.DECIDED)
+
+
+def cancel_frame(frame: Frame, symbols: Samples) -> None:
+    """Trains the model on a decoded frame, and subtracts it as exactly as a weaker burst needs."""
+    window, results = _fit(frame, symbols)
+    window.subtract()
+    frame.branches.train_scattering(results)
+
+
+def without_frame(frame: Frame, symbols: Samples) -> Residual:
+    """The stream less a decoded frame. This trains the channel model, but leaves the stream."""
+    window, _ = _fit(frame, symbols)
+    rest = Residual(frame.branches.stream)
+    rest.subtract(window.first, window.kernel.signal(0))
+    return rest
+
+
 def data_snr(frame: Frame, symbols: Samples) -> float:
     """The signal over all that a decoded frame leaves of the stream: noise and distortion. This
     trains the channel model, so the attempt must be begun again."""
     branches, number, grid = frame.branches, frame.number, frame.branches.grid
-    window = Window(branches, frame.kernels, number, *branches.span(number))
-    window.kernel.set_tolerable_noise(_EXACT_PULSE_NOISE)
-    window.kernel.assume(symbols)
-    window.track(_core.Evidence.DECIDED)
-    rest = Residual(branches.stream)
-    rest.subtract(window.first, window.kernel.signal(0))
+    rest = without_frame(frame, symbols)
     heard, left = (
         branches.earliest.frame(stream, number, branches.correction).reshape(grid.doppler_bins, -1)
         for stream in (branches.stream, rest)

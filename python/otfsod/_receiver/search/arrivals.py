@@ -12,7 +12,7 @@ from otfsod._grid import Grid
 from otfsod._receiver.search.frame_edges import Reals
 from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, TrainingPath
 from otfsod._receiver.stream.sampling import Sampling
-from otfsod._waveform.training import Training
+from otfsod._waveform.training import CosineTraining, Training
 
 # Paths further apart than this share of the symbol rate do not pass one matched filter alike.
 _WIDEST_DOPPLER_SHARE = 0.03
@@ -23,7 +23,7 @@ _PAD_TOLERANCE = 2
 _LONGEST_REVERBERATION = 0.75  # of a block
 
 # An arrival under this share of the strongest is left as noise.
-_LEAST_ARRIVAL_SHARE = 4e-3
+LEAST_ARRIVAL_SHARE = 4e-3
 _MOST_ARRIVALS = 16
 
 # The mean normalised correlation from which single blocks show a path; noise gives 1 or 2.
@@ -70,9 +70,33 @@ class Arrival:
     def power(self) -> float:
         return sum(path.power for path in self.first_blocks)
 
+    @property
+    def leader(self) -> TrainingPath:
+        """The strongest path."""
+        return next(iter(self.first_blocks))
+
+    def strongest_doppler(self) -> "Arrival":
+        """With only the paths that are near the strongest in Doppler."""
+        near = {path: first for path, first in self.first_blocks.items() if self._is_near(path)}
+        return replace(self, first_blocks=near)
+
+    def may_have_left(self, path: TrainingPath) -> bool:
+        """Whether the path is weak and near enough to be what subtracting this arrival has left."""
+        grid, delay = self.training.grid, self._delay(path, path.run.first)
+        if self.leader.fades_fast and abs(delay) < grid.frame_samples:
+            return path.power < _FADING_LEFTOVER_SHARE * self.power
+        if self._is_another_frame(path):
+            return False
+        within_block = (delay - self.earliest + grid.zero_pad) % grid.delay_bins
+        is_beside = within_block <= self.latest - self.earliest + 2 * grid.zero_pad
+        # A cosine is much the same a block later, and other paths' leftovers can imitate one.
+        if isinstance(path.training, CosineTraining) and abs(delay) < 2 * grid.delay_bins:
+            return is_beside and path.power < _FADING_LEFTOVER_SHARE * self.power
+        return is_beside and self._is_near(path) and path.power < _LEFTOVER_SHARE * self.power
+
     def is_clear(self) -> bool:
         """Whether single blocks show it, so that its start is sure unless part of it is gone."""
-        path = next(iter(self.first_blocks))
+        path = self.leader
         correlations = np.abs(path.run.gains / path.noise) ** 2
         return correlations.sum() > _CLEAR_CORRELATION * self.training.grid.doppler_bins
 
@@ -87,7 +111,7 @@ class Arrival:
         moved if its edges allow that: any path `by_edges`, and otherwise one at this Doppler."""
         grid = self.training.grid
         blocks = round(self._delay(path, path.run.first) / grid.delay_bins)
-        is_near, fades = self._is_near(path), next(iter(self.first_blocks)).fades_fast
+        is_near, fades = self._is_near(path), self.leader.fades_fast
         most_left = self.power * (_FADING_LEFTOVER_SHARE if fades else _LEFTOVER_SHARE)
         if not (by_edges or is_near or path.run.latest - path.run.earliest <= _UNCERTAIN_BLOCKS):
             return False
@@ -96,7 +120,8 @@ class Arrival:
                 max(self.shifts.start, path.run.earliest - first),
                 min(self.shifts.stop, path.run.latest + 1 - first),
             )
-            if is_near and abs(blocks) < grid.doppler_bins / 2 and path.power < most_left:
+            is_faint = path.power < most_left and not self._is_another_frame(path)
+            if is_near and abs(blocks) < grid.doppler_bins / 2 and is_faint:
                 # What cancelling a fading path leaves has no edges to go by.
                 shifts = shifts or self.shifts
             if shifts and self.take_at(path, int(first)):
@@ -140,9 +165,15 @@ class Arrival:
             -blocks if is_near and abs(delay - blocks * grid.delay_bins) < _PAD_TOLERANCE else None
         )
 
+    def _is_another_frame(self, path: TrainingPath) -> bool:
+        """What is left of a steady frame cannot have sharp edges outside it."""
+        blocks = abs(self._delay(path, path.run.first)) / self.training.grid.delay_bins
+        is_sharp = path.run.latest - path.run.earliest <= 1
+        return is_sharp and blocks > 1 + _UNCERTAIN_BLOCKS and not self.leader.fades_fast
+
     def _is_near(self, path: TrainingPath) -> bool:
         """In Doppler. Fast fading spreads over a subcarrier, and has sidebands beyond."""
-        grid, fades = self.training.grid, next(iter(self.first_blocks)).fades_fast
+        grid, fades = self.training.grid, self.leader.fades_fast
         bins = _FADING_REACH * grid.doppler_bins if fades else _LEFTOVER_BINS
         return self._apart_hz(path) * grid.frame_duration < bins
 
@@ -158,7 +189,7 @@ class Arrival:
 
     def gains(self) -> Samples:
         """The strongest path's, in each block of the training frame."""
-        run = next(iter(self.first_blocks)).run
+        run = self.leader.run
         return run.gains[run.first : run.first + self.training.grid.doppler_bins]
 
     def likely_shifts(self) -> list[int]:
@@ -237,6 +268,6 @@ def group_into_arrivals(paths: Iterable[TrainingPath], by_edges: bool = True) ->
         arrival
         for arrival in arrivals[:_MOST_ARRIVALS]
         if arrival.training is arrivals[0].training
-        and arrival.power >= _LEAST_ARRIVAL_SHARE * arrivals[0].power
+        and arrival.power >= LEAST_ARRIVAL_SHARE * arrivals[0].power
     ]
     return sorted(kept, key=lambda arrival: arrival.sampling.start)

@@ -79,6 +79,11 @@ class Comparer:
             best = shifts.index(0)
         return Verdict(shifts[best], scores[best] > _CLEAR_LEAD)
 
+    def data_power(self, stream: Readable, arrival: Arrival) -> float:
+        """Of all that lies over the arrival's first data frame, as its own `power` is measured."""
+        symbols = self._resampler.frame(stream, arrival.sampling, 1, _UNCORRECTED, True)
+        return _core.energy(symbols) / symbols.size
+
     def _blocks(
         self, stream: Readable, arrival: Arrival, first: int, count: int
     ) -> tuple[Samples, NDArray[np.float32]]:

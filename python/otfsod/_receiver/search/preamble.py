@@ -173,11 +173,12 @@ class PreambleSearch:
         self.position = 0
         self._trainings = trainings
         self._block = grid.delay_bins * samples_per_symbol
+        self.frame_samples = grid.doppler_bins * self._block
         window_blocks = max(4, _MAX_WINDOW_SYMBOLS // grid.delay_bins)
         window_blocks = max(1, min(window_blocks, grid.doppler_bins // 2))
         self._window_blocks = range(grid.doppler_bins, grid.doppler_bins + window_blocks)
         # Some window lies wholly inside any training frame.
-        self._hop = max(1, grid.doppler_bins // 2) * self._block
+        self.hop = max(1, grid.doppler_bins // 2) * self._block
         self._preambles = [
             _core.Preamble(np.roll(t.period, _early_cut(t)), samples_per_symbol, _tone(t))
             for t in trainings
@@ -209,7 +210,22 @@ class PreambleSearch:
     @property
     def delay(self) -> int:
         """The most samples from a training frame's start until its paths are known."""
-        return self._hop + self._around.size - self._lead
+        return self.hop + self.reach
+
+    @property
+    def reach(self) -> int:
+        """The samples from a window's start on that its paths are measured on."""
+        return self._around.size - self._lead
+
+    @property
+    def window_samples(self) -> int:
+        return self._window.size
+
+    def find_in_window(self, stream: History, position: int) -> list[TrainingPath]:
+        """For a stream out of which all the paths found so far have been cancelled."""
+        self.restart(position)
+        detection = self._detect(stream, [])
+        return self._pursue(stream, detection, position + self.reach) if detection else []
 
     def restart(self, position: int) -> None:
         self.position, self._detection, self._recent = position, None, []
@@ -221,13 +237,13 @@ class PreambleSearch:
         while self.position + self._window.size <= history.end:
             self._detection = self._detection or self._detect(history, [])
             if self._detection:
-                found_at = self.position - self._lead + self._around.size
+                found_at = self.position + self.reach
                 if found_at > history.end and not ended:
                     break
                 paths = self._pursue(history, self._detection, found_at)
                 found += paths
                 self._recent += paths
-            self.position, self._detection = self.position + self._hop, None
+            self.position, self._detection = self.position + self.hop, None
             self._recent = [p for p in self._recent if p.start() + 2 * self._lead > self.position]
         return found
 

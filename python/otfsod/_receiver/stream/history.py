@@ -18,6 +18,10 @@ class Readable(Protocol):
     def read(self, start: int, out: Samples) -> Samples: ...
 
 
+class Subtractable(Readable, Protocol):
+    def subtract(self, first: int, signal: Samples) -> None: ...
+
+
 class History:
     """One thread appends and forgets; others may read what it still holds."""
 
@@ -74,6 +78,10 @@ class History:
             if (number + 1) * self._page > position:
                 break
             self._spare = [*self._spare, self._pages.pop(number)][-_SPARE_PAGES:]
+
+    def restart_at(self, position: int) -> None:
+        """For one that is still empty."""
+        self.end = self._first = position
 
     def forget_all(self) -> None:
         self.forget_before(self.end + self._page)

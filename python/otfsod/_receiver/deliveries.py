@@ -1,0 +1,135 @@
+"""What has been delivered lately, so that nothing comes twice."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from otfsod._framing.packets import Packet
+from otfsod._receiver.burst import LONGEST_TAKEN_OVER
+from otfsod._receiver.contents import Contents
+from otfsod._receiver.search.arrivals import Arrival
+
+# Doppler bins within which two training frames may come from one satellite.
+_SAME_SATELLITE = 1.5
+
+# Of a frame: two bursts overlap if they share more than this, and are one if they start within it.
+_DOUBT = 0.1
+
+
+class Burst(Protocol):
+    start: float
+    end: float
+    contents: Contents
+
+    @property
+    def arrivals(self) -> Sequence[Arrival]: ...
+
+
+@dataclass
+class _Record:
+    """`frequencies` are in cycles a frame. Only another kind of `decoder` takes a burst again."""
+
+    start: float
+    decoder: type
+    end: float = 0.0
+    frequencies: list[float] = field(default_factory=list)
+    packets: set[Packet] = field(default_factory=set)
+    is_reported: bool = False
+
+    def shares_carrier(self, other: "_Record") -> bool:
+        pairs = ((a, b) for a in self.frequencies for b in other.frequencies)
+        return any(abs(a - b) <= _SAME_SATELLITE for a, b in pairs)
+
+
+class Deliveries:
+    """Positions are in stream samples."""
+
+    def __init__(self, span: float, frame: int) -> None:
+        self._span, self._frame = span, frame
+        self._records: deque[_Record] = deque()
+        self._latest: Contents | None = None
+
+    def forget(self) -> None:
+        self._records.clear()
+        self._latest = None
+
+    def starts_after(self, position: float) -> list[float]:
+        """Of the bursts that reach this sample."""
+        return [record.start for record in self._records if record.end > position]
+
+    def is_unfinished(self, burst: Burst) -> bool:
+        """Whether some of this burst's packets were delivered before it was decoded again."""
+        first = next(iter(burst.contents.events), None)
+        return isinstance(first, Packet) and any(
+            first in record.packets for record in self._records if not record.is_reported
+        )
+
+    def start_of_overlapped(self, burst: Burst) -> float | None:
+        """Of a delivered burst that lies over this one's start, if its samples are still kept."""
+        oldest = burst.start - (LONGEST_TAKEN_OVER - 4) * self._frame
+        return min(
+            (
+                record.start
+                for record in self._records
+                if oldest < record.start and burst.start < record.end - _DOUBT * self._frame
+            ),
+            default=None,
+        )
+
+    def add_packet(self, packet: Packet, burst: Burst) -> bool:
+        """False for a repeat. A copy of a burst that was not combined with it gives the same
+        packets. One sender cannot have sent them again before the burst ended, or on another
+        carrier."""
+        own = self._record(burst)
+        if any(self._is_stale(packet, own, other) for other in self._others(own)):
+            return False
+        own.packets.add(packet)
+        return True
+
+    def add_report(self, burst: Burst) -> None:
+        self._record(burst).is_reported = True
+
+    def has_reported(self, burst: Burst) -> bool:
+        """Whether this is a burst that was delivered whole, or a copy that brings nothing new."""
+        own = self._record(burst)
+        packets = {event for event in burst.contents.events if isinstance(event, Packet)}
+        return any(
+            other.is_reported
+            and (packets or self._is_same(own, other))
+            and all(self._is_stale(packet, own, other) for packet in packets)
+            for other in self._others(own)
+        )
+
+    def _is_same(self, own: _Record, other: _Record) -> bool:
+        return abs(other.start - own.start) < _DOUBT * self._frame and own.shares_carrier(other)
+
+    def _is_stale(self, packet: Packet, own: _Record, other: _Record) -> bool:
+        """A burst that is decoded again may mend a packet, but not give it after later ones."""
+        if packet in other.packets:
+            return True
+        is_again = self._is_same(own, other) and own.decoder is not other.decoder
+        return is_again and any(packet.sequence < each.sequence for each in other.packets)
+
+    def _others(self, own: _Record) -> list[_Record]:
+        return [
+            other
+            for other in self._records
+            if other is not own
+            and (
+                (own.start < other.end and other.start < own.end)
+                or (abs(own.start - other.start) <= self._span and not own.shares_carrier(other))
+            )
+        ]
+
+    def _record(self, burst: Burst) -> _Record:
+        records = self._records
+        if burst.contents is not self._latest:
+            oldest = burst.start - self._span - 2 * self._frame
+            while records and records[0].end < oldest:
+                records.popleft()
+            frequencies = [each.sampling.frequency * self._frame for each in burst.arrivals]
+            records.append(_Record(burst.start, type(burst), frequencies=frequencies))
+            self._latest = burst.contents
+        records[-1].start, records[-1].end = burst.start, burst.end
+        return records[-1]

@@ -1,0 +1,1 @@
+"""Bursts that overlap: successive interference cancellation."""
