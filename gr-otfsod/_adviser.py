@@ -56,7 +56,8 @@ class Adviser:
         monitor.restart()
         self._due = time.monotonic() + _LEAST_INTERVAL_S
         if case:
-            self._thread = threading.Thread(target=self._diagnose, args=[case], daemon=True)
+            # A daemon that is in a kernel when Python exits would abort the process.
+            self._thread = threading.Thread(target=self._diagnose, args=[case], daemon=False)
             self._thread.start()
         else:
             self._was_poor = False

@@ -21,6 +21,7 @@ class Contents:
         self._format, self._kept_frames = format, kept_frames
         self.events: deque[Event] = deque()
         self.symbols: Samples | None = None
+        self.has_report = False
         self._given: set[int] = set()
         self.restart()
 
@@ -71,6 +72,7 @@ class Contents:
             data_snr_db=None if data_snr is None else 10 * math.log10(data_snr),
         )
         self.events.append(report)
+        self.has_report = True
 
     def _give(self, packets: list[Packet]) -> None:
         packets = [packet for packet in packets if packet.sequence not in self._given]

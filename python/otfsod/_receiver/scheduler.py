@@ -229,11 +229,12 @@ class Scheduler:
             yield from self._deliver(oldest)
             if not finished:
                 return
+            if oldest.contents.has_report or not oldest.is_crowded:
+                self._count(oldest)
             if oldest.is_crowded:
                 return self._hand_over(min(oldest.start, oldest.first.start()), oldest.residual)
             self._idle.append(self._bursts.popleft().tools)
             self._counts.unsupported = oldest.unsupported or self._counts.unsupported
-            self._count(oldest)
 
     def _deliver(self, burst: BurstDecoder | Sender) -> Iterator[Event]:
         events, is_admitted = burst.contents.events, self._admits(burst.start)
