@@ -10,6 +10,7 @@ from otfsod._diagnosis.case import Case, Setup
 from otfsod._diagnosis.distortion import distortion_in_words, is_distorted
 from otfsod._diagnosis.monitor import Diagnosis, Monitor, diagnose_case
 from otfsod._framing.packets import Packet
+from otfsod._receiver.antenna_tally import AntennaTally
 from otfsod._receiver.report import BurstReport, Counts
 
 from ._runtime.worker import log
@@ -30,7 +31,8 @@ _NOTHING_HEARD = ("noise", "silence", "carrier", "too-short")
 class Adviser:
     """Diagnoses on a thread of its own, since the stream must not wait."""
 
-    def __init__(self, setup: Setup, counts: Counts) -> None:
+    def __init__(self, setup: Setup, counts: Counts, antennas: int = 1) -> None:
+        self._antennas = AntennaTally(antennas)
         self.latest: Diagnosis | None = None
         self._monitor, self._counts = Monitor(setup, counts), counts
         self._least_samples = _LEAST_FRAMES * setup.grid.frame_duration * setup.sample_rate
@@ -40,15 +42,18 @@ class Adviser:
         self._logged_at: dict[str, float] = {}
 
     def add_samples(self, samples: Samples) -> None:
-        self._monitor.add_samples(samples, copy=True)
+        self._monitor.add_samples(self._antennas.best_of(samples), copy=True)
 
     def add_results(self, results: Sequence[Packet | BurstReport]) -> None:
         """Of the samples so far."""
         monitor = self._monitor
         monitor.add_results(results)
         for result in results:
-            if isinstance(result, BurstReport) and is_distorted(result):
-                self._log("distortion", distortion_in_words(result))
+            if isinstance(result, BurstReport):
+                self._antennas.add(result)
+                self._name_dead_antennas(ended=False)
+                if is_distorted(result):
+                    self._log("distortion", distortion_in_words(result))
         is_free = not (self._thread and self._thread.is_alive()) and time.monotonic() > self._due
         if not is_free or monitor.samples - self._since < self._least_samples:
             return
@@ -64,6 +69,7 @@ class Adviser:
 
     def finish(self) -> None:
         """At the end of the stream, for one that was too short to be diagnosed on the way."""
+        self._name_dead_antennas(ended=True)
         if self._thread:
             self._thread.join()
         # What follows the last packet of a good link may be only that burst's end.
@@ -71,9 +77,13 @@ class Adviser:
         if not (self._logged_at or has_worked) and (case := self._monitor.case()):
             self._diagnose(case)
 
+    def _name_dead_antennas(self, ended: bool) -> None:
+        for warning in self._antennas.new_warnings(ended):
+            log.warning("receiver: %s", warning)
+
     def _diagnose(self, case: Case) -> None:
         started = time.monotonic()
-        diagnosis = diagnose_case(case, as_flags=False)
+        diagnosis = diagnose_case(case, as_flags=False, antenna=self._antennas.best)
         self._due = max(self._due, started + (time.monotonic() - started) / _MOST_LOAD)
         is_heard = diagnosis.kind not in _NOTHING_HEARD
         # A good burst that has only just begun has no packets yet either.

@@ -6,6 +6,7 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
+from otfsod._channels.array import AntennaArray
 from otfsod._channels.base import FixedPaths, Scenario
 from otfsod._channels.emulator import Channel, Paths
 from otfsod._channels.impairments import Impairments
@@ -30,7 +31,8 @@ class channel_model(StreamBlock):
 
     `paths` may also be the name of a scenario, which is then drawn from `seed`. The port `paths`
     publishes the true paths whenever they change. It warns if its input does not have the
-    `signal_power` or the `samples_per_symbol` that it was told.
+    `signal_power` or the `samples_per_symbol` that it was told. With an `array`, it has an output
+    for each antenna.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class channel_model(StreamBlock):
         impairments: Impairments | None = None,
         seed: int = 0,
         traffic: Traffic | None = None,
+        array: AntennaArray | None = None,
     ) -> None:
         self._grid, self._seed = grid, seed
         chosen = self._scenario(paths)
@@ -56,13 +59,14 @@ class channel_model(StreamBlock):
             impairments=impairments,
             seed=seed,
             traffic=traffic,
+            array=array,
         )
         stretch = 1 + (impairments.clock_error_ppm * 1e-6 if impairments else 0)
         rate, check = (
             grid.symbol_rate * samples_per_symbol,
             InputCheck(grid, signal_power, samples_per_symbol),
         )
-        self._stage = _Emulator(channel, chosen, rate, stretch, check)
+        self._stage = _Emulator(channel, chosen, rate, stretch, check, array.count if array else 1)
         check.has_noise = snr_db is not None
         super().__init__(self._stage)
 
@@ -84,10 +88,18 @@ class channel_model(StreamBlock):
 
 class _Emulator(Stage):
     def __init__(
-        self, channel: Channel, chosen: Scenario, rate: float, stretch: float, check: InputCheck
+        self,
+        channel: Channel,
+        chosen: Scenario,
+        rate: float,
+        stretch: float,
+        check: InputCheck,
+        antennas: int,
     ) -> None:
         batch = batch_for(_BATCH_S, rate) if rate > chosen.grid.symbol_rate else BATCH_ITEMS
-        super().__init__("channel_model", np.complex64, [np.complex64], ["paths"], batch)
+        super().__init__(
+            "channel_model", np.complex64, [np.complex64], ["paths"], batch, antennas_out=antennas
+        )
         self.channel, self.lock, self.check = channel, threading.Lock(), check
         self._scenario, self._rate, self._stretch = chosen, rate, stretch
         self._taken = self._given = self._scenario_start = 0
@@ -131,7 +143,7 @@ class _Emulator(Stage):
             self.publish("paths", lambda: paths_message(paths, self._scenario.grid))
 
     def _emit_with_tags(self, samples: NDArray) -> None:
-        due = []
+        samples, due = samples.T if len(samples) > 1 or samples.ndim == 1 else samples[0], []
         while len(samples) and self._tags and self._tags[0].offset < self._given + len(samples):
             tag = self._tags.popleft()
             due.append(tag._replace(offset=max(0, tag.offset - self._given)))

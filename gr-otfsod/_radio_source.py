@@ -27,6 +27,7 @@ class radio_source(RadioBlock):
     `radio_rate` is given. A radio with a clock tags `rx_time` at the start and after each gap.
     `otfsod_behind` tags where samples begin and cease to pile up. Unless it is to `resample`, it
     gives the radio's own samples, in which a receiver can find a narrow signal off the centre.
+    With several `antennas`, it has an output for each of the radio's first channels.
     """
 
     def __init__(
@@ -39,12 +40,18 @@ class radio_source(RadioBlock):
         antenna: str = "",
         radio_rate: float | None = None,
         resample: bool = True,
+        antennas: int = 1,
     ) -> None:
         settings: dict[str, Any] = {"gain": gain, "antenna": antenna, "sample_rate": radio_rate}
-        radio = Radio(address, frequency, modem_rate(grid), transmits=False, **settings)
+        radio = Radio(
+            address, frequency, modem_rate(grid), transmits=False, channels=antennas, **settings
+        )
         self._listener = _Listener(radio, grid, modem_rate(grid) if resample else radio.sample_rate)
-        super().__init__("radio_source", radio, [], [gr.sizeof_gr_complex], self._listener)
-        self.connect(self._listener, self)
+        super().__init__(
+            "radio_source", radio, [], [gr.sizeof_gr_complex] * radio.channels, self._listener
+        )
+        for port in range(radio.channels):
+            self.connect((self._listener, port), (self, port))
 
     @property
     def gaps(self) -> int:
@@ -55,10 +62,12 @@ class radio_source(RadioBlock):
 
 class _Listener(Outlet):
     def __init__(self, radio: Radio, grid: Grid, rate: float) -> None:
-        super().__init__("radio_source", np.complex64, BoundedQueue(1))
+        super().__init__("radio_source", np.complex64, BoundedQueue(1), antennas=radio.channels)
         self.gaps = 0
         self._radio, self._rate = radio, rate
-        self._resampler = modem_resampler(radio.sample_rate, self._rate, grid)
+        self._resamplers = [
+            modem_resampler(radio.sample_rate, rate, grid) for _ in range(radio.channels)
+        ]
         self._pieces: Generator[list[Piece], None, None] | None = None
 
     def pull(self, timeout_s: float) -> list[Piece]:
@@ -74,6 +83,12 @@ class _Listener(Outlet):
             self._pieces = None
         return super().stop()
 
+    def _resampled(self, chunk: Samples) -> Samples:
+        if chunk.ndim == 1:
+            return self._resamplers[0].process(chunk)
+        pairs = zip(self._resamplers, np.ascontiguousarray(chunk.T), strict=True)
+        return np.stack([resampler.process(row) for resampler, row in pairs]).T
+
     def _listen(self) -> Generator[list[Piece], None, None]:
         given, gaps, needs_time, behind = 0, 0, True, False
         with RadioSource(self._radio) as source:
@@ -81,7 +96,7 @@ class _Listener(Outlet):
                 if source.gaps != gaps:
                     self.gaps, gaps, needs_time = self.gaps + source.gaps - gaps, source.gaps, True
                     log.warning("radio_source: samples were dropped (%d times so far)", self.gaps)
-                samples: Samples = self._resampler.process(chunk)
+                samples = self._resampled(chunk)
                 tags = []
                 if needs_time and len(samples):
                     place = given * self._radio.sample_rate / self._rate + source.dropped

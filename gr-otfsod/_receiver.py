@@ -30,7 +30,9 @@ class receiver(StreamBlock):
     output has the equalised symbols of each burst's first data frame. While a
     `radio_source` tags its samples `otfsod_behind`, hard frames are given up early.
 
-    When it hears a signal and decodes little, it logs why, and keeps that as its `diagnosis`.
+    It has an input for each of its `antennas`, and reads the tags of the first. It logs an antenna
+    that is dead. When it hears a signal and decodes little, it logs why, and keeps that as its
+    `diagnosis`.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class receiver(StreamBlock):
         sample_rate: float | None = None,
         max_delay_spread_s: float = 7e-3,
         front_end: bool = True,
+        antennas: int = 1,
     ) -> None:
         modem = Receiver(
             grid,
@@ -55,10 +58,11 @@ class receiver(StreamBlock):
             front_end=front_end,
             sample_rate=sample_rate,
             measure_distortion=True,
+            antennas=antennas,
         )
         self.sample_rate = modem.sample_rate
         setup = Setup(grid, self.sample_rate, max_offset_hz, max_delay_spread_s, front_end)
-        self._stage = _Demodulator(modem, threads, Adviser(setup, modem.counts))
+        self._stage = _Demodulator(modem, threads, Adviser(setup, modem.counts, modem.antennas))
         super().__init__(self._stage, silent=not symbols)
 
     @property
@@ -74,7 +78,13 @@ class receiver(StreamBlock):
 
 class _Demodulator(Stage):
     def __init__(self, modem: Receiver, threads: int, adviser: Adviser) -> None:
-        super().__init__("receiver", np.complex64, [np.complex64], ["packets", "reports", "gaps"])
+        super().__init__(
+            "receiver",
+            np.complex64,
+            [np.complex64],
+            ["packets", "reports", "gaps"],
+            antennas_in=modem.antennas,
+        )
         self.samples_lost, self.adviser = 0, adviser
         self._modem, self._rate, self._threads = modem, modem.sample_rate, threads
         self._clock = RadioClock(self._rate)
@@ -109,7 +119,7 @@ class _Demodulator(Stage):
 
     def _decode(self, items: NDArray) -> None:
         self.adviser.add_samples(items)
-        self._deliver(self._modem.process(items))
+        self._deliver(self._modem.process(items.T))
 
     def _set_clock(self, sample: int, rx_time: pmt.pmt_base) -> None:
         if jump := self._clock.jump(sample, rx_time):

@@ -55,6 +55,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if traffic is None else 'none' }
+-   id: array
+    label: Antenna Array
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if array is None else 'none' }
 -   id: impairments
     label: Impairments
     category: Impairments
@@ -223,6 +228,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ getattr(array, 'count', 1) }
 -   id: paths
     domain: message
     optional: true
@@ -249,6 +255,7 @@ templates:
         from gnuradio import otfsod
         from otfsod import Grid
         from gnuradio.otfsod._companion import default_grid
+        from otfsod import AntennaArray
         from otfsod import Impairments
         from otfsod import PhysicalPath
         from otfsod import Traffic
@@ -300,6 +307,7 @@ templates:
         % endif
             seed=${seed},
             traffic=${traffic},
+            array=${array},
         )
     callbacks:
     - set_snr_db(${snr_db})
@@ -333,6 +341,10 @@ documentation: >-
 
     Other Senders: None, or such as Traffic(senders=3) or Traffic(load=4, spread_db=7.5). They send
     random packets on the same frequency.
+
+
+    Antenna Array: None, or such as AntennaArray(2, interferer_deg=40). It gives an output for each
+    antenna.
 
 
     Impairments: levels in dB are against the signal's power, and None turns one off.

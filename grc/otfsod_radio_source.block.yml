@@ -37,15 +37,22 @@ parameters:
     options: ['True', 'False']
     option_labels: [Two Samples a Symbol, The Radio's]
     hide: ${ 'part' if resample == 'True' else 'none' }
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 asserts:
 - ${ hasattr(grid, 'symbol_rate') }
 - ${ frequency >= 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
     imports: |-
@@ -61,6 +68,7 @@ templates:
             antenna=${antenna},
             radio_rate=${radio_rate},
             resample=${resample},
+            antennas=${antennas},
         )
     callbacks:
     - set_frequency(${frequency})
@@ -74,6 +82,9 @@ documentation: >-
     out: samples at the Output Rate. A radio with a clock tags rx_time at
     the start and after each overflow. otfsod_behind tags where samples begin and cease to pile up,
     so that the receiver can give up hard frames before any are dropped.
+
+
+    Antennas: gives an output for each of so many of the radio's channels, all set alike.
 
 
     Gain: None keeps the driver's default, or takes mid-range in place of an AGC.

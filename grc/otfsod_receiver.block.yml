@@ -45,11 +45,17 @@ parameters:
     options: ['True', 'False']
     option_labels: ['On', 'Off']
     hide: ${ 'part' if front_end == 'True' else 'none' }
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: symbols
@@ -71,6 +77,7 @@ asserts:
 - ${ samples_per_symbol >= 2 }
 - ${ max_offset_hz >= 0 }
 - ${ threads >= 1 }
+- ${ 1 <= antennas <= 8 }
 - ${ 0 <= max_delay_spread_s <= 0.1 }
 - ${ sample_rate is None or sample_rate >= grid.symbol_rate }
 
@@ -89,6 +96,7 @@ templates:
             sample_rate=${sample_rate},
             max_delay_spread_s=${max_delay_spread_s},
             front_end=${front_end},
+            antennas=${antennas},
         )
 
 documentation: >-
@@ -97,6 +105,10 @@ documentation: >-
 
 
     in: samples at any level.
+
+
+    Antennas: gives an input for each. They are added up, and what interferes is nulled. They must
+    come from one radio, but their gains and phases may differ.
 
 
     Sample Rate: any, or None for the grid's symbol rate times Samples per Symbol, which is what an

@@ -9,7 +9,19 @@ if(Eigen3_VERSION VERSION_LESS 3.4)
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-pybind11_add_module(_core NO_EXTRAS ${sources})
+file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
+list(REMOVE_ITEM sources ${bindings})
+
+# pybind11 takes longer to compile than all the kernels, so the bindings are one unit, and are hardly
+# optimised. They are linked last, so that the kernels keep their own copies of inline functions.
+list(TRANSFORM bindings REPLACE "(.+)" "#include \"\\1\"\n")
+list(JOIN bindings "" includes)
+set(unit ${CMAKE_CURRENT_BINARY_DIR}/bindings.cc)
+file(GENERATE OUTPUT ${unit} CONTENT "${includes}")
+set_source_files_properties(${unit} PROPERTIES COMPILE_OPTIONS -O1 SKIP_PRECOMPILE_HEADERS ON)
+
+pybind11_add_module(_core NO_EXTRAS ${sources} ${unit})
+target_precompile_headers(_core PRIVATE common/precompiled.h)
 target_include_directories(_core PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE PkgConfig::FFTW ${FFTW_THREADS} PkgConfig::HIGHWAY
                                     Eigen3::Eigen)

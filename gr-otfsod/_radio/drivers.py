@@ -11,7 +11,7 @@ Ranges = list[tuple[float, float]]
 
 
 class Driver(Protocol):
-    """Channel 0 of one direction of a device. Units are S/s, Hz and dB."""
+    """The first channels of one direction of a device, all set alike. Units are S/s, Hz and dB."""
 
     block: Any
     #: Whether the sink obeys `tx_sob`, `tx_eob` and `tx_time`.
@@ -53,9 +53,10 @@ def least_above(ranges: Ranges, wanted: float) -> float:
 class Uhd:
     takes_burst_tags = tells_of_overflows = has_true_clock = True
 
-    def __init__(self, device: str, transmits: bool) -> None:
+    def __init__(self, device: str, transmits: bool, channels: int) -> None:
+        self._channels = range(channels)
         uhd = importlib.import_module("gnuradio.uhd")
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(self._channels))
         # With a length tag, the sink would keep one burst's time stamp for all later ones.
         self.block = (
             uhd.usrp_sink(device, stream, "") if transmits else uhd.usrp_source(device, stream)
@@ -81,17 +82,21 @@ class Uhd:
         return self.block.get_samp_rate()
 
     def set_frequency(self, frequency: float) -> float:
-        self.block.set_center_freq(frequency, 0)
+        for channel in self._channels:
+            self.block.set_center_freq(frequency, channel)
         return self.block.get_center_freq(0)
 
     def set_bandwidth(self, bandwidth: float) -> None:
-        self.block.set_bandwidth(bandwidth, 0)
+        for channel in self._channels:
+            self.block.set_bandwidth(bandwidth, channel)
 
     def set_gain(self, gain: float) -> None:
-        self.block.set_gain(gain, 0)
+        for channel in self._channels:
+            self.block.set_gain(gain, channel)
 
     def set_antenna(self, antenna: str) -> None:
-        self.block.set_antenna(antenna, 0)
+        for channel in self._channels:
+            self.block.set_antenna(antenna, channel)
 
     def switch_off_agc(self) -> bool:
         return False
@@ -112,14 +117,19 @@ class Soapy:
     # Its only burst tag is the length, whose counter starts uninitialised and loses a burst.
     takes_burst_tags = False
 
-    def __init__(self, device: str, transmits: bool) -> None:
+    def __init__(self, device: str, transmits: bool, channels: int) -> None:
+        self._channels = range(channels)
         soapy = importlib.import_module("gnuradio.soapy")
         make = soapy.sink if transmits else soapy.source
         try:
-            self.block = make(device, "fc32", 1, "", "", [""], [""])
+            self.block = make(device, "fc32", channels, "", "", [""] * channels, [""] * channels)
         except ValueError as error:
-            if "Only 0 channels" not in " ".join(str(error).split()):
+            if not (present := re.search(r"Only (\d+) channels", " ".join(str(error).split()))):
                 raise
+            if present[1] != "0":
+                raise ValueError(
+                    f"it has {present[1]} of the {channels} inputs that were asked for"
+                ) from None
             raise ValueError(f"it has no {'transmitter' if transmits else 'receiver'}") from None
         except RuntimeError as error:
             if "no match" not in str(error):
@@ -154,29 +164,35 @@ class Soapy:
     def set_rate(self, wanted: float) -> float:
         # gr-soapy refuses a rate that is not listed.
         listed = self._ranges(self.block.get_sample_rate_range(0))
-        self.block.set_sample_rate(0, least_above(listed, wanted))
+        for channel in self._channels:
+            self.block.set_sample_rate(channel, least_above(listed, wanted))
         return self.block.get_sample_rate(0)
 
     def set_frequency(self, frequency: float) -> float:
-        self.block.set_frequency(0, frequency)
+        for channel in self._channels:
+            self.block.set_frequency(channel, frequency)
         return self.block.get_frequency(0)
 
     def set_bandwidth(self, bandwidth: float) -> None:
-        self.block.set_bandwidth(0, bandwidth)
+        for channel in self._channels:
+            self.block.set_bandwidth(channel, bandwidth)
 
     def set_gain(self, gain: float) -> None:
         # An SDRplay's are gain reductions, and SoapySDR shares a gain out as if they were not.
         names = self.block.list_gains(0)
         reduces = bool(names) and all(name.endswith("GR") for name in names)
-        self.block.set_gain(0, sum(self.gains()) - gain if reduces else gain)
+        for channel in self._channels:
+            self.block.set_gain(channel, sum(self.gains()) - gain if reduces else gain)
 
     def set_antenna(self, antenna: str) -> None:
-        self.block.set_antenna(0, antenna)
+        for channel in self._channels:
+            self.block.set_antenna(channel, antenna)
 
     def switch_off_agc(self) -> bool:
         # A Pluto's driver reports the mode that it last set, which may not be the radio's.
         if has_agc := self.block.has_gain_mode(0):
-            self.block.set_gain_mode(0, False)
+            for channel in self._channels:
+                self.block.set_gain_mode(channel, False)
         return has_agc
 
     @staticmethod

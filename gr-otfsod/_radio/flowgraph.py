@@ -14,11 +14,12 @@ _SILENCE_S = 2.0
 class Flowgraph(gr.top_block):
     """Runs one block into another for as long as it is entered."""
 
-    def __init__(self, source: Any, sink: Any) -> None:
+    def __init__(self, source: Any, sink: Any, ports: int = 1) -> None:
         super().__init__("otfsod radio")
         # GNU Radio does not keep Python blocks alive.
         self._ends = source, sink
-        self.connect(source, sink)
+        for port in range(ports):
+            self.connect((source, port), (sink, port))
 
     def __enter__(self) -> "Flowgraph":
         # On a block's own thread, stopping the outer flowgraph would cut the start short.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import ClassVar
 
-from otfsod._checks import real_number
+from otfsod._checks import MOST_ANTENNAS, real_number, whole_number
 from otfsod._grid import OCCUPIED_WIDTH
 
 from .drivers import DRIVERS, Driver, least_above
@@ -41,6 +41,7 @@ class Radio:
         gain: float | None = None,
         antenna: str | None = None,
         sample_rate: float | None = None,
+        channels: int = 1,
     ) -> None:
         scheme, _, device = str(address).partition(":")
         # Any radio will do to listen, but a transmitter must be named.
@@ -55,8 +56,11 @@ class Radio:
             # Whoever asks for a rate may give up the signal's edges, down to the symbol rate.
             wanted, least = real_number("the rate", sample_rate, 1), modem_rate / 2
         self.address, self._transmits = address, transmits
+        self.channels = whole_number("antennas", channels, 1, MOST_ANTENNAS)
         with self._blamed():
-            self.driver: Driver = DRIVERS[scheme.lower()](device.strip(" /"), transmits)
+            self.driver: Driver = DRIVERS[scheme.lower()](
+                device.strip(" /"), transmits, self.channels
+            )
             self._require_free_port()
             self.sample_rate = self._set_rate(wanted, least)
             self._set_bandwidth(modem_rate)

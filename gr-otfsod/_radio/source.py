@@ -31,8 +31,10 @@ class RadioSource(Backlog):
         self.callback(radio.release)
 
     def __iter__(self) -> Iterator[Samples]:
-        collector = _Collector(self, self._radio.sample_rate, self._radio.driver.has_true_clock)
-        self.enter_context(Flowgraph(self._radio.driver.block, collector))
+        collector = _Collector(
+            self, self._radio.sample_rate, self._radio.driver.has_true_clock, self._radio.channels
+        )
+        self.enter_context(Flowgraph(self._radio.driver.block, collector, self._radio.channels))
         watchdog, count = Watchdog(f"{self._radio.address} stopped giving samples"), 0
         for chunk in super().__iter__():
             count += len(chunk)
@@ -48,8 +50,10 @@ class _Collector(Worker):
     clock there is only `rx_freq`, which is also repeated when the radio is retuned.
     """
 
-    def __init__(self, source: RadioSource, rate: float, has_true_clock: bool) -> None:
-        super().__init__("radio_collector", reads=np.complex64)
+    def __init__(
+        self, source: RadioSource, rate: float, has_true_clock: bool, channels: int
+    ) -> None:
+        super().__init__("radio_collector", reads=np.complex64, antennas=channels)
         self._source, self._rate, self._has_true_clock = source, rate, has_true_clock
         self._clock = RadioClock(rate)
         self._frequency: float | None = None
@@ -60,10 +64,10 @@ class _Collector(Worker):
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [noutput_items]
+        return [noutput_items] * ninputs
 
     def step(self, items: NDArray) -> int:
-        samples, done = items.copy(), 0
+        samples, done = items.copy("K"), 0
         places: dict[int, dict[str, pmt.pmt_base]] = {}
         for tag in self.read_tags(len(samples)):
             places.setdefault(tag.offset, {})[tag.key] = tag.value

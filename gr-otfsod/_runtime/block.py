@@ -38,12 +38,14 @@ class StreamBlock(Block):
     """A `Stage` and its outlets as one block. With `silent`, it has no stream output."""
 
     def __init__(self, stage: Stage, silent: bool = False) -> None:
-        reads = [stage.input_signature().sizeof_stream_item(0)]
-        writes = [outlet.output_signature().sizeof_stream_item(0) for outlet in stage.outlets]
+        reads = [stage.input_signature().sizeof_stream_item(0)] * stage.antennas
+        outputs = [(outlet, port) for outlet in stage.outlets for port in range(outlet.antennas)]
+        writes = [outlet.output_signature().sizeof_stream_item(0) for outlet, _ in outputs]
         super().__init__(stage.name(), reads, [] if silent else writes, [stage, *stage.outlets])
-        self.connect(self, stage)
-        for index, outlet in enumerate(stage.outlets):
-            self.connect(outlet, blocks.null_sink(writes[index]) if silent else (self, index))
+        for port in range(stage.antennas):
+            self.connect((self, port), (stage, port))
+        for index, output in enumerate(outputs):
+            self.connect(output, blocks.null_sink(writes[index]) if silent else (self, index))
 
 
 def run(flowgraph: gr.top_block) -> None:

@@ -23,8 +23,9 @@ class Outlet(Worker):
         queue: BoundedQueue[Any],
         ports: Sequence[str] = (),
         batch: int = BATCH_ITEMS,
+        antennas: int = 1,
     ) -> None:
-        super().__init__(name, writes=dtype, ports=ports, batch=batch)
+        super().__init__(name, writes=dtype, ports=ports, batch=batch, antennas=antennas)
         self.queue = queue
         self._pending: collections.deque[Piece] = collections.deque()
         # The wait for data happens in `pull`; the scheduler's own would only add delay.
@@ -34,24 +35,25 @@ class Outlet(Worker):
         """The next pieces, or none if there are none in time."""
         return self.queue.get(timeout_s) or []
 
-    def step(self, items: NDArray) -> int:
-        filled = 0
-        while filled < len(items):
+    def step(self, *outputs: NDArray) -> int:
+        filled, room = 0, min(map(len, outputs))
+        while filled < room:
             if not self._pending:
                 exhausted = self.queue.exhausted
                 self._pending.extend(self.pull(0 if filled else PATIENCE_S))
                 if not self._pending:
                     return int(gr.WORK_DONE) if exhausted and not filled else filled
-            filled += self._write(items[filled:], filled)
+            filled += self._write([each[filled:room] for each in outputs], filled)
         return filled
 
     def finish(self) -> None:
         self.queue.abandon()
 
-    def _write(self, room: NDArray, position: int) -> int:
+    def _write(self, rooms: list[NDArray], position: int) -> int:
         items, tags = self._pending.popleft()
-        count = min(len(room), len(items))
-        room[:count] = items[:count]
+        count = min(len(rooms[0]), len(items))
+        for room, own in zip(rooms, items.T if self.antennas > 1 else [items], strict=True):
+            room[:count] = own[:count]
         for tag in tags:
             if tag.offset < count:
                 self.write_tag(tag, position)

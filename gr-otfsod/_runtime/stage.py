@@ -29,8 +29,10 @@ class Stage(Worker):
         writes: Sequence[DTypeLike],
         ports: Sequence[str] = (),
         batch: int = BATCH_ITEMS,
+        antennas_in: int = 1,
+        antennas_out: int = 1,
     ) -> None:
-        super().__init__(name, reads=reads, batch=batch)
+        super().__init__(name, reads=reads, batch=batch, antennas=antennas_in)
         self.outlets = [
             Outlet(
                 f"{name}_out",
@@ -38,6 +40,7 @@ class Stage(Worker):
                 BoundedQueue(_QUEUE_BYTES * batch // np.dtype(dtype).itemsize),
                 () if index else ports,
                 batch,
+                antennas_out,
             )
             for index, dtype in enumerate(writes)
         ]

@@ -34,7 +34,8 @@ class Tag(NamedTuple):
 
 
 class Worker(gr.basic_block):
-    """Has at most one stream port each way. An exception in `step` ends the stream and is kept."""
+    """Has at most one stream each way, which may be an array's with a port for each of its
+    `antennas`. An exception in `step` ends the stream and is kept."""
 
     def __init__(
         self,
@@ -43,12 +44,15 @@ class Worker(gr.basic_block):
         writes: DTypeLike = None,
         ports: Sequence[str] = (),
         batch: int = BATCH_ITEMS,
+        antennas: int = 1,
     ) -> None:
-        signatures = (None if dtype is None else [np.dtype(dtype)] for dtype in (reads, writes))
+        signatures = (
+            None if dtype is None else [np.dtype(dtype)] * antennas for dtype in (reads, writes)
+        )
         super().__init__(name, *signatures)
         self.error: Exception | None = None
         self.running = False
-        self.ports, self.batch = ports, batch
+        self.ports, self.batch, self.antennas = ports, batch, antennas
         for port in ports:
             self.message_port_register_out(pmt.intern(port))
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -74,7 +78,8 @@ class Worker(gr.basic_block):
     def write_tag(self, tag: Tag, position: int = 0) -> None:
         """Tags an array that stands `position` items into this call's output."""
         offset = self.nitems_written(0) + position + tag.offset
-        self.add_item_tag(0, offset, pmt.intern(tag.key), tag.value)
+        for port in range(self.antennas):
+            self.add_item_tag(port, offset, pmt.intern(tag.key), tag.value)
 
     def publish(self, port: str, make_message: Callable[[], Any]) -> None:
         """Sends `make_message()`, a PMT or plain Python data, if anything is listening."""
@@ -96,6 +101,10 @@ class Worker(gr.basic_block):
 
     def general_work(self, inputs: list[NDArray], outputs: list[NDArray]) -> int:
         try:
+            if len(inputs) > 1:
+                # As a source gives an array's samples: (samples, antennas).
+                count = min(*map(len, inputs), self.batch)
+                inputs = [np.stack([each[:count] for each in inputs]).T]
             return self.step(*inputs, *outputs)
         except Exception as error:
             self.fail(error)

@@ -18,6 +18,10 @@ namespace otfsod {
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+// Written in place, so it is never converted.
+template <class T>
+using Output = py::array_t<T, py::array::c_style>;
+
 using Unlocked = py::call_guard<py::gil_scoped_release>;
 using Samples = const Array<cfloat>&;
 

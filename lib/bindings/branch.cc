@@ -5,7 +5,7 @@
 namespace otfsod {
 namespace {
 
-void bind(py::module_& module) {
+void bind_branch(py::module_& module) {
   py::enum_<Tracker::Evidence>(module, "Evidence")
       .value("PILOTS", Tracker::Evidence::kPilots)
       .value("SOFT", Tracker::Evidence::kSoft)
@@ -53,7 +53,7 @@ void bind(py::module_& module) {
       .def_property_readonly("residual_noise", &Branch::residual_noise);
 }
 
-const Binding kBinding(bind);
+const Binding kBranchBinding(bind_branch);
 
 }  // namespace
 }  // namespace otfsod

@@ -7,8 +7,6 @@ namespace otfsod {
 namespace {
 
 // Written in place, so it must not be converted.
-using Output = py::array_t<cfloat, py::array::c_style>;
-
 void bind_multipath(py::module_& module) {
   py::class_<Multipath>(module, "Multipath")
       .def(py::init([](const py::iterable& paths, double frame_symbols, double samples_per_symbol,
@@ -17,8 +15,8 @@ void bind_multipath(py::module_& module) {
       }))
       .def(
           "add",
-          [](const Multipath& multipath, const Array<cfloat>& in, int64_t in_first, Output& out,
-             int64_t out_first) {
+          [](const Multipath& multipath, const Array<cfloat>& in, int64_t in_first,
+             Output<cfloat>& out, int64_t out_first) {
             const Multipath::Input input{in.data(), in_first, in.size()};
             cfloat* sum = out.mutable_data();
             const int64_t count = out.size();
@@ -45,7 +43,7 @@ void bind_radio_faults(py::module_& module) {
           py::arg("full_scale"))
       .def(
           "process",
-          [](RadioFaults& faults, Output& samples) {
+          [](RadioFaults& faults, Output<cfloat>& samples) {
             cfloat* data = samples.mutable_data();
             const int64_t count = samples.size();
             py::gil_scoped_release release;
@@ -67,7 +65,7 @@ void bind_burst_finder(py::module_& module) {
       });
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kChannelBinding([](py::module_& module) {
   bind_multipath(module);
   bind_radio_faults(module);
   bind_burst_finder(module);

@@ -9,9 +9,6 @@ namespace otfsod {
 namespace {
 
 // Written in place, so never converted.
-template <class T>
-using Output = py::array_t<T, py::array::c_style>;
-
 constexpr size_t kMaxCodewordBits = 1 << 28;
 
 template <class T>
@@ -88,7 +85,7 @@ std::pair<uint32_t, float> search(const Array<float>& llrs, const Array<uint32_t
   return most_likely_number(llrs.data(), masks.data(), llrs.size(), last);
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kCodingBinding([](py::module_& module) {
   module.def("most_likely_number", &search);
   py::class_<Code, std::shared_ptr<Code>>(module, "Code")
       .def_property_readonly("message_bytes", &Code::message_bytes)

@@ -28,7 +28,7 @@ py::tuple detect(Detector& detector, const Array<cfloat>& received,
   return py::make_tuple(symbols, llrs, passes);
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kDetectBinding([](py::module_& module) {
   py::class_<Detector>(module, "Detector")
       .def(py::init([](int rows, int blocks, int zero_pad) {
         return new Detector({rows, blocks, zero_pad});

@@ -92,7 +92,7 @@ void bind_frequency(py::module_& module) {
       .def("symbols", [](const E& e) { return data_rows_of(e.symbols(), e.shape()); });
 }
 
-void set_scattering(LmmseEqualiser& e, size_t index, const std::array<double, 4>& place,
+void set_scattering(BeamWindow& e, size_t index, const std::array<double, 4>& place,
                     std::vector<int> delays, Samples knots, int segment_runs, double error) {
   const bool rise =
       std::adjacent_find(delays.begin(), delays.end(), std::greater_equal<>()) == delays.end();
@@ -106,26 +106,22 @@ void set_scattering(LmmseEqualiser& e, size_t index, const std::array<double, 4>
                    segment_runs, error);
 }
 
-py::tuple correlate(LmmseEqualiser& e, size_t index) {
+py::tuple correlate(BeamWindow& e, size_t index) {
   std::optional<py::gil_scoped_release> release(std::in_place);
   const DelayLine& line = e.match_residual(index);
   release.reset();
   Array<cfloat> correlations({line.segments(), line.tap_count()});
   Array<float> energies(line.segments()), powers(line.segments());
   release.emplace();
-  line.correlate(e.signal(), correlations.mutable_data(), energies.mutable_data(),
+  line.correlate(e.signal().planes, correlations.mutable_data(), energies.mutable_data(),
                  powers.mutable_data());
   release.reset();
   return py::make_tuple(correlations, energies, powers);
 }
 
-void bind_lmmse(py::module_& module) {
-  using E = LmmseEqualiser;
-  module.attr("run_symbols") = kRunSymbols;
-  py::class_<E>(module, "LmmseEqualiser")
-      .def(py::init([](int rows, int blocks, int zero_pad, int samples_per_symbol) {
-        return new E({rows, blocks, zero_pad}, samples_per_symbol);
-      }))
+void bind_beam(py::module_& module) {
+  using E = BeamWindow;
+  py::class_<E>(module, "BeamWindow")
       .def(
           "begin_frame",
           [](E& e, Samples samples, const Correction& correction,
@@ -145,10 +141,40 @@ void bind_lmmse(py::module_& module) {
           },
           Unlocked())
       .def_readwrite("overlapped", &E::overlapped)
-      .def_readwrite("columns_differ", &E::columns_differ)
-      .def("set_pilots", [](E& e, Samples frame) { e.set_pilots(frame_of(e, frame)); })
       .def("add_later_frame", &E::add_later_frame)
       .def("set_tolerable_noise", &E::set_tolerable_noise)
+      .def("set_scattering", set_scattering, Unlocked())
+      .def("correlate", correlate)
+      .def("signal",
+           [](E& e, int first_run) {
+             const Planes& window = e.window.samples;
+             first_run = std::clamp(first_run, 0, window.runs());
+             Array<cfloat> samples(size_t(window.runs() - first_run) * kRunSymbols *
+                                   window.phases());
+             cfloat* out = samples.mutable_data();
+             {
+               py::gil_scoped_release release;
+               e.copy_signal(first_run, out);
+             }
+             return samples;
+           })
+      .def("set_noise", &E::set_noise)
+      .def("calibrate", &E::calibrate, Unlocked())
+      .def_property_readonly("whitens", &E::whitens);
+}
+
+void bind_lmmse(py::module_& module) {
+  using E = LmmseEqualiser;
+  module.attr("run_symbols") = kRunSymbols;
+  py::class_<E>(module, "LmmseEqualiser")
+      .def(py::init([](int rows, int blocks, int zero_pad, int samples_per_symbol) {
+        return new E({rows, blocks, zero_pad}, samples_per_symbol);
+      }))
+      .def("begin_frame", &E::begin_frame)
+      .def("beam", &E::beam, py::return_value_policy::reference_internal)
+      .def_readwrite("columns_differ", &E::columns_differ)
+      .def("set_pilots", [](E& e, Samples frame) { e.set_pilots(frame_of(e, frame)); })
+      .def("set_later_frames", &E::set_later_frames)
       .def(
           "equalise",
           [](E& e, int bits, const std::vector<int>& qpsk_rows, double tolerance, double enough) {
@@ -174,41 +200,24 @@ void bind_lmmse(py::module_& module) {
             e.assume_training(period.data());
           },
           Unlocked())
-      .def("set_scattering", set_scattering, Unlocked())
-      .def("correlate", correlate)
       .def("track", &E::track, py::arg(), py::arg("negligible") = 0.0, Unlocked())
-      .def("signal",
-           [](E& e, int first_run) {
-             const Planes& window = e.window.samples;
-             first_run = std::clamp(first_run, 0, window.runs());
-             Array<cfloat> samples(size_t(window.runs() - first_run) * kRunSymbols *
-                                   window.phases());
-             cfloat* out = samples.mutable_data();
-             {
-               py::gil_scoped_release release;
-               e.copy_signal(first_run, out);
-             }
-             return samples;
-           })
-      .def("set_noise", &E::set_noise)
-      .def("calibrate", &E::calibrate, Unlocked())
       .def(
           "error_power",
           [](const E& e, Samples sent) { return error_power(e, e.soft.symbols(), sent); },
           Unlocked())
       .def("symbols", [](const E& e) { return data_rows_of(e.soft.symbols(), e.shape()); })
-      .def_property_readonly("whitens", [](const E& e) { return e.whitener().active(); })
       .def_property_readonly("noise", [](const E& e) { return e.soft.noise(); })
       .def_property_readonly("variance", [](const E& e) { return e.soft.variance(); });
 }
 
-void bind(py::module_& module) {
+void bind_equalise(py::module_& module) {
   bind_rake(module);
   bind_frequency(module);
+  bind_beam(module);
   bind_lmmse(module);
 }
 
-const Binding kBinding(bind);
+const Binding kEqualiseBinding(bind_equalise);
 
 }  // namespace
 }  // namespace otfsod

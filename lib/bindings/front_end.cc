@@ -7,7 +7,7 @@ namespace {
 
 using front_end::FrontEnd;
 
-const Binding kBinding([](py::module_& module) {
+const Binding kFrontEndBinding([](py::module_& module) {
   py::class_<FrontEnd>(module, "FrontEnd")
       .def(py::init([](int delay_bins, int doppler_bins, int samples_per_symbol, double max_offset,
                        int cosine_tone, int verdict_blocks) {
@@ -22,8 +22,7 @@ const Binding kBinding([](py::module_& module) {
       .def_property_readonly("held", &FrontEnd::held)
       .def(
           "process",
-          [](FrontEnd& front_end, const Array<cfloat>& samples,
-             py::array_t<cfloat, py::array::c_style>& out) {
+          [](FrontEnd& front_end, const Array<cfloat>& samples, Output<cfloat>& out) {
             if (out.size() < front_end.held() + samples.size()) {
               throw std::invalid_argument("there is too little room for the output");
             }

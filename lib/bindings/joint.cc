@@ -20,7 +20,7 @@ py::tuple estimate(JointEstimator& estimator, const Array<cfloat>& received,
   return py::make_tuple(tuples_from(estimator.paths()), estimator.noise_var());
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kJointBinding([](py::module_& module) {
   py::class_<JointEstimator>(module, "JointEstimator")
       .def(py::init([](int rows, int blocks, int zero_pad) {
         return new JointEstimator({rows, blocks, zero_pad}, kPulseReach);

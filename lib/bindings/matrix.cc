@@ -23,7 +23,9 @@ py::tuple solve_definite(const Array<double>& matrix, const Array<double>& right
   return py::make_tuple(definite, solution, inverse, cholesky.half_log_determinant());
 }
 
-const Binding kBinding([](py::module_& module) { module.def("solve_definite", &solve_definite); });
+const Binding kMatrixBinding([](py::module_& module) {
+  module.def("solve_definite", &solve_definite);
+});
 
 }  // namespace
 }  // namespace otfsod

@@ -19,7 +19,7 @@ Array<cfloat> shape(const PulseShaper& shaper, const Array<cfloat>& symbols, uin
   return samples;
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kPulseShaperBinding([](py::module_& module) {
   py::class_<PulseShaper>(module, "PulseShaper")
       .def(py::init<int, float>())
       .def_readonly_static("reach", &PulseShaper::kReach)

@@ -5,7 +5,7 @@
 namespace otfsod {
 namespace {
 
-const Binding kBinding([](py::module_& module) {
+const Binding kRaisedCosineBinding([](py::module_& module) {
   module.def("raised_cosine", py::vectorize(raised_cosine));
   module.attr("pulse_reach") = kPulseReach;
 });

@@ -15,7 +15,7 @@ Array<cfloat> process(RateConverter& converter, const Array<cfloat>& in) {
   return out;
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kRateConverterBinding([](py::module_& module) {
   py::class_<RateConverter>(module, "RateConverter")
       .def(py::init<double, double>())
       .def_property_readonly("reach", &RateConverter::reach)

@@ -65,6 +65,19 @@ void bind_correlator(py::module_& module) {
   py::class_<BlockCorrelator>(module, "BlockCorrelator")
       .def(py::init<int, int, int, int, double>())
       .def_property_readonly("margin", &BlockCorrelator::margin)
+      .def("measure_at",
+           [](BlockCorrelator& correlator, const Preamble& preamble, Samples samples, double start,
+              double spacing, double frequency, int first, int end) {
+             require_match(correlator, preamble);
+             require_size(samples, correlator.samples(), "the samples");
+             BlockGains blocks;
+             {
+               py::gil_scoped_release release;
+               correlator.measure_at(preamble, samples.data(), {start, spacing, frequency}, first,
+                                     end, blocks);
+             }
+             return py::make_tuple(array_of(blocks.gains), array_of(blocks.slopes));
+           })
       .def("follow", [](BlockCorrelator& correlator, const Preamble& preamble, Samples samples,
                         double frequency) {
         require_match(correlator, preamble);
@@ -81,7 +94,7 @@ void bind_correlator(py::module_& module) {
   module.def(
       "cancel_blocks",
       [](const Preamble& preamble, double start, double spacing, double frequency, Samples gains,
-         Samples slopes, py::array_t<cfloat, py::array::c_style>& samples) {
+         Samples slopes, Output<cfloat>& samples) {
         require_size(slopes, gains.size(), "the slopes");
         cancel_blocks(preamble, {start, spacing, frequency}, gains.data(), slopes.data(),
                       gains.size(), samples.mutable_data(), samples.size());
@@ -93,14 +106,14 @@ void bind_correlator(py::module_& module) {
 void bind_filter(py::module_& module) {
   module.def(
       "copy_finite",
-      [](Samples samples, py::array_t<cfloat, py::array::c_style>& out) {
+      [](Samples samples, Output<cfloat>& out) {
         if (out.size() != samples.size()) throw std::invalid_argument("the sizes differ");
         copy_finite(samples.data(), samples.size(), out.mutable_data());
       },
       py::arg("samples"), py::arg("out").noconvert(), Unlocked());
   module.def(
       "subtract_unless_blanked",
-      [](Samples samples, Samples signal, py::array_t<cfloat, py::array::c_style>& out) {
+      [](Samples samples, Samples signal, Output<cfloat>& out) {
         require_size(samples, out.size(), "the samples");
         require_size(signal, out.size(), "the signal");
         subtract_unless_blanked(samples.data(), signal.data(), out.size(), out.mutable_data());
@@ -119,7 +132,7 @@ void bind_filter(py::module_& module) {
   module.def(
       "apply_gain",
       [](Samples samples, const Array<double>& amplitudes, const Array<double>& cycles, int spacing,
-         const Correction& faults, py::array_t<cfloat, py::array::c_style>& out) {
+         const Correction& faults, Output<cfloat>& out) {
         if (spacing < 1) throw std::invalid_argument("the spacing must be positive");
         require_size(samples, out.size(), "the samples");
         require_size(amplitudes, (out.size() + spacing - 1) / spacing + 1, "the amplitudes");

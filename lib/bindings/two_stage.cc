@@ -29,7 +29,7 @@ py::list fit_gains(GainFit& fit, const Array<cfloat>& received, const Array<cflo
   return tuples_from(paths);
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kTwoStageBinding([](py::module_& module) {
   py::class_<ToneSearch>(module, "ToneSearch").def(py::init<int, int>()).def("find", find_tones);
   py::class_<GainFit>(module, "GainFit").def(py::init<int>()).def("solve", fit_gains);
 });

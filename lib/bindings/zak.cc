@@ -35,7 +35,7 @@ double time_bare_transforms(int rows, int blocks, int repeats) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count() / repeats;
 }
 
-const Binding kBinding([](py::module_& module) {
+const Binding kZakBinding([](py::module_& module) {
   module.def("time_bare_transforms", &time_bare_transforms);
   py::class_<Zak>(module, "Zak")
       .def(py::init<int, int>())

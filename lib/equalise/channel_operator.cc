@@ -122,12 +122,12 @@ HWY_INLINE void gather_run(const ChannelOperator& channel, const Planes& y, doub
 }
 
 void gather(const ChannelOperator& channel, const Finger* fingers, int count, const Planes& y,
-            const float* weights, Planes& derotated, Planes& x) {
+            const float* weights, Planes& derotated, Planes& x, bool add) {
   derotated.resize(kBatchRuns + 3);
   for (int batch = 0; batch < x.runs(); batch += kBatchRuns) {
     const int end = std::min(batch + kBatchRuns, x.runs());
     for (float* part : {x.re(), x.re() + x.stride()}) {
-      std::fill(part + batch * kRunSymbols, part + end * kRunSymbols, 0.0f);
+      if (!add) std::fill(part + batch * kRunSymbols, part + end * kRunSymbols, 0.0f);
     }
     for (int f = 0; f < count; ++f) {
       const Finger& finger = fingers[f];
@@ -290,8 +290,8 @@ void ChannelOperator::apply(const Planes& x, float sign, const Planes* in, Plane
   HWY_DYNAMIC_DISPATCH(spread)(*this, x, sign, in, out);
 }
 
-void ChannelOperator::apply_adjoint(const Planes& y, const float* weights, Planes& x) {
-  HWY_DYNAMIC_DISPATCH(gather)(*this, begin(), paths_, y, weights, derotated_, x);
+void ChannelOperator::apply_adjoint(const Planes& y, const float* weights, Planes& x, bool add) {
+  HWY_DYNAMIC_DISPATCH(gather)(*this, begin(), paths_, y, weights, derotated_, x, add);
   for (const Finger& finger : *this) {
     if (!finger.line || finger.half) continue;
     match_line(*finger.line, y, weights);
@@ -303,7 +303,7 @@ void ChannelOperator::match_line(const DelayLine& line, const Planes& y, const f
   for (const Finger& finger : *this) {
     if (finger.line != &line) continue;
     Planes& output = finger.line->outputs[finger.half];
-    HWY_DYNAMIC_DISPATCH(gather)(*this, &finger, 1, y, weights, derotated_, output);
+    HWY_DYNAMIC_DISPATCH(gather)(*this, &finger, 1, y, weights, derotated_, output, false);
   }
 }
 

@@ -49,8 +49,9 @@ class ChannelOperator {
   // out = in + sign * H x. Without `in`, that is zero; it may be `out`.
   void apply(const Planes& x, float sign, const Planes* in, Planes& out) const;
 
-  // x = H' diag(weights) y / samples_per_symbol, with a weight for each run, or none.
-  void apply_adjoint(const Planes& y, const float* weights, Planes& x);
+  // x = H' diag(weights) y / samples_per_symbol, with a weight for each run, or none. It may
+  // `add` that to x.
+  void apply_adjoint(const Planes& y, const float* weights, Planes& x, bool add = false);
 
   // Leaves the first step of that in the outputs of a line.
   void match_line(const DelayLine& line, const Planes& y, const float* weights);

@@ -142,20 +142,23 @@ double LmmseSolver::first_frame_energy(const Planes& x, double whole) const {
   return energy;
 }
 
-LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
-                                                const float* weights, double variance) {
+LmmseSolver::Diagonal LmmseSolver::precondition(const std::vector<Input>& beams, double variance) {
   const int runs = solution_.runs();
   diagonal_.assign(runs, 0);
   double squares = 0;
-  for (const ChannelOperator::Finger& finger : channel) {
-    const int first = int(std::floor(finger.run_of(kRunSymbols / 2)));
-    float sum = 0;
-    for (int run = 0; run < runs && finger.first_run < finger.end_run; ++run) {
-      const int at = std::clamp(first + run, finger.first_run, finger.end_run - 1);
-      diagonal_[run] += finger.powers[at] * weights[at];
-      sum += finger.powers[at] * weights[at];
+  bool has_lines = false;
+  for (const auto& [channel, whitener, weights, residual] : beams) {
+    has_lines |= channel.has_lines();
+    for (const ChannelOperator::Finger& finger : channel) {
+      const int first = int(std::floor(finger.run_of(kRunSymbols / 2)));
+      float sum = 0;
+      for (int run = 0; run < runs && finger.first_run < finger.end_run; ++run) {
+        const int at = std::clamp(first + run, finger.first_run, finger.end_run - 1);
+        diagonal_[run] += finger.powers[at] * weights[at];
+        sum += finger.powers[at] * weights[at];
+      }
+      squares += std::pow(sum / runs, 2);
     }
-    squares += std::pow(sum / runs, 2);
   }
   const int own_runs = runs_for(shape_.samples());
   for (int run = own_runs; run < runs; ++run) diagonal_[run] /= variance;
@@ -171,29 +174,31 @@ LmmseSolver::Diagonal LmmseSolver::precondition(const ChannelOperator& channel,
     result.mean += value / own_runs;
     result.gain += value * preconditioner_[run] / own_runs;
   }
-  result.isi_share = later_frames_ || channel.has_lines()
-                         ? INFINITY
-                         : std::abs(1 - squares / (result.mean * result.mean));
+  result.isi_share =
+      later_frames_ || has_lines ? INFINITY : std::abs(1 - squares / (result.mean * result.mean));
   return result;
 }
 
-LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& whitener,
-                                       const std::vector<float>& weights, const Planes& residual,
-                                       double variance, double tolerance, PilotProbe& pilots,
-                                       double enough) {
+LmmseSolver::Result LmmseSolver::solve(const std::vector<Input>& beams, double variance,
+                                       double tolerance, PilotProbe& pilots, double enough) {
   const double count = shape_.data_rows() * shape_.blocks;
   const float *mask = mask_.data(), *by_run = preconditioner_.data();
   // The later frames' unknowns are scaled, so that they too have the variance v.
   if (later_frames_) variance = std::max(variance, kLeastVarianceBesideLater);
   const float later_scale = 1 / std::sqrt(variance);
-  const Diagonal diagonal = precondition(channel, weights.data(), variance);
-  channel.apply_adjoint(whitener.apply(residual), weights.data(), gradient_);
+  const Diagonal diagonal = precondition(beams, variance);
+  bool whitens = false;
+  for (const Input& beam : beams) {
+    whitens |= beam.whitener.active();
+    beam.channel.apply_adjoint(beam.whitener.apply(beam.residual), beam.weights, gradient_,
+                               &beam != &beams[0]);
+  }
   scale_later_frames(later_scale, gradient_);
   cdouble sums = HWY_DYNAMIC_DISPATCH(next_direction)(gradient_, mask, by_run, 0, direction_);
 
   // The matched filter leaves ISI of this variance, of which further steps take out only the share
   // that stands above the noise.
-  const double isi = variance * (whitener.active() ? 1 : diagonal.isi_share);
+  const double isi = variance * (whitens ? 1 : diagonal.isi_share);
   const double above_noise = variance * diagonal.mean / (1 + variance * diagonal.mean);
   if (isi * above_noise < tolerance) {
     std::swap(solution_, direction_);
@@ -204,9 +209,12 @@ LmmseSolver::Result LmmseSolver::solve(ChannelOperator& channel, Whitener& white
   double power = 0;
   while (true) {
     scale_later_frames(later_scale, direction_);
-    channel.apply(direction_, 1, nullptr, window_);
+    for (const Input& beam : beams) {
+      beam.channel.apply(direction_, 1, nullptr, window_);
+      beam.channel.apply_adjoint(beam.whitener.apply(window_), beam.weights, product_,
+                                 &beam != &beams[0]);
+    }
     scale_later_frames(1 / later_scale, direction_);
-    channel.apply_adjoint(whitener.apply(window_), weights.data(), product_);
     scale_later_frames(later_scale, product_);
     const double curvature =
         HWY_DYNAMIC_DISPATCH(inner_product)(direction_, product_, mask, by_run);

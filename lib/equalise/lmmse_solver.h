@@ -9,10 +9,19 @@ namespace otfsod {
 // The linear MMSE estimate of what a residual r still holds of a frame, whose samples have the
 // variance v. With W the inverse of the noise's covariance and G = H' W H, it solves
 //   (I + v G) d = H' W r
-// by conjugate gradients, preconditioned with the diagonal. Then d / gain is unbiased.
+// by conjugate gradients, preconditioned with the diagonal. Then d / gain is unbiased. With several
+// beams, G and the right-hand side are sums over them.
 // Frames that follow can be solved for with it, as unknowns of unit variance.
 class LmmseSolver {
  public:
+  // One beam. `weights` are the inverse of its noise's variance, by run.
+  struct Input {
+    ChannelOperator& channel;
+    Whitener& whitener;
+    const float* weights;
+    const Planes& residual;
+  };
+
   struct Result {
     double gain;      // of the estimate
     double power;     // of d, for each data symbol
@@ -27,9 +36,8 @@ class LmmseSolver {
 
   // Stops when further steps would move d / gain by a variance of under `tolerance`, or when
   // the `pilots` show noise of under `enough`.
-  Result solve(ChannelOperator& channel, Whitener& whitener, const std::vector<float>& weights,
-               const Planes& residual, double variance, double tolerance, PilotProbe& pilots,
-               double enough);
+  Result solve(const std::vector<Input>& beams, double variance, double tolerance,
+               PilotProbe& pilots, double enough);
 
   const Planes& solution() const { return solution_; }
 
@@ -37,7 +45,7 @@ class LmmseSolver {
   struct Diagonal {
     double mean, gain, isi_share;
   };
-  Diagonal precondition(const ChannelOperator& channel, const float* weights, double variance);
+  Diagonal precondition(const std::vector<Input>& beams, double variance);
   void scale_later_frames(float scale, Planes& x) const;
   double first_frame_energy(const Planes& x, double whole) const;
 

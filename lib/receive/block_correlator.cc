@@ -140,12 +140,22 @@ BlockCorrelator::BlockCorrelator(int rows, int samples_per_symbol, int blocks, i
       short_spectrum_(tones_),
       long_spectrum_(tones_) {}
 
-BlockTiming BlockCorrelator::follow(const Preamble& preamble, const cfloat* samples,
-                                    double frequency, BlockGains& blocks) {
+void BlockCorrelator::begin(const cfloat* samples, BlockGains& blocks) {
   const cfloat* window = samples + margin() + size_t(window_first_) * length_;
   scale_ = float(1 / std::sqrt(energy_of(window, size_t(window_blocks_) * length_) + 1e-70));
   blocks.clear(blocks_);
+}
 
+void BlockCorrelator::measure_at(const Preamble& preamble, const cfloat* samples,
+                                 const BlockTiming& timing, int first, int end,
+                                 BlockGains& blocks) {
+  begin(samples, blocks);
+  correlate(preamble, samples, timing, {std::max(first, 0), std::min(end, blocks_)}, blocks);
+}
+
+BlockTiming BlockCorrelator::follow(const Preamble& preamble, const cfloat* samples,
+                                    double frequency, BlockGains& blocks) {
+  begin(samples, blocks);
   BlockTiming timing{double(margin()), double(length_), frequency};
   const int first = std::max(0, window_first_ - window_blocks_);
   const int end = blocks_ - first;

@@ -40,6 +40,10 @@ class BlockCorrelator {
   BlockTiming follow(const Preamble& preamble, const cfloat* samples, double frequency,
                      BlockGains& blocks);
 
+  // Blocks `first` to `end` at a timing that is known, as on another antenna.
+  void measure_at(const Preamble& preamble, const cfloat* samples, const BlockTiming& timing,
+                  int first, int end, BlockGains& blocks);
+
  private:
   static constexpr int kMarginForRefining = 4 + kMaxLanes;
 
@@ -48,6 +52,7 @@ class BlockCorrelator {
     int first, end, sparseness = 1;
   };
 
+  void begin(const cfloat* samples, BlockGains& blocks);
   void correlate(const Preamble& preamble, const cfloat* samples, const BlockTiming& timing,
                  const Selection& selection, BlockGains& blocks);
   std::optional<Selection> glance(const Preamble& preamble, const cfloat* samples,

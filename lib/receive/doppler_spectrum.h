@@ -17,6 +17,9 @@ class DopplerSpectrum {
   // One column of the window last measured, with its Doppler taken off each sample.
   void column(const cfloat* window, int column, cfloat* out) const;
 
+  int length() const { return length_; }
+  int blocks() const { return blocks_; }
+
  private:
   int length_, blocks_;
   Zak zak_;

@@ -1,5 +1,6 @@
 """An OTFS modem for overspread Doppler channels. The names in `__all__` are the public ones."""
 
+from otfsod._channels.array import AntennaArray
 from otfsod._channels.emulator import Channel, propagate
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.matrix import channel_matrix
@@ -26,6 +27,7 @@ from otfsod._waveform.zak import dzt, idzt
 __version__ = "0.3.0.dev0"
 
 __all__ = [
+    "AntennaArray",
     "BurstReport",
     "Channel",
     "CosineTraining",

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Samples = NDArray[np.complex64]
 
+MOST_ANTENNAS = 8
+
 
 def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:
     number = real_number(name, value, low, high)

@@ -26,11 +26,12 @@ def through_taps(samples, knots, per_symbol, size):
 
 def loaded(heard, knots, symbols, per_symbol):
     equaliser = _core.LmmseEqualiser(GRID.delay_bins, GRID.doppler_bins, GRID.zero_pad, per_symbol)
-    equaliser.begin_frame(heard, _core.Correction(0, 0, 1), [], [])
-    equaliser.set_scattering(0, (FIRST, per_symbol, 0, FREQUENCY), DELAYS, knots, SEGMENT_RUNS, 0)
-    equaliser.set_tolerable_noise(1e-3)
+    beam = equaliser.beam(0)
+    beam.begin_frame(heard, _core.Correction(0, 0, 1), [], [])
+    beam.set_scattering(0, (FIRST, per_symbol, 0, FREQUENCY), DELAYS, knots, SEGMENT_RUNS, 0)
+    beam.set_tolerable_noise(1e-3)
     equaliser.assume(np.pad(symbols, ((0, GRID.zero_pad), (0, 0))))
-    return equaliser
+    return beam
 
 
 @pytest.mark.parametrize("per_symbol", [2, 3])
@@ -58,7 +59,7 @@ def test_delays_that_do_not_rise_from_zero_are_refused(delays):
     equaliser = _core.LmmseEqualiser(GRID.delay_bins, GRID.doppler_bins, GRID.zero_pad, 2)
     knots = np.zeros((SEGMENTS + 1, 2 * len(delays)), np.complex64)
     with pytest.raises(ValueError, match="rise from 0"):
-        equaliser.set_scattering(0, (0, 2, 0, 0), delays, knots, SEGMENT_RUNS, 0)
+        equaliser.beam(0).set_scattering(0, (0, 2, 0, 0), delays, knots, SEGMENT_RUNS, 0)
 
 
 def test_a_gain_changes_the_signal_and_not_the_radios_faults(instruction_set):

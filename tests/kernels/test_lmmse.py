@@ -55,14 +55,14 @@ def test_two_branches_give_the_exact_lmmse_estimate(per_symbol, instruction_set)
     kernels = [trained(paths) for paths, *_ in branches]
     places = [(position, per_symbol, 0, frequency) for _, position, frequency in branches]
     equaliser = _core.LmmseEqualiser(*SHAPE, per_symbol)
-    equaliser.begin_frame(heard, _core.Correction(0, 0, 1), kernels, places)
-    equaliser.set_tolerable_noise(1e-3)
+    equaliser.beam(0).begin_frame(heard, _core.Correction(0, 0, 1), kernels, places)
+    equaliser.beam(0).set_tolerable_noise(1e-3)
     equaliser.assume(np.pad(symbols, ((0, GRID.zero_pad), (0, 0))))
-    signal = equaliser.signal(0)[:size]
+    signal = equaliser.beam(0).signal(0)[:size]
     assert np.mean(np.abs(signal - channel @ samples) ** 2) < 1e-3 * np.mean(np.abs(signal) ** 2)
 
     equaliser.track(_core.Evidence.DECIDED)
-    equaliser.calibrate(False, noise_var)
+    equaliser.beam(0).calibrate(False, noise_var)
     equaliser.equalise(2, [], 1e-6, 0)
     units = np.eye(GRID.frame_samples)[: symbols.size].reshape(symbols.size, GRID.delay_bins, -1)
     whole = channel @ np.transpose([zak.idzt(unit) for unit in units])
@@ -71,6 +71,46 @@ def test_two_branches_give_the_exact_lmmse_estimate(per_symbol, instruction_set)
     match = abs(np.vdot(exact, found)) ** 2 / (np.vdot(exact, exact) * np.vdot(found, found)).real
     # The estimate's own error is a fifth of the signal; this is a twentieth of that.
     assert 1 - match < 0.01
+
+
+def test_two_beams_with_unequal_noise_give_the_exact_lmmse_estimate(instruction_set):
+    rng, size = np.random.default_rng(2), 1400
+    beams = [
+        ([Path(2.4, 1.3, 0.8), Path(6, -2.2, 0.5j)], 0.1),
+        ([Path(2.4, 1.3, -0.3), Path(6, -2.2, 0.9j)], 0.4),
+    ]
+    _, symbols, samples = link.data_frame(rng, GRID)
+    units = np.eye(GRID.frame_samples)[: symbols.size].reshape(symbols.size, GRID.delay_bins, -1)
+    to_time = np.transpose([zak.idzt(unit) for unit in units])
+    equaliser, kernels = _core.LmmseEqualiser(*SHAPE, 2), [trained(paths) for paths, _ in beams]
+    equaliser.begin_frame(2)
+    gram, right = np.eye(symbols.size), 0
+    for number, (paths, noise_var) in enumerate(beams):
+        channel = matrix(paths, FIRST, 0.01, 2, size)
+        heard, whole = channel @ samples + link.noise(rng, size, 2 * noise_var), channel @ to_time
+        gram = gram + whole.conj().T @ whole / (2 * noise_var)
+        right = right + whole.conj().T @ heard / (2 * noise_var)
+        beam = equaliser.beam(number)
+        beam.begin_frame(heard, _core.Correction(0, 0, 1), [kernels[number]], [(FIRST, 2, 0, 0.01)])
+        beam.set_tolerable_noise(1e-3)
+        beam.set_noise(noise_var)
+    equaliser.equalise(2, [], 1e-6, 0)
+    exact, found = np.linalg.solve(gram, right), equaliser.symbols().ravel()
+    match = abs(np.vdot(exact, found)) ** 2 / (np.vdot(exact, exact) * np.vdot(found, found)).real
+    assert 1 - match < 0.005
+
+
+def test_the_sums_over_antennas(instruction_set):
+    rng = np.random.default_rng(3)
+    streams = link.noise(rng, 3 * 1237).reshape(3, -1).astype(np.complex64)
+    weights, out = link.noise(rng, 3), np.empty(1237, np.complex64)
+    _core.combine(list(streams), weights, out)
+    np.testing.assert_allclose(out, weights @ streams, atol=1e-5)
+    expected = streams @ streams.conj().T / 1237
+    np.testing.assert_allclose(_core.covariance(list(streams)), expected, atol=1e-5)
+    mixed = link.noise(rng, 12).reshape(4, 3) * [[1], [0], [1e3], [1e-3]]
+    white = _core.whitener(mixed @ mixed.conj().T) @ mixed
+    np.testing.assert_allclose(white @ white.conj().T, np.eye(3), atol=1e-3)
 
 
 @pytest.mark.parametrize("per_symbol", [2, 8])

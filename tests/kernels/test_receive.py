@@ -104,12 +104,13 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
 
             places = [(rng.uniform(-300, 300), 2, 0, 0.01)] * 2
             samples, correction = level * link.noise(rng, 2200), _core.Correction(0, 0, 1)
-            lmmse.begin_frame(samples, correction, [branch] * 2, places)
-            lmmse.calibrate(True, branch.residual_noise)
+            lmmse.begin_frame(1)
+            lmmse.beam(0).begin_frame(samples, correction, [branch] * 2, places)
+            lmmse.beam(0).calibrate(True, branch.residual_noise)
             for _ in range(2):
                 lmmse.equalise(4, [3], 1e-3, 0.1)
                 assert np.isfinite(lmmse.llrs()).all()
                 lmmse.feed_back(rng.normal(0, 5, lmmse.llrs().shape))
                 lmmse.track(_core.Evidence.SOFT)
-            assert np.isfinite(lmmse.signal(0)).all()
+            assert np.isfinite(lmmse.beam(0).signal(0)).all()
         assert all(np.isfinite(fields).all() for fields in branch.paths())

@@ -196,7 +196,7 @@ def test_two_paths_at_one_delay_breed_no_false_ones_in_the_search(seed):
     echoes = [(5, -4e3, 0.8), (5 + rng.uniform(-0.2, 0.2), 17e3, 0.6j)]
     heard = through_air(bursts(data_frames=1)[1], rng, echoes, 25, lead=rng.integers(60_000))
     receiver = otfsod.Receiver()._tuner.baseband
-    receiver._history.append(heard)
-    found = receiver._search.find(receiver._history, ended=True)
+    receiver._histories[0].append(heard)
+    found = receiver._search.find(receiver._histories, ended=True)
     hertz = sorted(path.blocks.frequency * receiver.sample_rate for path in found)
     assert hertz == pytest.approx([-4e3, 17e3], abs=60)

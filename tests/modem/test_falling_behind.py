@@ -1,5 +1,7 @@
 """A live receiver that is behind spends less on hopeless frames before it drops samples."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from otfsod import Grid, Receiver
@@ -13,11 +15,12 @@ from reference.work import rounds_in, watch_rungs
 PATHS = [(0, 9e3, 0.6), (7.3, -21e3, 0.6), (15.6, 30e3, 0.53)]
 
 
+@dataclass
 class Live:
     """An endpoint whose samples have all come before the first is read."""
 
-    def __init__(self, samples):
-        self.samples = samples
+    samples: np.ndarray
+    antennas: int = 1
 
     def open_source(self, choice):
         backlog = Backlog()

@@ -15,7 +15,7 @@ from otfsod import (
 )
 from otfsod._front_end import FrontEnd
 from otfsod._receiver.search.preamble import PreambleSearch
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.history import Histories, History
 from otfsod._waveform.training import FlatTraining
 from reference.interferers import band_of_noise, carrier, fm_voice, gate, noise
 from reference.trials import bursts, receive, reports_of, through_air
@@ -157,7 +157,7 @@ def test_a_periodic_signal_is_not_taken_for_echoes_of_a_training_frame():
     misread = np.exp(2j * np.pi * np.arange(100_000) / 16).astype(np.complex64).view(np.int8)
     history, search = History(), PreambleSearch([FlatTraining(GRID)], 2, 500e3)
     history.append(FrontEnd(GRID, 2, 500e3).process(misread.astype(np.float32).view(np.complex64)))
-    assert search.find(history, ended=True) == []
+    assert search.find(Histories([history]), ended=True) == []
 
 
 def test_what_is_left_of_a_carrier_without_noise_is_not_taken_for_bursts():

@@ -25,7 +25,7 @@ HARD_DRAWS = {
 
 @pytest.mark.parametrize("seed", HARD_DRAWS.values(), ids=HARD_DRAWS)
 def test_draws_that_look_like_something_else(seed):
-    assert lottery.play(seed, other_senders=0) is None
+    assert lottery.play(seed, other_senders=0, antennas=1) is None
 
 
 CROWDED_DRAWS = {
@@ -40,4 +40,4 @@ CROWDED_DRAWS = {
 @pytest.mark.parametrize("seed", CROWDED_DRAWS.values(), ids=CROWDED_DRAWS)
 def test_draws_with_other_senders(seed):
     assert lottery.draw(seed).other_senders
-    assert lottery.play(seed) is None
+    assert lottery.play(seed, antennas=1) is None

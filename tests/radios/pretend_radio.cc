@@ -4,7 +4,8 @@
 //   model=NAME    hackrf, rtlsdr, pluto, lime, bladerf or sdrplay
 //   air=FOLDER    What is radiated goes to a cf32 file there, named for the true frequency and
 //                 rate, and a receiver hears the file with its own. tx.json and rx.json get the
-//                 settings with which each stream last ran.
+//                 settings with which each stream last ran. The second input of a Lime or a bladeRF
+//                 hears the subfolder antenna1, if it has been set as the first has.
 //   busy=1        No stream can be opened.
 //   unplug=N      The device vanishes once a stream has moved N samples.
 //   overflow=N    The receiver drops two transfers once it has given N samples. A Lime and a
@@ -48,7 +49,7 @@ struct Model {
   bool has_agc = false, starts_in_agc = false, has_clock = false;
   bool echoes_failed_tuning = false, ends_bursts = false;
   bool returns_overflows = true, gains_are_reductions = false;
-  int ticks_a_sample = 1;
+  int ticks_a_sample = 1, inputs = 1;
   bool needs_narrow_filter = false;
 };
 
@@ -79,11 +80,13 @@ Model model_named(const std::string& name) {
   } else if (name == "lime") {
     model = {{{1e5, 65e6}}, {{5e6, 40e6}}, {0, 3.8e9}, {-12, 61}, "LNAW",
              "BAND1",       1020,          4112,       2047};
+    model.inputs = 2;
     model.has_clock = model.ends_bursts = true;
     model.returns_overflows = false;
   } else if (name == "bladerf") {
     model = {
         {{520834, 61.44e6}}, {{2e5, 56e6}}, {70e6, 6e9}, {-15, 60}, "RX", "TX", 4096, 32, 2047};
+    model.inputs = 2;
     model.has_agc = model.starts_in_agc = model.has_clock = model.ends_bursts = true;
   } else if (name == "sdrplay") {
     model = {{{2e6, 10.66e6}}, {}, {1e3, 2e9}, {0, 48}, "RX", "", 65536, 8, 8191};
@@ -127,29 +130,35 @@ class PretendRadio : public SoapySDR::Device {
       : arguments_(arguments), model_(model_named(arguments.at("model"))) {
     rx_.bandwidth = tx_.bandwidth = model_.first_bandwidth;
     rx_.agc = model_.starts_in_agc;
+    second_ = rx_;
   }
 
-  size_t getNumChannels(int direction) const override { return !antenna(direction).empty(); }
+  size_t getNumChannels(int direction) const override {
+    return direction == SOAPY_SDR_RX ? model_.inputs : !antenna(direction).empty();
+  }
   std::vector<std::string> listAntennas(int direction, size_t) const override {
     return {antenna(direction)};
   }
 
   RangeList getSampleRateRange(int, size_t) const override { return model_.rates; }
-  void setSampleRate(int direction, size_t, double rate) override { chain(direction).rate = rate; }
+  void setSampleRate(int direction, size_t channel, double rate) override {
+    chain(direction, channel).rate = rate;
+  }
   double getSampleRate(int direction, size_t) const override { return chain(direction).rate; }
 
   RangeList getBandwidthRange(int, size_t) const override { return model_.bandwidths; }
-  void setBandwidth(int direction, size_t, double bandwidth) override {
-    chain(direction).bandwidth = std::max({bandwidth, model_.bandwidths[0].minimum(), 200e3});
+  void setBandwidth(int direction, size_t channel, double bandwidth) override {
+    chain(direction, channel).bandwidth =
+        std::max({bandwidth, model_.bandwidths[0].minimum(), 200e3});
   }
 
   std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
   RangeList getFrequencyRange(int, size_t, const std::string&) const override {
     return {model_.frequencies};
   }
-  void setFrequency(int direction, size_t, const std::string&, double wanted,
+  void setFrequency(int direction, size_t channel, const std::string&, double wanted,
                     const Kwargs&) override {
-    Chain& tuned = chain(direction);
+    Chain& tuned = chain(direction, channel);
     if (wanted >= model_.frequencies.minimum() && wanted <= model_.frequencies.maximum()) {
       tuned.frequency = wanted;
     }
@@ -169,14 +178,17 @@ class PretendRadio : public SoapySDR::Device {
   bool hasGainMode(int direction, size_t) const override {
     return direction == SOAPY_SDR_RX && model_.has_agc;
   }
-  void setGainMode(int direction, size_t, bool agc) override { chain(direction).agc = agc; }
-  void setGain(int direction, size_t, double gain) override {
+  void setGainMode(int direction, size_t channel, bool agc) override {
+    chain(direction, channel).agc = agc;
+  }
+  void setGain(int direction, size_t channel, double gain) override {
     if (model_.gains_are_reductions) gain = model_.gains.maximum() - gain;
-    if (!chain(direction).agc) chain(direction).gain = gain;
+    if (!chain(direction, channel).agc) chain(direction, channel).gain = gain;
   }
 
-  SoapySDR::Stream* setupStream(int direction, const std::string&, const std::vector<size_t>&,
-                                const Kwargs&) override {
+  SoapySDR::Stream* setupStream(int direction, const std::string&,
+                                const std::vector<size_t>& channels, const Kwargs&) override {
+    if (direction == SOAPY_SDR_RX) has_second_ = channels.size() > 1;
     if (arguments_.count("busy")) throw std::runtime_error("the device is busy");
     return reinterpret_cast<SoapySDR::Stream*>(&chain(direction));
   }
@@ -191,6 +203,9 @@ class PretendRadio : public SoapySDR::Device {
       // An SDRplay gives nothing with a filter that is too wide for its rate.
       if (model_.needs_narrow_filter && rx_.bandwidth > 1.536e6 && rx_.rate <= 2e6) return 0;
       heard_.open(rx_.air_file(air()), std::ios::binary);
+      if (has_second_ && second_.agc == rx_.agc && second_.gain == rx_.gain) {
+        second_heard_.open(second_.air_file(air() + "/antenna1"), std::ios::binary);
+      }
     }
     return 0;
   }
@@ -204,6 +219,7 @@ class PretendRadio : public SoapySDR::Device {
         << ", \"agc\": " << used.agc << ", \"samples\": " << used.moved << "}\n";
     if (!transmits(stream)) {
       heard_.close();
+      second_heard_.close();
       return 0;
     }
     std::unique_lock lock(mutex_);
@@ -243,7 +259,8 @@ class PretendRadio : public SoapySDR::Device {
     if (unread_ == arrived_.size()) {
       if (const auto at = number("overflow"); at && rx_.moved >= *at && !overflowed_) {
         overflowed_ = true;
-        heard_.ignore(2 * model_.transfer * sizeof(Sample));
+        for (auto* file : {&heard_, &second_heard_})
+          file->ignore(2 * model_.transfer * sizeof(Sample));
         rx_.moved += 2 * model_.transfer;
         if (model_.returns_overflows) return SOAPY_SDR_OVERFLOW;
       }
@@ -251,6 +268,8 @@ class PretendRadio : public SoapySDR::Device {
     }
     count = std::min(count, arrived_.size() - unread_);
     std::copy_n(&arrived_[unread_], count, static_cast<Sample*>(buffers[0]));
+    if (has_second_)
+      std::copy_n(&second_arrived_[unread_], count, static_cast<Sample*>(buffers[1]));
     flags = model_.has_clock ? SOAPY_SDR_HAS_TIME : 0;
     time_ns =
         model_.has_clock ? SoapySDR::ticksToTimeNs(model_.ticks_a_sample * rx_.moved, rx_.rate) : 0;
@@ -269,7 +288,9 @@ class PretendRadio : public SoapySDR::Device {
   const std::string& antenna(int direction) const {
     return direction == SOAPY_SDR_TX ? model_.tx_antenna : model_.rx_antenna;
   }
-  Chain& chain(int direction) { return direction == SOAPY_SDR_TX ? tx_ : rx_; }
+  Chain& chain(int direction, size_t channel = 0) {
+    return direction == SOAPY_SDR_TX ? tx_ : channel ? second_ : rx_;
+  }
   const Chain& chain(int direction) const { return direction == SOAPY_SDR_TX ? tx_ : rx_; }
   bool transmits(const void* stream) const { return stream == &tx_; }
 
@@ -313,14 +334,20 @@ class PretendRadio : public SoapySDR::Device {
     const double rate = heard_.gcount() ? rx_.rate : std::min(rx_.rate, kSilenceSamplesPerSecond);
     std::this_thread::sleep_for(Seconds(arrived_.size() / rate));
     rx_.distort(arrived_, model_.full_scale);
+    if (!has_second_) return;
+    second_arrived_.assign(model_.transfer, Sample());
+    second_heard_.read(reinterpret_cast<char*>(second_arrived_.data()),
+                       model_.transfer * sizeof(Sample));
+    second_.distort(second_arrived_, model_.full_scale);
   }
 
   const Kwargs arguments_;
   const Model model_;
-  Chain rx_, tx_;
+  Chain rx_, second_, tx_;
 
-  std::ifstream heard_;
-  Samples arrived_;
+  bool has_second_ = false;
+  std::ifstream heard_, second_heard_;
+  Samples arrived_, second_arrived_;
   size_t unread_ = 0;
   bool overflowed_ = false;
 

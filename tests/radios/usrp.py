@@ -15,18 +15,23 @@ class Usrp(gr.hier_block2):
     """Wraps `inner`, a row of blocks, and notes its settings. It has only the real one's calls."""
 
     def __init__(self, kind, inner, rate, arguments):
-        ports = gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0)
+        count = len(arguments[1].channels)
+        ports = gr.io_signature(count, count, 8), gr.io_signature(0, 0, 0)
         super().__init__("usrp", *(ports if kind == "sink" else ports[::-1]))
         self.connect(*((self, *inner) if kind == "sink" else (*inner, self)))
+        for port in range(1, count):
+            self.connect((inner[-1], port), (self, port))
         self.kind, self.inner, self.rate = kind, inner, rate
         self.settings = {"opened_with": arguments}
+        self.second_settings = {}
 
     def __getattr__(self, name):
         if not (name.startswith(("set_", "get_")) and hasattr(_REAL[self.kind], name)):
             return super().__getattr__(name)
         if name.endswith("_range"):
             return lambda _: uhd.meta_range_t(*_RANGES[name.split("_")[1]], 1)
-        return lambda value, *_: self.settings.update({name.removeprefix("set_"): value})
+        both = self.settings, self.second_settings
+        return lambda value, channel=0: both[channel].update({name.removeprefix("set_"): value})
 
     def get_samp_rate(self):
         return self.rate or self.settings["samp_rate"]

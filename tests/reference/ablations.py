@@ -10,14 +10,14 @@ import numpy as np
 
 import otfsod
 from otfsod import Grid, Impairments
-from otfsod._receiver import burst, deliveries, scheduler
-from otfsod._receiver.channel import branches, skipped_updates
-from otfsod._receiver.equalisers import lmmse
+from otfsod._receiver import burst, deliveries
+from otfsod._receiver.channel import beamformer, beams, branches, skipped_updates
+from otfsod._receiver.equalisers import window
 from otfsod._receiver.frame import ladder, reader, turbo
 from otfsod._receiver.search import copies, membership
 from otfsod._receiver.senders import candidates
 from otfsod._receiver.stream.residual import Residual
-from reference import plain_channel
+from reference import antennas, plain_channel
 from reference.trials import bursts, emulated, payloads_of, receive, through_air
 from reference.work import remove_rung
 
@@ -46,7 +46,8 @@ class Link:
 
     def errors(self, sent, heard):
         """Packets lost or repeated, as a share of those sent."""
-        got = payloads_of(receive(heard, self.grid, front_end=self.front_end))
+        count = len(np.atleast_2d(heard))
+        got = payloads_of(receive(heard, self.grid, front_end=self.front_end, antennas=count))
         got = [payload for payload in got if payload in sent]
         return (len(sent) + len(got) - 2 * len(set(got))) / len(sent)
 
@@ -108,6 +109,30 @@ class AlikeLink(Link):
         ours, other = (otfsod.Transmitter(SMALL, code="ldpc-1/2") for _ in sent)
         ours.send(sent[0]), other.send(sent[1])
         return sent, under_another(10, 10, 0.4, lambda _: other.flush()[0])(ours.flush()[0], rng, 0)
+
+
+def on_two_antennas(words, paths, snr_db, add=None):
+    def channel(samples, rng, _):
+        heard = antennas.through_array(rng, samples, paths(rng, 2, SMALL), SMALL)
+        heard = antennas.with_noise(rng, heard, snr_db)
+        return antennas.uncalibrated(rng, add(rng, heard) if add else heard)
+
+    return Link(f"{words}, on two antennas at {snr_db} dB", channel, grid=SMALL)
+
+
+def senders_in_turn(rng, heard):
+    """Two short bursts, from one side and then from the other. Their mode is too fast for them
+    to be decoded and subtracted."""
+    for degrees, frames in (30, 2.3), (-30, 7.2):
+        seed = 10**6 + int(rng.integers(10**6))
+        other = bursts(SMALL, 1, seed, 200, constellation="64qam", code="3/4", data_frames=2)[1]
+        lead, paths = (
+            round((2 + frames) * 2 * SMALL.frame_samples),
+            antennas.one_path(rng, 2, SMALL, degrees),
+        )
+        part = 2.5 * antennas.through_array(rng, other, paths, SMALL, lead)[:, : heard.shape[1]]
+        heard[:, : part.shape[1]] += part
+    return heard
 
 
 def step(change):
@@ -175,7 +200,7 @@ def without_the_burst_before(monkeypatch):
     start = burst.BurstDecoder.__init__
 
     def afresh(self, stream, tools, first, earlier, _, *rest):
-        start(self, stream, tools, first, earlier, Residual(stream.history), *rest)
+        start(self, stream, tools, first, earlier, [*map(Residual, stream.histories)], *rest)
 
     monkeypatch.setattr(burst.BurstDecoder, "__init__", afresh)
 
@@ -253,7 +278,7 @@ ABLATIONS = [
         "cancelling only on a known channel",
         "packets",
         scenario("eva", 24, "64qam ldpc-5/6", frames=2, max_doppler_hz=1850),
-        patch(lmmse.Window, "knows_channel", True),
+        patch(window.Window, "knows_channel", True),
     ),
     Ablation(
         "subtracting the burst before",
@@ -307,7 +332,7 @@ ABLATIONS = [
             "qpsk ldpc-1/2",
             frames=1,
         ),
-        patch(scheduler.Scheduler, "_is_repeat", lambda *_: False),
+        patch(deliveries.Deliveries, "add_packet", lambda *_: True),
     ),
     Ablation(
         "cancelling other senders",
@@ -330,5 +355,28 @@ ABLATIONS = [
         "packets",
         AlikeLink("two packets at 10 dB that differ in one byte", None, grid=SMALL),
         patch(reader, "arrivals_disagree", lambda *_: False),
+    ),
+    Ablation(
+        "more beams than one",
+        "packets",
+        on_two_antennas("five paths from their own directions", antennas.five_paths, 0),
+        patch(beamformer, "_NEGLIGIBLE_OF_SIGNAL", 0.5),
+    ),
+    Ablation(
+        "new beams for new interference",
+        "packets",
+        on_two_antennas(
+            "a jammer that begins within the burst",
+            antennas.broadside,
+            4,
+            antennas.jammer(20, 40, antennas.from_the_middle),
+        ),
+        patch(beams.Beams, "new_interference", lambda *_: None),
+    ),
+    Ablation(
+        "turning nulls to other senders",
+        "packets",
+        on_two_antennas("two stronger senders in turn", antennas.broadside, 6, senders_in_turn),
+        patch(beams.Beams, "null_interference", lambda *_: None),
     ),
 ]

@@ -10,6 +10,7 @@ import numpy as np
 
 import otfsod
 from reference import plain_channel
+from reference.antennas import jammer, steering
 from reference.trials import payloads_of
 
 # From the manual's table of modes.
@@ -47,6 +48,8 @@ class Draw:
     threads: int
     chunk: int
     other_senders: int
+    antennas: int
+    array_fault: str
 
     def __str__(self):
         grid = self.grid
@@ -56,8 +59,8 @@ class Draw:
             f"{grid.subcarrier_spacing:g} Hz, {self.training}, {modes}, "
             f"{len(self.modes)} x {self.frames} frames, {self.kind} ({len(self.paths)}), "
             f"{self.snr_db:.0f} dB{', impaired' * self.impaired}, {self.radio} radio"
-            + f", {self.other_senders} more senders"
-            * bool(self.other_senders)
+            + f", {self.other_senders} more senders" * bool(self.other_senders)
+            + f", {self.antennas} antennas, {self.array_fault}" * (self.antennas > 1)
         )
 
 
@@ -141,7 +144,11 @@ def draw(seed):
     threads, chunk = pick(rng, 1, 1, 2, 4), pick(rng, 997, 8192, 100_000, 10**9)
     others = pick(rng, *6 * [0], 1, 2) if radio == "steady" and grid.frame_samples >= 2048 else 0
     link = grid, training, modes, frames, kind, paths, snr_db, impaired, radio
-    return Draw(seed, *link, threads, chunk, others)
+    antennas = pick(rng, *12 * [1], 2, 2, 2, 3, 4, 8)
+    fault = pick(
+        rng, "no fault", "no fault", "one dead", "a jammer" if len(paths) == 1 else "one noisy"
+    )
+    return Draw(seed, *link, threads, chunk, others, antennas, fault)
 
 
 def send(rng, setup):
@@ -169,46 +176,81 @@ def with_other_senders(rng, setup, y):
         (x,) = transmitter.send(payloads[-1]) + transmitter.flush()
         own = power * 10 ** ((THRESHOLDS_DB["qpsk"]["ldpc-1/10"] + 8) / 10)
         path = 0, rng.uniform(-1, 1) * min(40e3, 0.04 * grid.symbol_rate), own**0.5
-        other = plain_channel.propagate(x, rate, [path], rng.uniform(-20, 20), rng.integers(len(y)))
-        y = np.pad(y, (0, max(len(other) - len(y), 0)))
-        y[: len(other)] += other
+        clock_ppm, lead = rng.uniform(-20, 20), rng.integers(y.shape[1])
+        other = plain_channel.propagate(x, rate, [path], clock_ppm, lead)
+        y = np.pad(y, ((0, 0), (0, max(len(other) - y.shape[1], 0))))
+        y[:, : len(other)] += np.outer(steering(len(y), 50 * len(payloads) - 80), other)
         power += own
     return y, payloads
+
+
+def at_each_antenna(setup):
+    """The paths, each from a direction of its own, and the first from broadside."""
+    rng = np.random.default_rng([22, setup.seed])
+    degrees = np.append(0, rng.uniform(-90, 90, len(setup.paths) - 1))
+
+    def turned(gain, turn):
+        return (lambda t: gain(t) * np.complex64(turn)) if callable(gain) else gain * turn
+
+    return [
+        [(*path[:2], turned(path[2], turn)) for path, turn in zip(setup.paths, row, strict=True)]
+        for row in np.transpose([steering(setup.antennas, each) for each in degrees])
+    ]
 
 
 def hear(setup):
     """What the receiver is given, the first sender's payloads, and the other senders'."""
     rng, rate = np.random.default_rng([21, setup.seed]), 2 * setup.grid.symbol_rate
     x, sent = send(rng, setup)
-    y = plain_channel.propagate(
-        x, rate, setup.paths, rng.uniform(-20, 20), rng.integers(100, 50_000)
+    timing = rng.uniform(-20, 20), rng.integers(100, 50_000)
+    y = np.array(
+        [plain_channel.propagate(x, rate, each, *timing) for each in at_each_antenna(setup)]
     )
     y, others = with_other_senders(rng, setup, y)
+    size = y.shape[1]
     if setup.impaired:
-        t = np.arange(len(y)) / rate
-        y *= plain_channel.phasors(rng.uniform(-680, 680) * t**2 / 2)
-        y = plain_channel.with_phase_noise(rng, y, rate, rng.uniform(0, 0.2))
+        y *= plain_channel.phasors(rng.uniform(-680, 680) * (np.arange(size) / rate) ** 2 / 2)
+        y *= plain_channel.with_phase_noise(rng, np.ones(size, "F"), rate, rng.uniform(0, 0.2))
     if setup.radio == "drifting":
         # Up to as many bins in each frame as a UHF pass gives a signal 24 kHz wide, and back again.
-        frames = np.arange(len(y)) / (2 * setup.grid.frame_samples)
+        frames = np.arange(size) / (2 * setup.grid.frame_samples)
         most = rng.uniform(-1, 1) * setup.grid.doppler_bins / 10
         y *= plain_channel.phasors(most * 9 * np.cos(frames / 3))
-    noise_power = 2 * SIGNAL_POWER * 10 ** (-setup.snr_db / 10)
-    y += plain_channel.noise(rng, len(y), noise_power)
+    noise_powers = np.full(setup.antennas, 2 * SIGNAL_POWER * 10 ** (-setup.snr_db / 10))
+    if setup.antennas > 1:
+        # The margin is that of the antennas together, less one for a fault.
+        noise_powers *= setup.antennas - (setup.array_fault != "no fault")
+        y[-1] *= setup.array_fault != "one dead"
+        noise_powers[-1] *= 10 if setup.array_fault == "one noisy" else 1
+        if setup.array_fault == "a jammer":
+            y = jammer(20 - setup.snr_db, 60)(rng, y)
+    heard = np.array(
+        [through_radio(rng, setup, *each) for each in zip(y, noise_powers, strict=True)]
+    )
+    return (heard if setup.antennas > 1 else heard[0]), sent, others
+
+
+def through_radio(rng, setup, y, noise_power):
+    """Each input has its own gain and faults."""
+    y = y + plain_channel.noise(rng, len(y), noise_power)
     if setup.radio == "AGC":
-        y = plain_channel.with_agc(y, 10 ** rng.uniform(-4, -2) * rate, noise_power)
+        time_constant = 10 ** rng.uniform(-4, -2) * 2 * setup.grid.symbol_rate
+        y = plain_channel.with_agc(y, time_constant, noise_power)
     elif setup.impaired:
         y = plain_channel.with_iq_imbalance(y, rng.uniform(-0.5, 0.5), rng.uniform(-3, 3))
         y += plain_channel.noise(rng, 1, SIGNAL_POWER * 10 ** rng.uniform(-3, -1))
         power = (SIGNAL_POWER + noise_power) * 2**setup.other_senders
+        if setup.antennas > 1 and setup.array_fault == "a jammer":
+            power += 100 * noise_power
         y = plain_channel.quantised(y, pick(rng, 8, 12), 4 * math.sqrt(power))
-    return y * np.float32(10 ** rng.uniform(-3, 0)), sent, others
+    return y * np.float32(10 ** rng.uniform(-3, 0))
 
 
 def receive(setup, heard):
-    receiver, events = otfsod.Receiver(setup.grid, threads=setup.threads), []
-    for first in range(0, len(heard), setup.chunk):
-        events += receiver.process(heard[first : first + setup.chunk])
+    receiver = otfsod.Receiver(setup.grid, threads=setup.threads, antennas=setup.antennas)
+    events = []
+    for first in range(0, heard.shape[-1], setup.chunk):
+        events += receiver.process(heard[..., first : first + setup.chunk])
     return events + receiver.flush()
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import click
 import numpy as np
 
+from otfsod._channels.array import AntennaArray
 from otfsod._channels.emulator import Channel
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.level import LevelMeter
@@ -22,6 +23,7 @@ from otfsod._io.description import Description
 from otfsod._io.resampler import modem_rate
 from otfsod._io.stream import CHUNK_SAMPLES, IDLE_S, Sink, Source
 from otfsod_cli.support.channel_options import (
+    array_options,
     fitted_to_rate,
     impairment_options,
     scenario_options,
@@ -58,6 +60,7 @@ _PAUSE_S = 0.5
 )
 @scenario_options("off-grid")
 @traffic_options
+@array_options
 @impairment_options
 @sample_options
 @grid_choice_options
@@ -71,6 +74,7 @@ def command(
     scenario_name: str,
     settings: dict[str, Any],
     traffic: Traffic | None,
+    array: AntennaArray | None,
     impairments: Impairments,
     sample_rate: float | None,
     sample_format: str | None,
@@ -81,6 +85,7 @@ def command(
 
     Each is a recording, a ZeroMQ endpoint, or - for a pipe. --format says how IQ_IN is stored,
     and IQ_OUT too if that is a pipe or a socket. Audio stays audio if IQ_OUT is a WAV file.
+    With --antennas, IQ_OUT has a channel for each.
     """
     require_free_stdout(as_json, iq_out)
     if live and not is_socket(iq_out):
@@ -93,6 +98,8 @@ def command(
         warn_of_idle_options()
         settings, impairments = fitted_to_rate(scenario_name, settings, impairments, grid, rate)
         model = scenario(scenario_name, grid, seed, **settings)
+        if audio and array and wav.matches(iq_out):
+            raise ValueError("audio has one antenna; for --antennas, name a SigMF or raw IQ_OUT")
         if audio:
             # In audio the clock moves the carrier too.
             shift_hz = -audio.centre_hz * impairments.clock_error_ppm * 1e-6
@@ -112,6 +119,7 @@ def command(
             impairments=impairments,
             seed=seed,
             traffic=traffic,
+            array=array,
         )
         # Bad settings must show before the output is touched, or a stream is waited for.
         make_channel()
@@ -131,12 +139,17 @@ def command(
             sink = Endpoint(iq_out).open_audio_sink(grid, audio, rate, inputs)
         else:
             sink = open_sink(
-                iq_out, rate, sample_format=out_format, inputs=inputs, description=Description(grid)
+                iq_out,
+                rate,
+                sample_format=out_format,
+                inputs=inputs,
+                description=Description(grid),
+                antennas=array.count if array else 1,
             )
         with sink:
             for samples in _through(channel, chunks):
-                sink.write(samples)
-                written += len(samples)
+                sink.write(samples.T)
+                written += samples.shape[-1]
 
     if sink.audio:
         written, rate = round(written * sink.audio.sample_rate / rate), sink.audio.sample_rate

@@ -29,8 +29,8 @@ def command(flowgraphs: tuple[str, ...]) -> None:
 
     FLOWGRAPH is a .grc file, or the name of an example, which is copied into the current folder
     unless it is already there: paper_chain, qt_loopback, qt_pass, usrp_transmit, usrp_receive,
-    soapy_receive, paper_usrp_transmit, paper_usrp_receive, tun_link, zeromq_link or
-    sound_card.
+    usrp_two_antennas, soapy_receive, paper_usrp_transmit, paper_usrp_receive, tun_link,
+    zeromq_link or sound_card.
     """
     importlib.import_module("gnuradio.gr")
     data = installed_data()

@@ -54,6 +54,8 @@ def _rows(number: int, report: BurstReport, grid: Grid) -> Iterator[str]:
             f"{path.gain_db:.1f}",
         )
         burst = " " * len(burst)
+    if report.antenna_snr_db:
+        yield f"{'':17}antennas {', '.join(f'{each:.1f}' for each in report.antenna_snr_db)} dB"
     for entry in report.interference:
         yield f"{'':17}removed {in_words(entry)}"
 
@@ -124,6 +126,8 @@ def command(picture: str | None, burst: int, as_json: bool, **settings: Any) -> 
         click.echo(f"Drew the spectrum in {picture}.", err=True)
     else:
         picture = None
+    for warning in reception.antennas.new_warnings(ended=True):
+        click.echo(warning, err=True)
     if diagnosis or reception.distorted:
         click.echo(diagnosis or reception.distortion_warning(), err=True)
     if as_json:

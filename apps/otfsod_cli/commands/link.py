@@ -29,6 +29,7 @@ from otfsod_cli.support.link.status import STATUS_INTERVAL_S, Display, Meter
 from otfsod_cli.support.link.tun import Tun
 from otfsod_cli.support.options import (
     Command,
+    antennas_option,
     lead_in_option,
     max_offset_option,
     sample_options,
@@ -63,7 +64,9 @@ def _endpoint(way: str, address: str, options: dict[str, Any]) -> Endpoint:
         )
     elif wrong := [flag for flag in given if is_socket(address) or "frequency" not in flag]:
         raise ValueError(f"{wrong[0]} is for a radio, but {way.upper()}_IQ is {address}")
-    return Endpoint(address, options["sample_rate"], options["sample_format"], **radio)
+    antennas = options["antennas"] if way == "rx" else 1
+    stored = options["sample_rate"], options["sample_format"]
+    return Endpoint(address, *stored, **radio, antennas=antennas)
 
 
 def _open_output(
@@ -112,6 +115,7 @@ def _demo(context: click.Context, _: click.Parameter, wanted: bool) -> None:
 @_radio_options
 @lead_in_option
 @max_offset_option
+@antennas_option
 @sample_options
 @grid_choice_options
 @click.option(

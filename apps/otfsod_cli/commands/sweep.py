@@ -24,6 +24,7 @@ from otfsod._simulation.workers import open_workers
 from otfsod._waveform.qam import CONSTELLATIONS
 from otfsod._waveform.training import TRAININGS
 from otfsod_cli.support.channel_options import (
+    ARRAY_OPTIONS,
     fitted_to_rate,
     impairment_options,
     scenario_options,
@@ -86,6 +87,10 @@ _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "senders": (int, "For per: ours, and others like it that start within a frame after it."),
     "load": (float, "For per: how many other bursts, at random times, are on the air on average."),
     "sender_spread_db": (float, "The others' levels lie within this of ours, either way."),
+    **{
+        name: (kind, f"For the whole receiver. {text}")
+        for name, (kind, text) in ARRAY_OPTIONS.items()
+    },
     "seed": (int, "Of the channels, data and noise.  [default: 0]"),
 }
 
@@ -96,6 +101,7 @@ def _link_options(command: Command) -> Command:
             "--" + name.replace("_", "-"),
             type=click.Choice(list(kind), False) if isinstance(kind, Iterable) else kind,
             default=getattr(Settings, name) or None,
+            is_flag=kind is bool or None,
             show_default=True,
             help=text,
         )(command)

@@ -14,6 +14,7 @@ from otfsod._channels.traffic import Traffic
 from otfsod._framing.field import CODES
 from otfsod._grid import Grid
 from otfsod._io.layout import log
+from otfsod._simulation.settings import Settings, stored_directions
 from otfsod_cli.support.grid_options import was_given
 from otfsod_cli.support.options import Command
 
@@ -82,7 +83,30 @@ _TRAFFIC_OPTIONS: dict[str, tuple[Any, str]] = {
     "sender_code": (click.Choice(list(CODES), False), "Theirs, with QPSK.  [default: ldpc-1/10]"),
     "sender_data_frames": (int, "In each of their bursts.  [default: 4]"),
 }
+
+
+class _Directions(click.ParamType):
+    name = "degrees"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return stored_directions(_flag(param.name if param and param.name else self.name), value)
+
+
+ARRAY_OPTIONS: dict[str, tuple[Any, str]] = {
+    "antennas": (int, "How many receiving antennas stand in a line."),
+    "antenna_spacing": (float, "Between them, in wavelengths."),
+    "path_deg": (
+        _Directions(),
+        "Each path's direction from broadside, as in 0,30.  [default: at random]",
+    ),
+    "interferer_deg": (_Directions(), "Each interferer's direction.  [default: at random]"),
+    "independent_fading": (bool, "The antennas fade independently, and paths have no direction."),
+}
 _LEVELS_NEEDED = {
+    "antenna_": ("antennas",),
+    "path_deg": ("antennas",),
+    "interferer_deg": ("antennas",),
+    "independent_": ("antennas",),
     "sender_": ("senders", "load"),
     "interferer_": ("interferer_db",),
     "pulse_": ("pulse_db",),
@@ -157,10 +181,23 @@ def traffic_options(command: Command) -> Command:
     return with_traffic
 
 
+def array_options(command: Command) -> Command:
+    """Adds the options for several antennas, and passes `array`, which is None for one."""
+
+    @functools.wraps(command)
+    def with_array(*arguments: Any, **options: Any) -> Any:
+        array = Settings("per", **_take_given(options, ARRAY_OPTIONS)).array
+        return command(*arguments, array=array, **options)
+
+    for key, (kind, text) in reversed(ARRAY_OPTIONS.items()):
+        _add_option(with_array, key, kind, text)
+    return with_array
+
+
 def warn_of_idle_options(swept: Collection[str] = ()) -> None:
     """Those that were given, and do nothing without a level that was not."""
     for prefix, levels in _LEVELS_NEEDED.items():
-        keys = (*_IMPAIRMENT_OPTIONS, *_TRAFFIC_OPTIONS)
+        keys = (*_IMPAIRMENT_OPTIONS, *_TRAFFIC_OPTIONS, *ARRAY_OPTIONS)
         details = (key for key in keys if key.startswith(prefix) and key not in levels)
         idle = [_flag(key) for key in details if was_given(key) or key in swept]
         if idle and not any(was_given(level) or level in swept for level in levels):

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from otfsod import _io
-from otfsod._checks import real_number
+from otfsod._checks import MOST_ANTENNAS, real_number, whole_number
 from otfsod._grid import Grid
 from otfsod._io import audio, wav
 from otfsod._io.description import Description
@@ -37,8 +37,10 @@ class Endpoint:
     frequency: float | None = None
     gain: float | None = None
     antenna: str | None = None
+    antennas: int = 1
 
     def __post_init__(self) -> None:
+        whole_number("--antennas", self.antennas, 1, MOST_ANTENNAS)
         if not _io.is_radio(self.address):
             carrier = None if self._may_be_audio else self.frequency
             if (carrier, self.gain, self.antenna) != (None, None, None):
@@ -78,6 +80,7 @@ class Endpoint:
             grid = choice.grid(source.description)
             rate = source.sample_rate = source.sample_rate or modem_rate(grid)
             if centre_hz := self._centre_to_read(source, choice):
+                self._require_one_antenna()
                 audio.require_band_for(grid, Audio(centre_hz, rate))
                 source = audio.AudioSource(source, Audio(centre_hz, rate))
             elif source.is_real:
@@ -135,12 +138,20 @@ class Endpoint:
         if _io.is_sound_card(self.address):
             from gnuradio.otfsod._radio.sound_card import CardSource
 
+            self._require_one_antenna()
             if not self._centre(choice):
                 raise ValueError(self._lacks_centre())
             return CardSource(self.address, self.rate_or(audio.USUAL_RATE))
         return _io.open_source(
-            self.address, sample_rate=self.sample_rate, sample_format=self.sample_format
+            self.address,
+            sample_rate=self.sample_rate,
+            sample_format=self.sample_format,
+            antennas=self.antennas,
         )
+
+    def _require_one_antenna(self) -> None:
+        if self.antennas > 1:
+            raise ValueError(f"--antennas is for I and Q, but {self.address} carries audio")
 
     def _centre(self, choice: GridChoice) -> float:
         usual_hz = choice.preset.centre_hz if choice.preset else 0.0
@@ -174,6 +185,7 @@ class Endpoint:
             transmits=transmits,
             gain=self.gain,
             antenna=self.antenna,
+            channels=self.antennas,
             sample_rate=self.rate_or(_NARROW_SIGNAL_RATE) if is_narrow else self.sample_rate,
         )
 

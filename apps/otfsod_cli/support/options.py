@@ -19,6 +19,12 @@ json_option = click.option(
 lead_in_option = click.option(
     "--lead-in-s", default=0.0, help="Signal before each burst, for a radio that turns on slowly."
 )
+antennas_option = click.option(
+    "--antennas",
+    default=1,
+    show_default=True,
+    help="How many of the input's channels to add up. Raw samples hold them in turn.",
+)
 max_offset_option = click.option(
     "--max-offset-hz",
     default=500e3,

@@ -15,11 +15,12 @@ from otfsod._diagnosis.distortion import distortion_in_words, is_distorted
 from otfsod._diagnosis.monitor import Diagnosis, Monitor, diagnose_case
 from otfsod._framing.packets import Packet
 from otfsod._io.resampler import modem_rate
+from otfsod._receiver.antenna_tally import AntennaTally
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.endpoint import Endpoint, endpoint_options
 from otfsod_cli.support.grid_options import GridChoice, grid_choice_options
-from otfsod_cli.support.options import Command, max_offset_option
+from otfsod_cli.support.options import Command, antennas_option, max_offset_option
 
 Results = list[Packet | BurstReport]
 
@@ -46,7 +47,7 @@ def reception_options(command: Command) -> Command:
         show_default=True,
         help="How far apart a burst's arrivals may be. Less gives packets sooner.",
     )(command)
-    return max_offset_option(command)
+    return max_offset_option(antennas_option(command))
 
 
 def diagnosis_fields(diagnosis: Diagnosis | None) -> dict[str, Any]:
@@ -76,8 +77,11 @@ class Reception(ExitStack):
         keep_frame: bool = False,
         front_end: bool = True,
         max_delay_spread_s: float = 7e-3,
+        antennas: int = 1,
     ) -> None:
         super().__init__()
+        iq = dataclasses.replace(iq, antennas=antennas)
+        self.antennas = AntennaTally(antennas)
         self._swap_iq = swap_iq
         with ExitStack() as stack:
             self.source, grid = iq.open_source(choice)
@@ -91,12 +95,13 @@ class Reception(ExitStack):
                 max_delay_spread_s=max_delay_spread_s,
                 sample_rate=self.source.sample_rate,
                 measure_distortion=True,
+                antennas=antennas,
             )
             self.push(stack.pop_all())
         self.grid, self.sample_rate = grid, self.receiver.sample_rate
         self.samples = 0
         self.interrupted = self._stopping = False
-        #: Is shown every sample that the receiver is given.
+        #: Is shown every sample that the receiver is given, of the best antenna.
         self.listener: Callable[[Samples], None] | None = None
         setup = Setup(
             *(grid, self.sample_rate, max_offset_hz, max_delay_spread_s, front_end, swap_iq),
@@ -123,14 +128,15 @@ class Reception(ExitStack):
 
     def _receive(self, samples: Samples) -> Results:
         if self.listener:
-            self.listener(samples)
-        return self._counted(self.receiver.process(samples))
+            self.listener(self.antennas.best_of(samples))
+        return self._counted(self.receiver.process(samples.T))
 
     def _counted(self, results: Results) -> Results:
         self._monitor.add_results(results)
         for result in results:
-            if isinstance(result, BurstReport) and is_distorted(result):
-                self.distorted = result
+            if isinstance(result, BurstReport):
+                self.antennas.add(result)
+                self.distorted = result if is_distorted(result) else self.distorted
         return [self._at_modem_rate(result) for result in results]
 
     def _at_modem_rate(self, result: Packet | BurstReport) -> Packet | BurstReport:
@@ -151,7 +157,7 @@ class Reception(ExitStack):
                 yield self._counted(self.receiver.flush())
             self.samples += len(chunk)
             self.receiver._hurry(self.source.behind)
-            self._monitor.add_samples(chunk)
+            self._monitor.add_samples(self.antennas.best_of(chunk))
             # Exchanging I and Q is conjugation and a quarter turn, which is part of any channel.
             samples = chunk.conj() if self._swap_iq else chunk
             yield self._receive(samples)
@@ -167,9 +173,9 @@ class Reception(ExitStack):
         # The threads may tell of a loss only when its samples have gone by.
         is_short = self.air_time < _SHORT_FILE_FRAMES * self.grid.frame_duration
         if is_short and self.source.can_read_again and not self._stopping:
-            self._monitor.read_again(self.source)
+            self._monitor.read_again(map(self.antennas.best_of, self.source))
         case = self._monitor.case(missing)
-        return diagnose_case(case, as_flags=True) if case else None
+        return diagnose_case(case, as_flags=True, antenna=self.antennas.best) if case else None
 
     def distortion_warning(self) -> str | None:
         return distortion_in_words(self.distorted) if self.distorted else None

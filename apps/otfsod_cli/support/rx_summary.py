@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from otfsod._diagnosis.interference import Tally, listed
+from otfsod._receiver.antenna_tally import antennas_in_words
 from otfsod._receiver.report import BurstReport
 from otfsod._transfer.assembly import Assembler
 from otfsod_cli.support.options import CLEAR_LINE, counted
@@ -78,6 +79,7 @@ class Summary:
             "packets_damaged": self._damaged,
             "packets_refused": dict(assembler.refused),
             "snr_db": self._snr_sum / self._bursts if self._bursts else None,
+            **reception.antennas.as_dict(),
             "samples": round(reception.samples * scale),
             "samples_dropped": round(source.dropped * scale) if source.counts_dropped else None,
             "gaps": source.gaps if source.counts_gaps or source.gaps else None,
@@ -115,6 +117,7 @@ def describe(outcome: dict[str, Any]) -> Iterator[str]:
             f"{counted(outcome['packets'], 'good packet')}, {outcome['packets_damaged']} damaged, "
             f"{counted(outcome['frames_lost'], 'frame')} lost."
         )
+    yield from antennas_in_words(outcome)
     if outcome["interference"]:
         yield f"Removed {listed(outcome['interference'])}."
     if outcome["gaps"]:

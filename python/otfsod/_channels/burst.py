@@ -45,7 +45,6 @@ class Burst:
     def __init__(
         self, paths: list[Path], grid: Grid, samples_per_symbol: float, step: float, start: int
     ) -> None:
-        self.paths = paths
         self.end = math.inf
         self._start, self._step = start, step
         self._first_output = round(start / step)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
+from otfsod._channels.array import Antenna
 from otfsod._channels.impairments import Impairments
 from otfsod._checks import Samples, real_number
 
@@ -83,10 +84,11 @@ class Interferers:
         symbol_rate: float,
         signal_power: float,
         seed: int,
+        antenna: Antenna | None = None,
     ) -> None:
-        self.power = 0.0
+        self.power, self._antenna = 0.0, antenna
         self._rate, self._signal_power = sample_rate, signal_power
-        self._sources: list[tuple[np.float32, Source]] = []
+        self._sources: list[tuple[np.complex64, Source]] = []
         self._rest: Samples = np.zeros(0, np.complex64)
         if impairments.interferer_db is not None:
             for index in range(int(impairments.interferer_count)):
@@ -121,7 +123,8 @@ class Interferers:
 
     def _include(self, source: Source, level_db: float, duty: float = 1) -> None:
         power = self._signal_power * 10 ** (level_db / 10)
-        self._sources.append((np.float32(math.sqrt(power)), source))
+        turn = self._antenna.interferer_gain(len(self._sources)) if self._antenna else 1
+        self._sources.append((np.complex64(math.sqrt(power) * turn), source))
         self.power += power * duty
 
     def _within_band(self, name: str, hz: float) -> float:

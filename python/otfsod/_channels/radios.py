@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from otfsod import _core
+from otfsod._channels.array import Antenna
 from otfsod._channels.impairments import Impairments
 from otfsod._channels.interferers import Interferers
 from otfsod._checks import Samples, real_number
@@ -15,7 +16,8 @@ from otfsod._checks import Samples, real_number
 # The converter's full scale over the RMS of all that it hears: 12 dB.
 _HEADROOM = 4.0
 _NO_CONVERTER = {"image": 0, "dc": 0, "bits": 0}
-_CONVERTER_ONLY = {"frequency": 0, "frequency_rate": 0, "phase_step": 0, "noise_deviation": 0}
+_NO_OSCILLATOR = {"frequency": 0, "frequency_rate": 0, "phase_step": 0}
+_NO_NOISE = {"noise_deviation": 0}
 
 
 def _dc(level_db: float | None, signal_power: float) -> np.complex64:
@@ -58,10 +60,13 @@ class ReceiveEnd:
         symbol_rate: float,
         signal_power: float,
         seed: int,
+        antenna: Antenna | None,
     ) -> None:
         self._impairments, self._seed = impairments, seed
         self._sample_rate, self._signal_power = sample_rate, signal_power
-        self._interferers = Interferers(impairments, sample_rate, symbol_rate, signal_power, seed)
+        self._interferers = Interferers(
+            impairments, sample_rate, symbol_rate, signal_power, seed, antenna
+        )
         self._gain_step = np.float32(10 ** (impairments.gain_step_db / 20))
         self._dc_step = _dc(impairments.dc_step_db, signal_power)
         self._steps = self._gain_step != 1 or self._dc_step != 0
@@ -71,16 +76,24 @@ class ReceiveEnd:
         self._faults = _core.RadioFaults()
         # One pass does it all, unless something has to come between.
         self._converter = _core.RadioFaults() if self._interferers.power or self._steps else None
+        # An array's antennas share the oscillator's seed, and not the noise's.
+        self._oscillator = _core.RadioFaults() if antenna else None
+        self._noise_seed = antenna.noise_seed if antenna else seed
 
     def set_noise(self, noise_var: float) -> None:
         settings = self._kernel_settings(noise_var)
         if self._converter:
-            self._converter.configure(seed=self._seed, **settings | _CONVERTER_ONLY)
+            self._converter.configure(seed=self._seed, **settings | _NO_OSCILLATOR | _NO_NOISE)
             settings |= _NO_CONVERTER
-        self._faults.configure(seed=self._seed, **settings)
+        if self._oscillator:
+            self._oscillator.configure(seed=self._seed, **settings | _NO_CONVERTER | _NO_NOISE)
+            settings |= _NO_OSCILLATOR
+        self._faults.configure(seed=self._noise_seed, **settings)
 
     def process(self, samples: Samples) -> None:
         """Changes the stream's next samples in place."""
+        if self._oscillator:
+            self._oscillator.process(samples)
         self._faults.process(samples)
         if self._converter:
             self._interferers.add_to(samples)

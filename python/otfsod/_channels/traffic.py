@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from otfsod._channels.array import Antenna
 from otfsod._channels.base import paths_on_grid
 from otfsod._channels.burst import Burst, require_emulable
 from otfsod._checks import Samples, real_number, whole_number
@@ -55,7 +56,9 @@ class OtherSenders:
         step: float,
         signal_power: float,
         seed: int,
+        antenna: Antenna | None,
     ) -> None:
+        self._antenna = antenna
         self._traffic, self._grid, self._seed = traffic, grid, seed
         self._samples_per_symbol, self._step = samples_per_symbol, step
         self._frame = grid.frame_samples * samples_per_symbol
@@ -120,6 +123,7 @@ class OtherSenders:
         one_path = Path(rng.random(), doppler_hz * grid.frame_duration)
         paths = paths_on_grid(draw(seed) if draw else [one_path], grid)
         require_emulable(paths, grid, self._samples_per_symbol)
+        paths = self._antenna.turned(paths, 1 + seed) if self._antenna else paths
         burst = Burst(paths, grid, self._samples_per_symbol, self._step, start)
         burst.end = start + len(samples)
         return burst, start, samples * np.complex64(gain)

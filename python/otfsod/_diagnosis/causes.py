@@ -13,7 +13,7 @@ from otfsod._diagnosis.other_grid import is_ours
 from otfsod._diagnosis.traces import BurstTrace, in_band, likeness, power, snr_db_of
 from otfsod._io.resampler import modem_rate
 from otfsod._receiver.search.band_scan import BandScan
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.history import Histories, History
 
 _CLIPPED_SHARE, _NOT_NUMBERS_SHARE = 0.01, 0.01
 
@@ -92,7 +92,9 @@ def _training_alone(case: Case) -> Finding | None:
     history = History(len(case.samples))
     history.append(case.samples)
     scan = BandScan(grid, rate, min(case.setup.max_offset_hz, (rate - grid.symbol_rate) / 2))
-    best = max(scan.find(history, ended=True), key=lambda each: each.score, default=None)
+    best = max(
+        scan.find(Histories([history]), ended=True), key=lambda each: each.score, default=None
+    )
     if best is None or best.score < _SURE_SIGHTING:
         return None
     heard, block = in_band(case.at_baseband(best.frequency_hz)), 2 * grid.delay_bins

@@ -108,8 +108,9 @@ class Monitor:
         )
 
 
-def diagnose_case(case: Case, as_flags: bool) -> Diagnosis:
-    """Its text has two or three lines: what was seen, any interference, and the finding."""
+def diagnose_case(case: Case, as_flags: bool, antenna: int | None = None) -> Diagnosis:
+    """Its text has two or three lines: what was seen, any interference, and the finding. Of an
+    array, the case holds the samples of one `antenna`."""
     finding, counts, setup = find_cause(case), case.counts, case.setup
     outcome = f"{case.lost:.0%} was lost" if counts.packets else "Nothing decoded"
     level = power(case.samples)
@@ -118,6 +119,8 @@ def diagnose_case(case: Case, as_flags: bool) -> Diagnosis:
         + (f", at {10 * math.log10(level):.1f} dBFS" if level else "")
         + f" (training frames: {counts.trainings}, bursts with a header: {counts.bursts})."
     ]
+    if antenna is not None:
+        lines[0] += f" What follows was measured on antenna {antenna} alone."
     if finding.kind in _NAMES_INTERFERENCE and level and not (setup.front_end and counts.bursts):
         removed = case.removed
         verb = "removed" if setup.front_end else "is off, and would remove"

@@ -14,7 +14,7 @@ class Clipping:
         self._samples = self._clipped = 0
 
     def add(self, samples: Samples) -> None:
-        self._samples += len(samples)
+        self._samples += samples.size
         self._clipped += self._format.saturated(samples)
 
     def warn(self) -> None:

@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     spans: Sequence[Span]
     sample_rate: float | None = None
     description: object = None  # the fields of a Description, not yet checked
+    channels: int | None = None  # of I and Q, if the container states them
 
 
 def warn(name: str, predicate: str) -> None:

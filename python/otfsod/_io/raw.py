@@ -34,9 +34,12 @@ class FileSource(StoredSource):
 
     can_read_again = True
 
-    def __init__(self, name: str, file: Any, layout: Layout, given: SampleFormat | None) -> None:
+    def __init__(
+        self, name: str, file: Any, layout: Layout, given: SampleFormat | None, antennas: int
+    ) -> None:
         super().__init__(name, layout.sample_format, given)
         self._file = self.enter_context(file)
+        self.take_antennas(antennas, layout.channels)
         self.sample_rate, self.is_real = layout.sample_rate, self.sample_format.is_real
         self.states_rate = layout.sample_rate is not None
         if layout.description is not None:
@@ -73,9 +76,15 @@ class PipeSource(StoredSource):
     """Gathers a pipe's small reads into chunks."""
 
     def __init__(
-        self, name: str, file: io.FileIO, assumed: SampleFormat, given: SampleFormat | None
+        self,
+        name: str,
+        file: io.FileIO,
+        assumed: SampleFormat,
+        given: SampleFormat | None,
+        antennas: int,
     ) -> None:
         super().__init__(name, assumed, given)
+        self.take_antennas(antennas)
         self._file = self.enter_context(file)
         # A larger pipe lets the writer run on while the reader computes. Only Linux offers it.
         with contextlib.suppress(OSError, AttributeError):

@@ -39,7 +39,9 @@ def _sdriq_layout(name: str, head: bytes) -> Layout:
     rate, _, _, bits, _, _ = _SDRIQ_HEADER.unpack(head)
     if bits not in _SDRIQ_FORMATS:
         raise ValueError(f"{name} states samples of {bits} bits, but SDRangel's have 16 or 24")
-    return Layout(_SDRIQ_FORMATS[bits], [Span(len(head), math.inf)], float(rate) or None)
+    return Layout(
+        _SDRIQ_FORMATS[bits], [Span(len(head), math.inf)], float(rate) or None, channels=1
+    )
 
 
 def _ziq_layout(name: str, head: bytes, size: int) -> Layout:
@@ -53,7 +55,7 @@ def _ziq_layout(name: str, head: bytes, size: int) -> Layout:
             f"{name} is a compressed SatDump recording. Unpack it with "
             f"`tail -c +{start + 1} {shlex.quote(name)} | zstd -d > samples_{rate}sps.{suffix}`"
         )
-    return Layout(_ZIQ_FORMATS[bits], [Span(start, math.inf)], float(rate) or None)
+    return Layout(_ZIQ_FORMATS[bits], [Span(start, math.inf)], float(rate) or None, channels=1)
 
 
 def _layout(address: str, name: str, file: io.FileIO, given: SampleFormat | None) -> Layout:
@@ -86,7 +88,7 @@ def _detached_headers(address: str) -> str | None:
         return headers if signatures.is_file_meta(_head(file)) else None
 
 
-def open_source(address: str, given: SampleFormat | None) -> Source:
+def open_source(address: str, given: SampleFormat | None, antennas: int) -> Source:
     if _detached_headers(samples := address.removesuffix(file_meta.DETACHED)):
         address = samples
     name = "standard input" if address == "-" else address
@@ -99,16 +101,16 @@ def open_source(address: str, given: SampleFormat | None) -> Source:
         if not is_regular(file):
             if wav.matches(address):
                 raise ValueError(f"{name} is a pipe or a device, but WAV is read only from a file")
-            source = PipeSource(name, file, names.sample_format(address), given)
+            source = PipeSource(name, file, names.sample_format(address), given, antennas)
         elif headers and not signatures.container_of(_head(file)):
             with io.FileIO(headers) as detached:
                 layout = file_meta.layout(name, file, detached, given)
-            source = FileSource(name, file, layout, given)
+            source = FileSource(name, file, layout, given, antennas)
         else:
             layout = _layout(address, name, file, given)
             if given and layout.sample_format.is_real:
                 given = dataclasses.replace(given, is_real=True)
-            source = FileSource(name, file, layout, given)
+            source = FileSource(name, file, layout, given, antennas)
         source.files = [file.fileno(), headers] if headers else [file.fileno()]
         stack.pop_all()
     return source

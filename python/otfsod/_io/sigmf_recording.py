@@ -13,6 +13,7 @@ import posixpath
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,11 +69,12 @@ def _stored_format(metadata: Any) -> SampleFormat:
         raise ValueError(
             f"core:datatype is {datatype!r}, but must be a complex type such as cf32_le or ci16_le"
         )
+    return SampleFormat(dtype_info(datatype)["component_dtype"])
+
+
+def _channels(metadata: Any) -> int:
     channels = metadata.get_global_field("core:num_channels", 1)
-    return SampleFormat(
-        dtype_info(datatype)["component_dtype"],
-        whole_number("core:num_channels", channels, 1, _MAX_CHANNELS),
-    )
+    return whole_number("core:num_channels", channels, 1, _MAX_CHANNELS)
 
 
 def _spans(metadata: Any, sample_size: int, file_size: int) -> list[Span]:
@@ -217,7 +219,7 @@ class _Recording(FileSource):
         self._file.check()
 
 
-def open_source(address: str, given: SampleFormat | None) -> FileSource:
+def open_source(address: str, given: SampleFormat | None, antennas: int) -> FileSource:
     from sigmf import SigMFFile
 
     with _blaming(address), ExitStack() as stack:
@@ -228,16 +230,19 @@ def open_source(address: str, given: SampleFormat | None) -> FileSource:
         else:
             parts = _open_pair(address, stack)
         metadata = SigMFFile(metadata=parts.metadata)
-        stored = given or _stored_format(metadata)
+        stored = replace(given or _stored_format(metadata), channels=_channels(metadata))
         if (rate := metadata.get_global_field("core:sample_rate")) is not None:
             rate = real_number("core:sample_rate", rate, 1e-3)
         spans = _spans(metadata, stored.size, parts.size)
-        layout = Layout(stored, spans, rate, metadata.get_global_field(_OWN_FIELD))
+        layout = Layout(stored, spans, rate, metadata.get_global_field(_OWN_FIELD), stored.channels)
         sha512 = str(metadata.get_global_field("core:sha512") or "")
-        source = _Recording(address, _Dataset(address, parts.dataset, sha512), layout, given)
+        on_exit = stack.pop_all()
+    with on_exit:
+        dataset = _Dataset(address, parts.dataset, sha512)
+        source = _Recording(address, dataset, layout, given, antennas)
         source.files = parts.files
-        source.push(stack.pop_all())
-        return source
+        source.push(on_exit.pop_all())
+    return source
 
 
 def open_sink(
@@ -257,6 +262,8 @@ def open_sink(
             "core:recorder": "otfsod",
         }
     )
+    if sample_format.channels > 1:
+        metadata.set_global_field("core:num_channels", sample_format.channels)
     if description:
         metadata.set_global_field("core:extensions", [_EXTENSION])
         metadata.set_global_field(_OWN_FIELD, description.as_dict())

@@ -1,13 +1,14 @@
 """From stored bytes to samples, for files, pipes and sockets alike."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from otfsod._checks import Samples
 from otfsod._io.byte_checks import in_step, signed_odds
 from otfsod._io.formats import FORMATS, NO_BYTES, Bytes, SampleFormat
-from otfsod._io.layout import warn
+from otfsod._io.layout import log, warn
 from otfsod._io.stream import Source
 
 _BYTE_FORMATS = {FORMATS["cs8"]: "cs8", FORMATS["cu8"]: "cu8"}
@@ -29,6 +30,19 @@ class StoredSource(Source):
         self._name, self._format_given = name, given is not None
         self._sign_open = self.sample_format in _BYTE_FORMATS
         self._warned: set[str] = set()
+
+    def take_antennas(self, count: int, channels: int | None = None) -> None:
+        """Before it is read. Unless a container states its `channels`, it has one for each."""
+        if channels and count > channels:
+            raise ValueError(
+                f"{self._name} holds {channels} of the {count} antennas that were asked for"
+            )
+        if channels and count < channels:
+            log.info(
+                "%s holds %d antennas; --antennas %d uses them all.", self._name, channels, channels
+            )
+        self.sample_format = replace(self.sample_format, channels=channels or count, antennas=count)
+        self._sign_open &= self.sample_format in _BYTE_FORMATS
 
     def warn(self, predicate: str) -> None:
         """Says each thing once, though a file may be read twice and a stream for ever."""

@@ -28,6 +28,7 @@ class Source(ExitStack, ABC):
     """A context manager that iterates over chunks of samples, each the reader's to keep.
 
     While nothing arrives it gives an empty chunk every IDLE_S, so the reader can watch the clock.
+    With several antennas, a chunk that is not empty has the shape (samples, antennas).
     """
 
     sample_rate: float | None = None

@@ -1,4 +1,4 @@
-"""WAV: I on the left and Q on the right, or mono audio.
+"""WAV: I on the left and Q on the right, such a pair for each antenna, or mono audio.
 
 Python's own `wave` reads neither floats nor RF64.
 """
@@ -74,14 +74,18 @@ def _stored_format(name: str, fmt: bytes) -> tuple[SampleFormat, int]:
     encoding, channels, rate, _, size, bits = _FMT.unpack_from(fmt)
     if encoding == _EXTENSIBLE:
         encoding = int.from_bytes(fmt[_SUBFORMAT], "little")
-    if channels not in (1, 2):
-        raise ValueError(f"{name} has {channels} channels, but I and Q need 2, and audio 1 or 2")
+    if channels != 1 and (channels % 2 or not channels):
+        raise ValueError(
+            f"{name} has {channels} channels, but I and Q need 2 for each antenna, and audio 1 or 2"
+        )
     if (encoding, bits) not in _FORMATS:
         raise ValueError(
             f"{name} has WAV encoding {encoding} with {bits} bits, but must be PCM of 8, 16, 24 "
             "or 32 bits, or floats of 32 or 64"
         )
-    stored = replace(_FORMATS[encoding, bits], is_real=channels == 1)
+    stored = replace(
+        _FORMATS[encoding, bits], is_real=channels == 1, channels=max(channels // 2, 1)
+    )
     if size != stored.size:
         warn(
             name,
@@ -137,7 +141,7 @@ def layout(name: str, file: io.FileIO) -> Layout:
     start = file.tell()
     stored, rate = _stored_format(name, fmt)
     spans = [Span(start, _true_size(name, file, start, stated))]
-    return Layout(stored, spans, float(rate) or None, _fields(own))
+    return Layout(stored, spans, float(rate) or None, _fields(own), stored.channels)
 
 
 class WavSink(FileSink):
@@ -150,14 +154,21 @@ class WavSink(FileSink):
         sample_format: SampleFormat,
         description: Description | None,
     ) -> None:
-        codes = [code for code, stored in _FORMATS.items() if stored == sample_format]
+        codes = [
+            code for code, stored in _FORMATS.items() if stored == sample_format.interleaving(1)
+        ]
         if not codes:
             raise ValueError("WAV cannot hold cs8; choose cs16, cf32 or cu8")
         rate = whole_number("a WAV file's sample rate", round(sample_rate), 1, _UNKNOWN_SIZE)
         stored = replace(sample_format, is_real=bool(description and description.audio_hz))
         (encoding, bits), size = codes[0], stored.size
         fmt = _FMT.pack(
-            encoding, 2 - stored.is_real, rate, min(rate * size, _UNKNOWN_SIZE), size, bits
+            encoding,
+            (2 - stored.is_real) * stored.channels,
+            rate,
+            min(rate * size, _UNKNOWN_SIZE),
+            size,
+            bits,
         )
         self._chunks = b"WAVE" + _CHUNK.pack(b"fmt ", len(fmt)) + fmt
         if description:

@@ -68,8 +68,9 @@ def attach(stack: ExitStack, bind_or_connect: Any, endpoint: str) -> None:
 class _SocketSource(StoredSource):
     live = True
 
-    def __init__(self, endpoint: str, kind: int, given: SampleFormat | None) -> None:
+    def __init__(self, endpoint: str, kind: int, given: SampleFormat | None, antennas: int) -> None:
         super().__init__(endpoint, FORMATS["cf32"], given)
+        self.take_antennas(antennas)
         self._endpoint = endpoint
         self._started = self._ended = False
         self._socket = new_socket(self, kind)
@@ -125,9 +126,9 @@ class _Subscriber(Backlog):
             self.end()
 
 
-def open_source(address: str, given: SampleFormat | None) -> Source:
+def open_source(address: str, given: SampleFormat | None, antennas: int) -> Source:
     endpoint, broadcast = parse_address(address)
-    source = _SocketSource(endpoint, zmq.SUB if broadcast else zmq.PULL, given)
+    source = _SocketSource(endpoint, zmq.SUB if broadcast else zmq.PULL, given, antennas)
     return _Subscriber(source) if broadcast else source
 
 

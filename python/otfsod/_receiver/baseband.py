@@ -1,6 +1,7 @@
 """The receiver's line of stages, for a signal near the centre of the stream.
 
-    samples > front end > history > search > arrivals that make a burst > a branch for each
+    each antenna's samples > front end > history > search > arrivals that make a burst
+            > beams, with a branch for each arrival
             > for each frame, up the ladder: estimate <> equalise <> decode
             > subtract the frame from the residual > packets
 
@@ -9,7 +10,7 @@ bursts. docs/architecture.md has the diagram.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from otfsod._checks import Samples
@@ -17,14 +18,14 @@ from otfsod._framing.frame import FrameFormat
 from otfsod._front_end import FrontEnd
 from otfsod._grid import Grid
 from otfsod._receiver.burst import Stream, Tools
-from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.beams import Beams
 from otfsod._receiver.contents import Event
 from otfsod._receiver.frame.reader import FrameReader
 from otfsod._receiver.report import Counts
 from otfsod._receiver.scheduler import Scheduler
 from otfsod._receiver.search.copies import Comparer
 from otfsod._receiver.search.preamble import PreambleSearch
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.history import Histories, History
 from otfsod._waveform.training import TRAININGS, air_training
 
 USUAL_SPREAD_S = 7e-3
@@ -51,11 +52,12 @@ class Settings(NamedTuple):
     max_delay_spread_s: float
     front_end: bool
     measure_distortion: bool
+    antennas: int
 
 
 class Baseband:
-    """Takes a whole number of samples a symbol. It gives and counts only the bursts whose start,
-    as a stream sample, it `admits`."""
+    """Takes a whole number of samples a symbol, in a row for each antenna. It gives and counts only
+    the bursts whose start, as a stream sample, it `admits`."""
 
     def __init__(
         self, settings: Settings, counts: Counts, admits: Callable[[float], bool] = lambda _: True
@@ -66,12 +68,13 @@ class Baseband:
         self._frame = grid.frame_samples * per_symbol
         self._backlog = threads * _BACKLOG_FRAMES * self._frame
 
-        self._front_end = (
-            FrontEnd(grid, per_symbol, settings.max_offset_hz) if settings.front_end else None
-        )
-        self._history = History(self._frame)
+        self._front_ends = [
+            FrontEnd(grid, per_symbol, settings.max_offset_hz)
+            for _ in range(settings.antennas if settings.front_end else 0)
+        ]
+        self._histories = Histories(History(self._frame) for _ in range(settings.antennas))
         trainings = [air_training(name, grid) for name in TRAININGS]
-        self._search = PreambleSearch(trainings, per_symbol, settings.search_hz)
+        self._search = PreambleSearch(trainings, per_symbol, settings.search_hz, settings.antennas)
         # The starts of one arrival's paths differ by a zero pad, and by a block or two of doubt.
         doubt = (grid.zero_pad + 2 * grid.delay_bins) * per_symbol
         spread_s = settings.max_delay_spread_s
@@ -80,18 +83,18 @@ class Baseband:
         span = max(spread_s * self.sample_rate + doubt, least_span)
         interval_s = _MEASURING_INTERVAL_S if settings.measure_distortion else math.inf
         self._stream = Stream(
-            self._history,
+            self._histories,
             format,
             self.sample_rate,
             span,
             self._search.delay,
             settings.keep_frame,
-            self._front_end,
+            self._front_ends,
             0 if settings.keep_frame else interval_s * self.sample_rate,
         )
 
         def make_tools() -> Tools:
-            reader = FrameReader(Branches(grid, per_symbol), format)
+            reader = FrameReader(Beams(grid, per_symbol), format)
             return Tools(reader, Comparer(grid, format, per_symbol))
 
         self._bursts = Scheduler(self._stream, self._search, make_tools, threads, counts, admits)
@@ -99,7 +102,7 @@ class Baseband:
     @property
     def position(self) -> int:
         """The samples that have passed the front end."""
-        return self._history.end
+        return self._histories.end
 
     @property
     def earliest_start(self) -> float:
@@ -109,16 +112,17 @@ class Baseband:
         """Whether any that starts before this stream sample is still to be found or finished."""
         return self.position < start + self._search.delay or self.earliest_start < start
 
-    def process(self, samples: Samples) -> list[Event]:
-        self._store(samples)
+    def process(self, rows: Sequence[Samples]) -> list[Event]:
+        for antenna, samples in enumerate(rows):
+            self._store(antenna, samples)
         return self._advance()
 
     def flush(self) -> list[Event]:
-        if self._front_end:
-            self._history.append(self._front_end.flush())
+        for history, front_end in zip(self._histories, self._front_ends, strict=False):
+            history.append(front_end.flush())
         events = self._advance()
         events += self._bursts.flush()
-        self._history.forget_all()
+        self._histories.forget_all()
         return events
 
     def hurry(self, behind: bool) -> None:
@@ -137,11 +141,12 @@ class Baseband:
             events += self._bursts.wait()
         return events
 
-    def _store(self, samples: Samples) -> None:
+    def _store(self, antenna: int, samples: Samples) -> None:
         """The front end writes straight into the history, except across the end of its room."""
-        history, front_end = self._history, self._front_end
-        if front_end is None:
+        history = self._histories[antenna]
+        if not self._front_ends:
             return history.append(samples)
+        front_end = self._front_ends[antenna]
         while samples.size:
             room = history.room()
             if (count := room.size - front_end.held) > 0:
@@ -152,9 +157,9 @@ class Baseband:
             samples = samples[count:]
 
     def _advance(self) -> list[Event]:
-        bursts, history = self._bursts, self._history
+        bursts, histories = self._bursts, self._histories
         events = list(bursts.run())
-        while bursts.busy and history.end - bursts.oldest_needed > self._backlog:
+        while bursts.busy and histories.end - bursts.oldest_needed > self._backlog:
             events += bursts.wait()
-        history.forget_before(int(bursts.oldest_kept))
+        histories.forget_before(int(bursts.oldest_kept))
         return events

@@ -20,8 +20,9 @@ from otfsod._receiver.frame.reader import Effort, FrameReader, Reading
 from otfsod._receiver.search.arrivals import LEAST_ARRIVAL_SHARE, Arrival
 from otfsod._receiver.search.copies import Comparer
 from otfsod._receiver.search.membership import Grouping, Membership
-from otfsod._receiver.search.preamble import TrainingPath, read_without
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.search.training_path import TrainingPath, read_without
+from otfsod._receiver.stream.beam import Matrix
+from otfsod._receiver.stream.history import Histories
 from otfsod._receiver.stream.residual import Residual
 
 # A burst has vanished when this many frames in a row have no header.
@@ -32,6 +33,7 @@ _LEAST_NEXT_BURST = 0.03
 
 # The samples of a burst are kept for so many frames, in case another sender turns up under it.
 LONGEST_TAKEN_OVER = 24
+SURELY_KEPT = LONGEST_TAKEN_OVER - 4
 
 # Blocks before a frame that are kept for it.
 _MARGIN_BLOCKS = 4
@@ -48,13 +50,13 @@ class Stream:
     `search_delay` after its start. A burst's arrivals lie within `span`.
     """
 
-    history: History
+    histories: Histories
     format: FrameFormat
     sample_rate: float
     span: float
     search_delay: int
     keep_frame: bool
-    front_end: FrontEnd | None
+    front_ends: Sequence[FrontEnd]  # one for each antenna, or none
     measuring_interval: float  # between bursts whose data SNR is measured
     paths: tuple[TrainingPath, ...] = ()
     searched: int = 0
@@ -78,9 +80,9 @@ class BurstDecoder:
     """Call `advance` whenever it is `ready`, on any one thread at a time, until it is `done`.
 
     It starts on the arrivals that are known when its first data frame has come, so a lone one waits
-    for nothing. If more turn up, it starts again with them all. It reads the `residual` that it is
-    given, and leaves its own there when it is done. If it finds another sender in its way, it
-    stops, and `is_crowded`.
+    for nothing. If more turn up, it starts again with them all. It reads the `residuals` that it is
+    given, one for each antenna, and leaves its own there when it is done. If it finds another
+    sender in its way, it stops, and `is_crowded`.
     """
 
     def __init__(
@@ -89,23 +91,27 @@ class BurstDecoder:
         tools: Tools,
         first: TrainingPath,
         earlier: Sequence[Membership],
-        residual: Residual,
+        residuals: Sequence[Residual],
         measures_data_snr: bool,
     ) -> None:
         self._measures_data_snr = measures_data_snr
-        self.tools, self.first, self.residual = tools, first, residual
+        self.tools, self.first, self.residuals = tools, first, residuals
         self.contents = Contents(stream.format, stream.frames)
         self.done = self.has_final_span = self.is_crowded = False
         self.header: Header | None = None
         self.unsupported: str | None = None
         self.start = self.end = first.start()
         self._stream, self._earlier = stream, earlier
-        self._reader, self._branches = tools.reader, tools.reader.branches
+        self._reader, self._beams = tools.reader, tools.reader.beams
         self._block = first.block_samples
-        self._frame = self._block * self._branches.grid.doppler_bins
+        self._frame = self._block * self._beams.grid.doppler_bins
         self._shortest = 2 * self._frame - self._block  # the next burst starts no sooner
-        self.grouping = Grouping(tools.comparer, residual, self.start + 1)
-        self.oldest_needed = self.start - self._frame - _MARGIN_BLOCKS * self._block
+        self.grouping = Grouping(tools.comparer, residuals, self.start + 1)
+        self.oldest_needed = self._first_needed = (
+            self.start - self._frame - _MARGIN_BLOCKS * self._block
+        )
+        self._interference: Matrix | None = None  # that came after the training frame
+        self._left = residuals  # by the frames that have been decoded
         self._frames = self._missing = 0
         self._now, self._awaits_frame = 0.0, False
         self._steps = self._decode()
@@ -164,7 +170,7 @@ class BurstDecoder:
         return changed
 
     def _decode(self) -> Iterator[float]:
-        tail = FILTER_REACH * self._branches.samples_per_symbol
+        tail = FILTER_REACH * self._beams.samples_per_symbol
         yield max(self.start + 2 * self._frame + tail, self.first.found_at)
         self.grouping.extend_to(self.start + min(self._stream.span, self._shortest))
         yield from self._regroup()
@@ -177,8 +183,8 @@ class BurstDecoder:
         while again:
             again = yield from self._decode_arrivals()
             # Starting again may find no paths.
-            if self.header and any(self._branches):
-                channel = describe_burst(self._branches, self._stream, self.contents.parsed)
+            if self.header and any(self._beams.main):
+                channel = describe_burst(self._beams, self._stream, self.contents.parsed)
         if self.header and channel:
             self.contents.report(self.header, self._frames, channel, self._reader.data_snr)
             # A short burst ends before the search has seen all that began under it.
@@ -188,8 +194,7 @@ class BurstDecoder:
                 self._look_for_others(self.end)
                 if has_more and self._frames == 1:
                     yield from self._decode_arrivals()
-            assert isinstance(self._branches.residual, Residual)
-            self.residual = self._branches.residual
+            self.residuals = self._left
 
     def _look_for_others(self, until: float) -> None:
         """Stops if a training frame that is not this burst's has begun before that sample."""
@@ -214,8 +219,10 @@ class BurstDecoder:
     def _has_vanished_under(self, path: TrainingPath) -> bool:
         """Whether another burst's training frame has too little else in it to hold this burst."""
         room = np.empty(round(self._frame), np.complex64)
-        others = [each for each in self._known_paths() if not self.grouping.members.includes(each)]
-        rest = read_without(others, self._stream.history, round(path.start()), room)
+        own, members = self.arrivals[0].leader, self.grouping.members
+        others = [each.beside(own) for each in self._known_paths() if not members.includes(each)]
+        stream = own.in_own_beam(self._stream.histories)
+        rest = read_without(others, stream, round(path.start()), room)
         return 4 * _core.energy(rest) / rest.size < max(each.power for each in self.arrivals)
 
     def _suspect_others(self, index: int, reading: Reading | None) -> Iterator[float]:
@@ -229,7 +236,7 @@ class BurstDecoder:
             raise _Crowded
 
     def _decode_arrivals(self) -> Steps:
-        """Returns whether to start again, because the arrivals have changed."""
+        """Returns whether to start again, because the arrivals or the interference have changed."""
         guesses = self.grouping.guesses()
         # Where the start is in doubt, each guess first gets one frame in which to pass its check.
         # A header is not proof enough: scattering can be fitted to one at a wrong start.
@@ -237,8 +244,11 @@ class BurstDecoder:
         last_tries = [(guess, False) for guess in guesses[:3]]
         for guess, must_pass in last_tries[:2] if self._stream.behind else tries + last_tries:
             self._missing = 0
-            yield guess[-1].sampling.position(2 * self._branches.grid.frame_samples)
-            acquired = self._branches.acquire(copy.copy(self.residual), guess, self._known_paths())
+            yield guess[-1].sampling.position(2 * self._beams.grid.frame_samples)
+            self._left = [copy.copy(residual) for residual in self.residuals]
+            acquired = self._beams.acquire(
+                self._left, guess, self._known_paths(), self._interference
+            )
             if acquired and (yield from self._decode_frames(must_pass)):
                 return True
             if self.header:
@@ -255,7 +265,7 @@ class BurstDecoder:
         for index in itertools.count(1):
             if self._missing >= MOST_MISSING_FRAMES or (self.header and index > self._frames):
                 break
-            start, end = self._branches.span(index)
+            start, end = self._beams.span(index)
             may_change = self.oldest_needed < self.start
             if (
                 not (yield from self._await_frame(end))
@@ -287,12 +297,24 @@ class BurstDecoder:
                 reading and reading.passed and damaged == self.contents.damaged
             ):
                 yield from self._suspect_others(index, reading)
+            if not (reading and reading.passed) and self._meets_new_interference(index):
+                return True
             if reading:
                 self.contents.deliver(reading, packets)
         if self.header and self._missing:
             self._look_for_others(self.end)
             self.end = self._end_of(self.contents.parsed)
         return False
+
+    def _meets_new_interference(self, index: int) -> bool:
+        """Whether an array has something to null that its beams were not made for. New beams need
+        the training frame, so that must still be kept."""
+        is_kept = self._now - self.start < SURELY_KEPT * self._frame
+        if not is_kept or (new := self._beams.new_interference(index)) is None:
+            return False
+        self._interference = new if self._interference is None else self._interference + new
+        self.oldest_needed = self._first_needed
+        return True
 
     def _await_frame(self, position: float) -> Steps:
         """Returns False if another burst has taken this one's place."""
@@ -315,7 +337,7 @@ class BurstDecoder:
 
     def _end_of(self, index: int) -> float:
         """On the earliest arrival. If its training frame was partly gone, `start` is not true."""
-        return self._branches.earliest.sampling.start + (1 + index) * self._frame
+        return self._beams.earliest.start + (1 + index) * self._frame
 
     def _take_header(self, index: int, header: Header) -> None:
         self.header, self._frames = header, index + header.frames_left

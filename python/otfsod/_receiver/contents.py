@@ -23,10 +23,12 @@ class Contents:
         self.symbols: Samples | None = None
         self.has_report = False
         self._given: set[int] = set()
+        self._given_in = 0  # the latest frame that gave any
         self.restart()
 
     def restart(self) -> None:
-        """From the first frame. Packets that have been given are not given again."""
+        """From the first frame. Packets that have been given are not given again, nor earlier ones
+        after them."""
         self.parsed = self._read = 0
         self._parser = PacketParser()
         self._errors: list[float] = []
@@ -76,5 +78,8 @@ class Contents:
 
     def _give(self, packets: list[Packet]) -> None:
         packets = [packet for packet in packets if packet.sequence not in self._given]
+        if not packets or self.parsed < self._given_in:
+            return
+        self._given_in = self.parsed
         self._given.update(packet.sequence for packet in packets)
         self.events.extend(packets)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from otfsod._framing.packets import Packet
-from otfsod._receiver.burst import LONGEST_TAKEN_OVER
+from otfsod._receiver.burst import SURELY_KEPT
 from otfsod._receiver.contents import Contents
 from otfsod._receiver.search.arrivals import Arrival
 
@@ -67,7 +67,7 @@ class Deliveries:
 
     def start_of_overlapped(self, burst: Burst) -> float | None:
         """Of a delivered burst that lies over this one's start, if its samples are still kept."""
-        oldest = burst.start - (LONGEST_TAKEN_OVER - 4) * self._frame
+        oldest = burst.start - SURELY_KEPT * self._frame
         return min(
             (
                 record.start

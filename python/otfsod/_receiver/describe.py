@@ -1,45 +1,65 @@
 """A burst's channel in the units that people read."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._front_end import FrontEnd
 from otfsod._path import Path, PhysicalPath
+from otfsod._receiver.channel.beams import Beams
 from otfsod._receiver.channel.branch import Branch
 from otfsod._receiver.channel.branches import Branches
 from otfsod._receiver.channel.scattering_start import as_paths
 from otfsod._waveform.training import CosineTraining
 from otfsod._waveform.zak import dzt
 
+# Paths of two beams are one if they are this near, in symbols and in bins.
+_SAME_DELAY, _SAME_DOPPLER = 0.5, 0.5
+
+# An antenna is dead if its SNR is under this share of the best one's. Under the second SNR, as on
+# an input of zeros, there is no more to say.
+_DEAD_SHARE, _LEAST_SNR = 0.01, 1e-6
+
 
 class Listening(Protocol):
     sample_rate: float
     keep_frame: bool
-    front_end: FrontEnd | None
+    front_ends: Sequence[FrontEnd]
 
 
-def describe_burst(branches: Branches, stream: Listening, frames: int) -> dict[str, Any]:
+def describe_burst(beams: Beams, stream: Listening, frames: int) -> dict[str, Any]:
     """The fields of a BurstReport that do not come from its `frames` data frames themselves."""
-    return describe_channel(branches, stream.sample_rate) | {
-        "interference": describe_interference(branches, stream.front_end, frames),
-        "delay_doppler": aliased_response(branches) if stream.keep_frame else None,
+    signals, noises = beams.antenna_powers()
+    snrs = np.maximum(signals / np.maximum(noises, 1e-300), _LEAST_SNR)
+    best = int(snrs.argmax())
+    front_end = stream.front_ends[best] if stream.front_ends else None
+    return {
+        **describe_channel(beams, stream.sample_rate),
+        **(_describe_antennas(snrs) if snrs.size > 1 else {}),
+        "interference": describe_interference(beams, front_end, frames, float(signals[best])),
+        "delay_doppler": aliased_response(beams.main) if stream.keep_frame else None,
     }
 
 
-def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
+def _describe_antennas(snrs: NDArray) -> dict[str, Any]:
+    return {
+        "antenna_snr_db": (10 * np.log10(snrs)).tolist(),
+        "dead_antennas": np.flatnonzero(snrs < _DEAD_SHARE * snrs.max()).tolist(),
+    }
+
+
+def describe_channel(beams: Beams, sample_rate: float) -> dict[str, Any]:
     """The fields of a BurstReport that tell of the channel."""
-    origin, snr, grid = branches.earliest.sampling.start, branches.snr, branches.grid
-    paths = [path for branch in branches for path in _physical_paths(branch, origin, sample_rate)]
+    branches, origin, grid = beams.main, beams.earliest.start, beams.grid
+    snr, paths = sum(each.reported_snr for each in beams), _joined_paths(beams, origin, sample_rate)
     earliest = min(path.delay_s for path in paths)
     total_db = 10 * math.log10(sum(10 ** (path.gain_db / 10) for path in paths))
-    if len(list(branches)) > 1:
-        # One arrival's training lies under the others' data, until those have been decoded.
-        snr = max(snr, branches.signal_power / max(branches.noise, 1e-20))
     start = round(origin + earliest * sample_rate)
     return {
         "start_sample": start,
@@ -56,14 +76,14 @@ def describe_channel(branches: Branches, sample_rate: float) -> dict[str, Any]:
 
 
 def describe_interference(
-    branches: Branches, front_end: FrontEnd | None, frames: int
+    beams: Beams, front_end: FrontEnd | None, frames: int, signal: float
 ) -> list[dict[str, Any]]:
-    """What the front end took out of the training frame and `frames` more."""
+    """What the front end took out of the training frame and `frames` more, against this
+    `signal`."""
     if front_end is None:
         return []
-    sampling, length = branches.earliest.sampling, branches.grid.frame_samples
+    sampling, length = beams.earliest, beams.grid.frame_samples
     start, end = max(0, round(sampling.start)), round(sampling.position((1 + frames) * length))
-    signal = branches.signal_power / branches.correction.scale**2
     return [
         {
             "kind": removed.kind,
@@ -89,6 +109,28 @@ def _drift(branches: Branches, paths: list[PhysicalPath], sample_rate: float) ->
     own = sum(p.doppler_rate_hz_per_s * power for p, power in zip(paths, powers, strict=True))
     gain = branches.model.gain
     return own / sum(powers) + (gain.rate * sample_rate**2 if gain else 0.0)
+
+
+def _joined_paths(beams: Beams, origin: float, sample_rate: float) -> list[PhysicalPath]:
+    """Each path once, with the sum of its SNRs in the beams."""
+    grid, joined = beams.grid, list[PhysicalPath]()
+    for branches in beams:
+        level_db = 10 * math.log10(branches.reported_snr / branches.signal_power)
+        earlier = list(enumerate(joined))
+        for path in (p for each in branches for p in _physical_paths(each, origin, sample_rate)):
+            gain_db = path.gain_db + level_db
+            for place, other in earlier:
+                if (
+                    abs(path.delay_s - other.delay_s) * grid.symbol_rate < _SAME_DELAY
+                    and abs(path.doppler_hz - other.doppler_hz) * grid.frame_duration
+                    < _SAME_DOPPLER
+                ):
+                    total = 10 ** (gain_db / 10) + 10 ** (joined[place].gain_db / 10)
+                    joined[place] = replace(other, gain_db=10 * math.log10(total))
+                    break
+            else:
+                joined.append(replace(path, gain_db=gain_db))
+    return joined
 
 
 def _physical_paths(branch: Branch, origin: float, sample_rate: float) -> list[PhysicalPath]:

@@ -1,8 +1,9 @@
 """The streaming receiver: its arguments, and the choice of a tuner for them."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from otfsod._checks import complex_array, real_number, whole_number
+from otfsod._checks import MOST_ANTENNAS, Samples, complex_array, real_number, whole_number
 from otfsod._framing.frame import FrameFormat
 from otfsod._grid import Grid
 from otfsod._io.resampler import require_rate_for
@@ -34,6 +35,9 @@ class Receiver:
 
     The samples come at `sample_rate`, which may be any rate from the symbol rate up. By default it
     is `samples_per_symbol` times the symbol rate. A narrow signal is found anywhere in a wide band.
+
+    With up to eight `antennas`, it adds them up and nulls what interferes. They must share a clock
+    and a carrier, but their gains, phases and noise levels may differ.
     """
 
     def __init__(
@@ -48,9 +52,11 @@ class Receiver:
         front_end: bool = True,
         sample_rate: float | None = None,
         measure_distortion: bool = False,
+        antennas: int = 1,
     ) -> None:
         FrameFormat(grid)  # refuses a grid that holds no frame
         self.grid = grid
+        self.antennas = whole_number("antennas", antennas, 1, MOST_ANTENNAS)
         self.counts = Counts()
         max_offset_hz = real_number("max_offset_hz", max_offset_hz, 0)
         settings = Settings(
@@ -63,6 +69,7 @@ class Receiver:
             real_number("max_delay_spread_s", max_delay_spread_s, 0, LONGEST_SPREAD_S),
             front_end,
             measure_distortion,
+            self.antennas,
         )
         rate = (
             grid.symbol_rate * settings.samples_per_symbol if sample_rate is None else sample_rate
@@ -78,14 +85,29 @@ class Receiver:
         return self._sample_rate
 
     def process(self, samples: ArrayLike) -> list[Event]:
-        """What these samples complete: each burst's packets, then its report."""
-        chunk = complex_array("samples", samples)
+        """What these samples complete: each burst's packets, then its report. With several
+        antennas, they have the shape (antennas, samples)."""
+        rows = self._rows(samples)
         events: list[Event] = []
-        for first in range(0, max(chunk.size, 1), _PIECE):
-            piece = chunk[first : first + _PIECE]
-            self.counts.samples += piece.size
-            events += self._tuner.process(piece)
+        for first in range(0, max(rows[0].size, 1), _PIECE):
+            pieces = [row[first : first + _PIECE] for row in rows]
+            self.counts.samples += pieces[0].size
+            events += self._tuner.process(pieces)
         return events
+
+    def _rows(self, samples: ArrayLike) -> list[Samples]:
+        array, count = np.asarray(samples), self.antennas
+        if array.ndim == 2 and len(array) == count:
+            return [complex_array("samples", row) for row in array]
+        if array.ndim == 1 and (count == 1 or not array.size):
+            return [complex_array("samples", array)] * count
+        wanted = (
+            f"shape ({count}, samples), a row for each antenna" if count > 1 else "one dimension"
+        )
+        advice = f"; for an array, give antennas={len(array)}" * (
+            count == 1 and array.ndim == 2 and len(array) <= MOST_ANTENNAS
+        )
+        raise ValueError(f"samples has shape {array.shape}, but must have {wanted}{advice}")
 
     def flush(self) -> list[Event]:
         """Ends the stream, or marks a break in it: decodes what it can of any burst under way."""

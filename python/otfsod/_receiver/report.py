@@ -30,6 +30,10 @@ class BurstReport:
     `interference` lists what the front end took out: its `kind`, `frequency_hz`, `bandwidth_hz`,
     `level_db` against the signal, and `duty`, the share of the time for which it was there.
 
+    With several antennas, `snr_db` is that of them all together. `antenna_snr_db` has each one's,
+    with any jammer as noise. `dead_antennas` are those, counted from 0, that were more than 20 dB
+    under the best. With one antenna both lists are empty.
+
     With `keep_frame`, `symbols` is the first data frame as equalised, and `delay_doppler` the
     strongest arrival's (M, N) response to the training frame, in which Dopplers are aliased.
     """
@@ -52,10 +56,14 @@ class BurstReport:
     doppler_spread_hz: float = 0.0
     drift_hz_per_s: float = 0.0
     data_snr_db: float | None = None
+    antenna_snr_db: list[float] = field(default_factory=list)
+    dead_antennas: list[int] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON: with a format `version`, and without the arrays."""
         plain = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
+        if not self.antenna_snr_db:
+            del plain["antenna_snr_db"], plain["dead_antennas"]
         return {"version": REPORT_VERSION, **plain, "paths": [asdict(p) for p in self.paths]}
 
 

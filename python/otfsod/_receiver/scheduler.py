@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from otfsod._framing.packets import Packet
@@ -11,7 +11,8 @@ from otfsod._receiver.contents import Event
 from otfsod._receiver.deliveries import Deliveries
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search.membership import Membership
-from otfsod._receiver.search.preamble import PreambleSearch, TrainingPath
+from otfsod._receiver.search.preamble import PreambleSearch
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.senders.canceller import Canceller
 from otfsod._receiver.senders.sender import Sender
 from otfsod._receiver.stream.history import Readable
@@ -44,7 +45,9 @@ class Scheduler:
         self._free_paths: list[TrainingPath] = []
         self._memberships: list[Membership] = []
         self._latest: BurstDecoder | None = None
-        self._residual = Residual(stream.history)  # for the next burst
+        self._residuals: Sequence[Residual] = [
+            *map(Residual, stream.histories)
+        ]  # for the next burst
         self._search, self._frame = search, search.frame_samples
         self._deliveries = Deliveries(stream.span, self._frame)
         self._checked: BurstDecoder | None = None
@@ -85,16 +88,16 @@ class Scheduler:
 
     def _find_paths(self, ended: bool) -> None:
         stream, oldest = self._stream, self.oldest_needed - self._frame
-        found = self._search.find(stream.history, ended)
+        found = self._search.find(stream.histories, ended)
         paths = [path for path in found if path.start() > self._resumed_at]
         self._free_paths += sorted(paths, key=lambda path: (path.found_at, path.start()))
         stream.paths = (*(path for path in stream.paths if path.start() > oldest), *paths)
         self._memberships = [members for members in self._memberships if members.end > oldest]
-        stream.searched = stream.history.end
+        stream.searched = stream.histories.end
 
     def _forget_bursts(self) -> None:
         self._stream.paths, self._free_paths, self._memberships, self._latest = (), [], [], None
-        self._residual = Residual(self._stream.history)
+        self._residuals = [*map(Residual, self._stream.histories)]
 
     def run(self) -> Iterator[Event]:
         """Does or starts what the samples so far allow, and yields what is finished."""
@@ -126,7 +129,7 @@ class Scheduler:
         self._stream.ended = False
         self._forget_bursts()
         self._deliveries.forget()
-        self._search.restart(self._stream.history.end)
+        self._search.restart(self._stream.histories.end)
         self._resumed_at = -math.inf
 
     def _run_alone(self) -> Iterator[Event]:
@@ -137,7 +140,7 @@ class Scheduler:
             if self._canceller or not self._start_burst():
                 return
 
-    def _hand_over(self, origin: float, source: Readable) -> None:
+    def _hand_over(self, origin: float, sources: Sequence[Readable]) -> None:
         """What later bursts have decoded is dropped, since none of it has been delivered."""
         for future in self._running.values():
             future.result()
@@ -145,7 +148,7 @@ class Scheduler:
         self._running, self._bursts = {}, deque()
         self._forget_bursts()
         origin = max(origin, self._resumed_at)
-        self._canceller = Canceller(self._stream, self._search, self._take_tools, origin, source)
+        self._canceller = Canceller(self._stream, self._search, self._take_tools, origin, sources)
 
     def _cancel(self, canceller: Canceller) -> Iterator[Event]:
         for sender in canceller.run(self._deliveries.is_unfinished):
@@ -188,7 +191,7 @@ class Scheduler:
         interval = self._stream.measuring_interval
         measures = not interval or first.start() - self._measured_at > interval
         self._measured_at = first.start() if measures else self._measured_at
-        self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residual, measures)
+        self._latest = BurstDecoder(self._stream, tools, first, earlier, self._residuals, measures)
         self._bursts.append(self._latest)
         return True
 
@@ -212,7 +215,7 @@ class Scheduler:
             if not latest.done:
                 return False
             strangers = latest.grouping.members.strangers - {first}
-            members, self._residual = Membership(members.end, strangers), latest.residual
+            members, self._residuals = Membership(members.end, strangers), latest.residuals
         self._memberships.append(members)
         self._latest = None
         return True
@@ -225,14 +228,14 @@ class Scheduler:
                 # Its start is now settled, and nothing of it has been delivered.
                 self._checked = oldest
                 if (origin := self._deliveries.start_of_overlapped(oldest)) is not None:
-                    return self._hand_over(origin, self._stream.history)
+                    return self._hand_over(origin, self._stream.histories)
             yield from self._deliver(oldest)
             if not finished:
                 return
             if oldest.contents.has_report or not oldest.is_crowded:
                 self._count(oldest)
             if oldest.is_crowded:
-                return self._hand_over(min(oldest.start, oldest.first.start()), oldest.residual)
+                return self._hand_over(min(oldest.start, oldest.first.start()), oldest.residuals)
             self._idle.append(self._bursts.popleft().tools)
             self._counts.unsupported = oldest.unsupported or self._counts.unsupported
 
@@ -242,14 +245,11 @@ class Scheduler:
             event = events.popleft()
             if isinstance(event, BurstReport):
                 self._deliveries.add_report(burst)
-            elif self._is_repeat(event, burst):
+            elif not self._deliveries.add_packet(event, burst):
                 continue
             if is_admitted:
                 self._counts.packets += isinstance(event, Packet)
                 yield event
-
-    def _is_repeat(self, packet: Packet, burst: BurstDecoder | Sender) -> bool:
-        return not self._deliveries.add_packet(packet, burst)
 
     def _count(self, burst: BurstDecoder | Sender) -> None:
         if self._admits(burst.start):

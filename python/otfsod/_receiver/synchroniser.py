@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from otfsod._checks import Samples, complex_array, real_number, whole_number
 from otfsod._receiver.channel.branches import Branches
 from otfsod._receiver.search.arrivals import Arrival, group_into_arrivals
-from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, PreambleSearch, TrainingPath
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, PreambleSearch
+from otfsod._receiver.search.training_path import TrainingPath
+from otfsod._receiver.stream.history import Histories, History
 from otfsod._receiver.stream.residual import Residual
 from otfsod._waveform.training import CosineTraining, Training
 
@@ -77,7 +78,7 @@ class Synchroniser:
         return frames
 
     def _take_frames(self, ended: bool) -> list[AlignedFrame]:
-        found = self._search.find(self._history, ended)
+        found = self._search.find(Histories([self._history]), ended)
         self._paths += [path for path in found if path.start() > self._taken_until]
         frames = self._take_data_frames(ended)
         while self._paths and self._next_index is None:

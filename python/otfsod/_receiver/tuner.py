@@ -7,7 +7,7 @@ So a signal is followed through a pass, burst by burst.
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from otfsod._receiver.baseband import Baseband, Settings
 from otfsod._receiver.contents import Event
 from otfsod._receiver.report import BurstReport, Counts
 from otfsod._receiver.search.band_scan import BandScan, Sighting
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.history import Histories, History
 
 # In symbol rates. A channel's filter passes a signal whole up to the first offset, and its search
 # reaches the second. A sighting within the third may be a burst that the centre channel finds too.
@@ -60,23 +60,30 @@ class Downconverter:
         self.position = first
         self._sample_rate, self._frequency_hz = sample_rate, frequency_hz
         self._origin, self._ratio = float(first), sample_rate / self.baseband.sample_rate
-        self._mixer = Mixer(-frequency_hz / sample_rate)
-        self._resampler = modem_resampler(sample_rate, self.baseband.sample_rate, settings.grid)
+        rates = sample_rate, self.baseband.sample_rate
+        self._stages = [
+            (Mixer(-frequency_hz / sample_rate), modem_resampler(*rates, settings.grid))
+            for _ in range(settings.antennas)
+        ]
 
     def has_bursts_before(self, start: float) -> bool:
         return self.baseband.has_bursts_before((start - self._origin) / self._ratio)
 
-    def process(self, samples: Samples) -> list[Event]:
-        self.position += samples.size
-        tuned = self._resampler.process(self._mixer.process(samples))
+    def process(self, rows: Sequence[Samples]) -> list[Event]:
+        """Takes a row of samples for each antenna."""
+        self.position += rows[0].size
+        tuned = [
+            resampler.process(mixer.process(row))
+            for (mixer, resampler), row in zip(self._stages, rows, strict=True)
+        ]
         return self._placed(self.baseband.process(tuned))
 
     def wait(self) -> list[Event]:
         return self._placed(self.baseband.wait())
 
     def flush(self) -> list[Event]:
-        baseband = self.baseband
-        events = self._placed(baseband.process(self._resampler.flush()) + baseband.flush())
+        baseband, rest = self.baseband, [resampler.flush() for _, resampler in self._stages]
+        events = self._placed(baseband.process(rest) + baseband.flush())
         self._origin = self.position - baseband.position * self._ratio
         return events
 
@@ -124,7 +131,7 @@ class Scanner:
         )
         self._counts, self._sample_rate = counts, sample_rate
         self._frame = grid.frame_duration * sample_rate
-        self._history = History(round(self._frame))
+        self._histories = Histories(History(round(self._frame)) for _ in range(settings.antennas))
         self._scan = BandScan(grid, sample_rate, reach_hz)
         self._taken_from_centre: deque[int] = deque(maxlen=4 * _MOST_CHANNELS)
         self._centre = Downconverter(
@@ -136,11 +143,12 @@ class Scanner:
         self._speaking: Downconverter | None = None  # it has given packets, and owes a report
         self._behind = False
 
-    def process(self, samples: Samples) -> list[Event]:
+    def process(self, rows: Sequence[Samples]) -> list[Event]:
         events: list[Event] = []
         hop = self._scan.hop
-        for first in range(0, max(samples.size, 1), hop):
-            self._history.append(samples[first : first + hop])
+        for first in range(0, max(rows[0].size, 1), hop):
+            for history, row in zip(self._histories, rows, strict=True):
+                history.append(row[first : first + hop])
             events += self._advance(ended=False)
         return events
 
@@ -150,8 +158,8 @@ class Scanner:
 
     def flush(self) -> list[Event]:
         events = self._advance(ended=True)
-        self._history.forget_all()
-        self._scan.restart(self._history.end)
+        self._histories.forget_all()
+        self._scan.restart(self._histories.end)
         return events
 
     def hurry(self, behind: bool) -> None:
@@ -162,12 +170,17 @@ class Scanner:
         return all(abs(start - s) > _START_DOUBT * self._frame for s in self._taken_from_centre)
 
     def _advance(self, ended: bool) -> list[Event]:
-        for sighting in self._scan.find(self._history, ended):
+        for sighting in self._scan.find(self._histories, ended):
             self._open(sighting)
         for channel in [self._centre, *self._latest_starts]:
             channel.hurry(self._behind)
-            room = np.empty(self._history.end - channel.position, np.complex64)
-            events = channel.process(self._history.read(channel.position, room))
+            count = self._histories.end - channel.position
+            events = channel.process(
+                [
+                    each.read(channel.position, np.empty(count, np.complex64))
+                    for each in self._histories
+                ]
+            )
             if events and channel is not self._centre:
                 self._hold(self._centre, self._centre.wait())
             self._hold(channel, events + (channel.flush() if ended else []))
@@ -175,7 +188,7 @@ class Scanner:
                 self._latest_starts.pop(channel, None)
                 self._speaking = None if self._speaking is channel else self._speaking
         needed = self._scan.position - (_START_DOUBT + _RUN_UP) * self._frame
-        self._history.forget_before(math.floor(needed))
+        self._histories.forget_before(math.floor(needed))
         return self._release(ended)
 
     def _open(self, sighting: Sighting) -> None:

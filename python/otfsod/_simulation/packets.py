@@ -30,7 +30,7 @@ def send_burst(
     size = FrameFormat(settings.grid).require_room(settings.constellation, settings.code)
     count = _packet_count(settings, settings.data_frames * size)
     sent = [Packet(rng.bytes(settings.packet_bytes), i) for i in range(count)]
-    heard = _through_modem(settings, sent, paths, Receiver(settings.grid), rng, noise_seed)
+    heard = _through_modem(settings, sent, paths, _receiver(settings), rng, noise_seed)
     lost = len(set(sent) - {item for item in heard if isinstance(item, Packet)})
     return Outcome(lost / len(sent), lost, len(sent))
 
@@ -46,7 +46,7 @@ def wrong_bits_by_frame(
     settings: Settings, paths: Sequence[Path], rng: np.random.Generator, noise_seed: int
 ) -> np.ndarray:
     """(frames, bytes). A frame that the receiver does not read is taken as zeros: a guess."""
-    settings, receiver = settings.varied(code="none"), Receiver(settings.grid)
+    settings, receiver = settings.varied(code="none"), _receiver(settings)
     size = FrameFormat(settings.grid).require_room(settings.constellation, "none")
     packet = Packet(rng.bytes(max(settings.data_frames * size - PACKET_OVERHEAD, 1)), 0)
     frames = receiver._keep_frames()
@@ -56,6 +56,10 @@ def wrong_bits_by_frame(
     )
     wrong = np.frombuffer(heard, np.uint8) ^ np.frombuffer(pack_packet(packet, 0), np.uint8)
     return wrong.reshape(-1, size)
+
+
+def _receiver(settings: Settings) -> Receiver:
+    return Receiver(settings.grid, antennas=settings.antennas)
 
 
 def _through_modem(
@@ -89,6 +93,7 @@ def _through_modem(
         impairments=settings.impairments,
         seed=noise_seed,
         traffic=traffic,
+        array=settings.array,
     )
     heard, after = [], silence[: grid.frame_samples]
     for chunk in (*around, silence, *bursts, *transmitter.flush(), after, *around):

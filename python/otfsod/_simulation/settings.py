@@ -13,6 +13,7 @@ import numpy as np
 
 from otfsod import _detection, _estimation
 from otfsod._baselines.ofdm.equaliser import EQUALISERS
+from otfsod._channels.array import AntennaArray, directions
 from otfsod._channels.impairments import Impairments, stored_fields
 from otfsod._channels.traffic import Traffic
 from otfsod._checks import one_of, real_number, whole_number
@@ -42,6 +43,8 @@ WIENER = "wiener"
 
 # These count by their contents, so that a sweep is not resumed on an edited file.
 _FILE_OPTIONS = {"paths", "tle"}
+
+_DIRECTIONS = ("path_deg", "interferer_deg")
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,11 @@ class Settings:
     senders: int = 1
     load: float = 0.0
     sender_spread_db: float = 0.0
+    antennas: int = 1
+    antenna_spacing: float = 0.5
+    path_deg: float | str | None = None
+    interferer_deg: float | str | None = None
+    independent_fading: bool = False
 
     @property
     def noise_var(self) -> float:
@@ -95,6 +103,14 @@ class Settings:
         air = self.constellation, self.code, self.data_frames
         traffic = Traffic(self.senders, self.load, self.sender_spread_db, *air)
         return traffic if self.senders > 1 or self.load else None
+
+    @property
+    def array(self) -> AntennaArray | None:
+        paths, interferers = (directions(name, getattr(self, name)) for name in _DIRECTIONS)
+        array = AntennaArray(
+            self.antennas, self.antenna_spacing, paths, interferers, self.independent_fading
+        )
+        return array if array.count > 1 else None
 
     def varied(self, **changes: Any) -> "Settings":
         """A copy with other values, which may be those of the grid, impairments or scenario."""
@@ -122,6 +138,10 @@ class Settings:
         if self.traffic and (estimator != RECEIVER or self.metric != "per"):
             raise ValueError(
                 "senders and load need the metric per, the waveform otfs and the estimator receiver"
+            )
+        if self.array and estimator != RECEIVER:
+            raise ValueError(
+                "antennas need the whole receiver: the waveform otfs, and the estimator receiver"
             )
         if estimator == RECEIVER and (self.detector != "soft" or self.iterations is not None):
             raise ValueError(
@@ -208,6 +228,8 @@ class Settings:
             names += ["code", "packet_bytes"]
         if self.traffic:
             names += ["senders", "load", "sender_spread_db"]
+        if self.array:
+            names += ["antennas", "antenna_spacing", *_DIRECTIONS, "independent_fading"]
         if not is_otfs:
             names += ["waveform"]
             names += [name for name in vars(self) if self.waveform == OFDM and "ofdm_" in name]
@@ -222,6 +244,8 @@ def checked_value(name: str, value: Any) -> Any:
         if not isinstance(value, kind):
             raise ValueError(f"{name} is {value!r}, but must be an otfsod.{kind.__name__}")
         return value
+    if name in _DIRECTIONS:
+        return stored_directions(name, value)
     value = value.item() if isinstance(value, np.generic) else value
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(value, str | int | float):
@@ -229,6 +253,12 @@ def checked_value(name: str, value: Any) -> Any:
             f"{name} is {value!r}, but must be one number or name; lists go in over or compare"
         )
     return value
+
+
+def stored_directions(name: str, given: Any) -> float | str:
+    """One direction is a number, which can lie along an axis."""
+    listed = directions(name, given)
+    return listed[0] if len(listed) == 1 else " ".join(f"{each:g}" for each in listed)
 
 
 def _own_or_one_of(name: str, value: str, choices: tuple[str, ...]) -> str:

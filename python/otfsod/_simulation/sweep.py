@@ -87,7 +87,7 @@ class Sweep:
 def _at(curve: Settings, parameter: str, value: Any) -> Settings:
     settings = curve.varied(**{parameter: value})
     if curve.estimator in (TRUE, BOUND):  # A reference stays one, whatever is swept.
-        settings = settings.varied(estimator=curve.estimator, impairments=Impairments())
+        settings = settings.varied(estimator=curve.estimator, impairments=Impairments(), antennas=1)
     return settings.resolved()
 
 

@@ -8,7 +8,9 @@ from contextlib import ExitStack
 from otfsod._cores import usable_cores
 from otfsod._framing.packets import Packet
 from otfsod._io import is_socket
+from otfsod._io.layout import log
 from otfsod._link.pacing import Lag
+from otfsod._receiver.antenna_tally import AntennaTally
 from otfsod._receiver.receiver import Receiver
 from otfsod._receiver.report import BurstReport
 from otfsod_cli.support.endpoint import Endpoint
@@ -26,7 +28,7 @@ class Listener(ExitStack):
         threads = min(max(usable_cores() // 2, 1), _MAX_THREADS)
         #: Seconds of samples that came, and of those that the receiver was too slow for.
         self.heard_s = self.skipped_s = 0.0
-        self._iq, self._choice = iq, choice
+        self._iq, self._choice, self._antennas = iq, choice, AntennaTally(iq.antennas)
         with ExitStack() as stack:
             self._source, grid = iq.open_source(choice)
             stack.push(lambda *error: self._source.__exit__(*error))
@@ -36,6 +38,7 @@ class Listener(ExitStack):
                 threads=threads,
                 measure_distortion=True,
                 sample_rate=self._source.sample_rate,
+                antennas=iq.antennas,
             )
             self.push(stack.pop_all())
 
@@ -66,8 +69,16 @@ class Listener(ExitStack):
                     gaps, broken = self._source.gaps, False
                     deliver(self.receiver.flush())
                 self.receiver._hurry(lag.behind)
-                deliver(self.receiver.process(chunk))
+                deliver(self._watched(self.receiver.process(chunk.T)))
             if air_s:
                 lag.add(air_s, time.monotonic() - started)
             else:
                 lag = Lag()
+
+    def _watched(self, results: Results) -> Results:
+        for result in results:
+            if isinstance(result, BurstReport):
+                self._antennas.add(result)
+                for warning in self._antennas.new_warnings():
+                    log.warning(warning)
+        return results

@@ -1,4 +1,4 @@
-"""All the branches of one burst."""
+"""All the branches of one burst, in one beam."""
 
 import itertools
 import math
@@ -19,7 +19,7 @@ from otfsod._receiver.channel.scattering import Estimate, Observation, Scatterin
 from otfsod._receiver.channel.scattering_start import from_paths
 from otfsod._receiver.channel.training_stream import TrainingStream
 from otfsod._receiver.search.arrivals import Arrival
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.stream.common_gain import CommonGain, WithoutGain
 from otfsod._receiver.stream.correction import Corrector
 from otfsod._receiver.stream.history import History, Readable, Subtractable
@@ -139,6 +139,13 @@ class Branches:
         """After the matched filter, where it is least."""
         discrete, scatterings, _ = self.model
         return min([b.kernel.residual_noise for b in discrete] + [s.noise for s in scatterings])
+
+    @property
+    def reported_snr(self) -> float:
+        if len(self._used) == 1:
+            return self.snr
+        # One arrival's training lies under the others' data, until those have been decoded.
+        return max(self.snr, self.signal_power / max(self.noise, 1e-20))
 
     def set_scattering_noises(self, noises: Sequence[float]) -> None:
         """As measured with the training frame subtracted. Fast fading had passed for noise."""

@@ -11,7 +11,7 @@ from otfsod import _core
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.search.arrivals import Arrival
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.stream.common_gain import CommonGain, Reals
 
 # A path's phase can be unwrapped from block to block if its gains have this SNR.
@@ -104,7 +104,7 @@ def gain_in_training(arrival: Arrival) -> CommonGain | None:
     gains = arrival.gains()
     if abs(complex(gains.sum())) ** 2 > (1 - _STEADY) * gains.size * _core.energy(gains):
         return None
-    if not (track := _track(arrival, next(iter(arrival.first_blocks)))):
+    if not (track := _track(arrival, arrival.leader)):
         return None
     positions, _, phases, bend, swing, _ = track
     levels = agc_levels(arrival) if swing >= _STEADY else None

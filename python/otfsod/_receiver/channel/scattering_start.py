@@ -18,7 +18,7 @@ from otfsod._receiver.channel.scattering import (
 )
 from otfsod._receiver.channel.scattering_function import DelayProfile, DopplerSpectrum, Reals
 from otfsod._receiver.search.arrivals import Arrival
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.resampler import Resampler
 from otfsod._receiver.stream.sampling import Sampling

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsod._checks import Samples
-from otfsod._receiver.search.preamble import TrainingPath, read_without
+from otfsod._receiver.search.training_path import TrainingPath, read_without
 from otfsod._receiver.stream.history import Readable
 
 # Every this many samples are looked at for holes, and this share of zeros is worth mending.
@@ -14,6 +14,18 @@ _STRIDE, _LEAST_HOLES = 15, 1e-3
 
 # The search takes what holes add for paths too, but those have less than this share.
 _TRUE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class WithoutPaths:
+    """One antenna's stream, less these training frames."""
+
+    stream: Readable
+    paths: Collection[TrainingPath]
+    antenna: int
+
+    def read(self, start: int, out: Samples) -> Samples:
+        return read_without(self.paths, self.stream, start, out, self.antenna)
 
 
 @dataclass(frozen=True)

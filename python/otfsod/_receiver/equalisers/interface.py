@@ -16,7 +16,7 @@ from otfsod._checks import Samples
 from otfsod._framing.decoder import FrameDecoder
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
-from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.beams import Beams
 from otfsod._receiver.mode import Mode
 
 Llrs = NDArray[np.float32]  # (data_rows, N, bits per symbol), positive for 0
@@ -47,26 +47,26 @@ class Rung(NamedTuple):
 class Kernels:
     """The equalisers' kernels and scratch memory, which serve one frame after another."""
 
-    def __init__(self, branches: Branches, format: FrameFormat) -> None:
-        grid = branches.grid
+    def __init__(self, beams: Beams, format: FrameFormat) -> None:
+        grid = beams.grid
         shape = grid.delay_bins, grid.doppler_bins, grid.zero_pad
         self.one_tap = _core.FrequencyEqualiser(*shape, format.pilots)
         self.rake = _core.RakeEqualiser(*shape)
-        self.lmmse = _core.LmmseEqualiser(*shape, branches.samples_per_symbol)
+        self.lmmse = _core.LmmseEqualiser(*shape, beams.samples_per_symbol)
         self.lmmse.set_pilots(format.pilots)
-        self._scratch: Samples = np.zeros(0, np.complex64)
+        self._scratch: dict[int, Samples] = {}
 
-    def scratch(self, count: int) -> Samples:
-        if count > self._scratch.size:
-            self._scratch = np.empty(count + count // 16, np.complex64)
-        return self._scratch[:count]
+    def scratch(self, beam: int, count: int) -> Samples:
+        if beam not in self._scratch or count > self._scratch[beam].size:
+            self._scratch[beam] = np.empty(count + count // 16, np.complex64)
+        return self._scratch[beam][:count]
 
 
 class Frame(NamedTuple):
     """Data frame `number` of a burst, counted from 1. `header` is None until one has been read, and
     the length in it may be wrong for the last frame."""
 
-    branches: Branches
+    beams: Beams
     format: FrameFormat
     kernels: Kernels
     number: int
@@ -111,8 +111,13 @@ class Equaliser(ABC):
     def __init__(self, frame: Frame, rung: Rung) -> None: ...
 
     @staticmethod
-    def suits(branches: Branches, mode: Mode) -> bool:
+    def suits(beams: Beams, mode: Mode) -> bool:
         return True
+
+    @staticmethod
+    def snr(beams: Beams) -> float:
+        """Of the beams that it uses."""
+        return beams.snr
 
     @staticmethod
     def needs_samples_until(frame: Frame) -> float:

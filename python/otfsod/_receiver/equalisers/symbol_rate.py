@@ -1,10 +1,12 @@
-"""The quick equalisers, for one branch within the zero pad. They work at the symbol rate."""
+"""The quick equalisers, for one branch within the zero pad. They work at the symbol rate, and on
+an array's best beam alone."""
 
+import itertools
 from typing import Generic, TypeVar
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.beams import Beams
 from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Feedback, Frame, Rung
 from otfsod._receiver.mode import Mode
 
@@ -23,7 +25,7 @@ _DOUBTFUL = 0.7
 
 class _SymbolRate(Equaliser, Generic[Kernel]):
     def __init__(self, frame: Frame, rung: Rung, kernel: Kernel) -> None:
-        branches, mode = frame.branches, frame.mode
+        branches, mode = frame.beams.main, frame.mode
         self._frame, self._branch = frame, branches.earliest.kernel
         self._kernel: Kernel = kernel
         self._enough = rung.tolerance * mode.threshold_noise
@@ -34,6 +36,10 @@ class _SymbolRate(Equaliser, Generic[Kernel]):
         if rung.evidence is not Evidence.PREDICTION:
             self._branch.track(self._samples, frame.known_symbols(), _core.Evidence.PILOTS)
 
+    @staticmethod
+    def snr(beams: Beams) -> float:
+        return beams.main.snr
+
     def error_power(self, symbols: Samples) -> float:
         return self._kernel.error_power(symbols)
 
@@ -42,6 +48,14 @@ class _SymbolRate(Equaliser, Generic[Kernel]):
 
     def train(self, feedback: Feedback) -> None:
         self._branch.track(self._samples, feedback.symbols, _core.Evidence.DECIDED)
+        self._train_other_beams(feedback.symbols)
+
+    def _train_other_beams(self, symbols: Samples) -> None:
+        """A later frame may need them."""
+        for branches in itertools.islice(self._frame.beams, 1, None):
+            branch = branches.earliest
+            samples = branch.frame(branches.stream, self._frame.number, branches.correction)
+            branch.kernel.track(samples, symbols, _core.Evidence.DECIDED)
 
 
 class OneTap(_SymbolRate[_core.FrequencyEqualiser]):
@@ -55,8 +69,8 @@ class OneTap(_SymbolRate[_core.FrequencyEqualiser]):
         self.llrs = self._kernel.llrs()
 
     @staticmethod
-    def suits(branches: Branches, mode: Mode) -> bool:
-        return branches.is_compact and branches.ici < _MOST_ICI * mode.threshold_noise
+    def suits(beams: Beams, mode: Mode) -> bool:
+        return beams.is_compact and beams.main.ici < _MOST_ICI * mode.threshold_noise
 
 
 class Rake(_SymbolRate[_core.RakeEqualiser]):
@@ -70,8 +84,8 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
         self._equalise()
 
     @staticmethod
-    def suits(branches: Branches, mode: Mode) -> bool:
-        return branches.is_compact
+    def suits(beams: Beams, mode: Mode) -> bool:
+        return beams.is_compact
 
     def _equalise(self) -> None:
         mode, rows = self._frame.mode, self._frame.format.qpsk_rows
@@ -85,7 +99,7 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
         mode, symbols = self._frame.mode, feedback.symbols
         doubtful = self.error_power(symbols) > _DOUBTFUL * mode.threshold_noise
         moved = self._branch.track(self._samples, symbols, _core.Evidence.DECIDED)
-        self._tracked_in = self._frame.branches.attempt
+        self._tracked_in = self._frame.beams.main.attempt
         is_coded = mode.code != "none"
         if moved and (doubtful or not is_coded):
             self._equalise()
@@ -95,5 +109,7 @@ class Rake(_SymbolRate[_core.RakeEqualiser]):
         return moved or is_coded
 
     def train(self, feedback: Feedback) -> None:
-        if feedback.changed or self._tracked_in != self._frame.branches.attempt:
+        if feedback.changed or self._tracked_in != self._frame.beams.main.attempt:
             super().train(feedback)
+        else:
+            self._train_other_beams(feedback.symbols)

@@ -9,7 +9,7 @@ import numpy as np
 
 from otfsod._checks import Samples
 from otfsod._receiver.equalisers.interface import Frame
-from otfsod._receiver.equalisers.lmmse import without_frame
+from otfsod._receiver.equalisers.known_frame import without_frame
 from otfsod._waveform.zak import dzt
 
 # Noise has no skew, to within so many deviations.
@@ -18,8 +18,8 @@ _SIGMAS = 5.0
 
 def arrivals_disagree(frame: Frame, symbols: Samples) -> bool:
     """This trains the channel model, so the attempt must be begun again."""
-    branches, rows = frame.branches, frame.branches.grid.data_rows
-    rest, sent = without_frame(frame, symbols), symbols[:rows]
+    (branches, rest), rows = without_frame(frame, symbols)[0], frame.beams.grid.data_rows
+    sent = symbols[:rows]
     signs = np.sign(sent.view(np.float32))
     for branch in branches:
         heard, left = (

@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from otfsod._receiver.channel.branches import Branches
+from otfsod._receiver.channel.beams import Beams
 from otfsod._receiver.equalisers.interface import Evidence, Rung
 from otfsod._receiver.equalisers.lmmse import Lmmse, WindowLmmse
 from otfsod._receiver.equalisers.symbol_rate import OneTap, Rake
@@ -59,19 +59,19 @@ class Climb:
     A rung that a higher one has beaten n times in a row is left out of the next 2^(n-1) - 1 frames.
     """
 
-    def __init__(self, branches: Branches) -> None:
-        self._branches = branches
+    def __init__(self, beams: Beams) -> None:
+        self._beams = beams
         self._defeats: Counter[str] = Counter()
         self._next_tried: Counter[str] = Counter()
 
     def rungs(self, index: int, mode: Mode) -> Iterator[Rung]:
-        margin = self._branches.snr * mode.threshold_noise
         for rung in LADDER:
             if (
                 rung.serves(mode)
-                and margin > 10 ** (rung.least_margin_db / 10)
+                and rung.equaliser.snr(self._beams) * mode.threshold_noise
+                > 10 ** (rung.least_margin_db / 10)
                 and index >= self._next_tried[rung.name]
-                and rung.equaliser.suits(self._branches, mode)
+                and rung.equaliser.suits(self._beams, mode)
             ):
                 yield rung
 

@@ -1,22 +1,22 @@
 """Taking each data frame of a burst up the ladder, and learning from the best outcome."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, TypeVar
 
 from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._framing.header import Header
-from otfsod._receiver.channel.branches import Branches, Model
+from otfsod._receiver.channel.beams import Beams, Models
 from otfsod._receiver.channel.skipped_updates import SkippedUpdates
 from otfsod._receiver.equalisers.interface import Equaliser, Evidence, Frame, Kernels, Rung
-from otfsod._receiver.equalisers.lmmse import (
-    Lmmse,
+from otfsod._receiver.equalisers.known_frame import (
     cancel_frame,
     data_snr,
     follow_common_gain,
     subtract_training,
 )
+from otfsod._receiver.equalisers.lmmse import Lmmse
 from otfsod._receiver.frame.disagreement import arrivals_disagree
 from otfsod._receiver.frame.ladder import Climb
 from otfsod._receiver.frame.turbo import Outcome, iterate
@@ -78,33 +78,35 @@ class Reading(NamedTuple):
 class _Result(NamedTuple):
     rung: Rung
     outcome: Outcome
-    model: Model
+    models: Models
 
 
 class FrameReader:
     """Reads the data frames of one burst in turn. It can serve one burst after another."""
 
-    def __init__(self, branches: Branches, format: FrameFormat) -> None:
-        self.branches, self._format = branches, format
-        self._kernels = Kernels(branches, format)
+    def __init__(self, beams: Beams, format: FrameFormat) -> None:
+        self.beams, self._format = beams, format
+        self._kernels = Kernels(beams, format)
         self._mode = Mode("qpsk", "1/2")  # the last burst's, as a guess at the next one's
         self._number = 0  # of the frame that the model has been moved on to
         #: Of the first frame that passed, if it was asked for.
         self.data_snr: float | None = None
         self._header: Header | None = None  # as last read, moved on to this frame
-        self._climb, self._updates = Climb(branches), SkippedUpdates()
+        self._climb, self._updates = Climb(beams), SkippedUpdates()
 
     def begin(self) -> None:
-        """Once the branches are acquired."""
+        """Once the beams are acquired."""
         self._header = self.data_snr = None
         self._number = 0
-        self._climb, self._updates = Climb(self.branches), SkippedUpdates()
-        subtract_training(self.branches, self._kernels)
+        self._climb, self._updates = Climb(self.beams), SkippedUpdates()
+        subtract_training(self.beams, self._kernels)
 
-    def set_snr(self, snr: float) -> None:
-        """For the next frame, if other bursts make it differ from the training frame's."""
-        self.branches.snr = snr
-        self._kernels.lmmse.set_noise(self.branches.signal_power / snr)
+    def set_snrs(self, snrs: Sequence[float]) -> None:
+        """Each beam's in the next frame, if other bursts make it differ from the training
+        frame's."""
+        for number, (branches, snr) in enumerate(zip(self.beams, snrs, strict=True)):
+            branches.snr = snr
+            self._kernels.lmmse.beam(number).set_noise(branches.signal_power / snr)
 
     def needed_snr(self, header: Header) -> float:
         """The mode's threshold, or less for an LDPC frame whose filling is known to the decoder."""
@@ -118,15 +120,15 @@ class FrameReader:
         """Yields each stream position that it must wait for. Returns None if the frame has no
         header that suits the burst."""
         if number != self._number:
-            self.branches.predict(number)
+            self.beams.predict(number)
             header, self._number = self._header, number
             self._header = header.of_next_frame() if header and header.frames_left else None
         first = None if self._header else self._find_mode(number)
         if not (self._header or first):
             return self._give_up(number, effort, None, None)
-        if self.branches.snr * self._mode.threshold_noise < effort.least_share:
+        if self.beams.snr * self._mode.threshold_noise < effort.least_share:
             header = self._header or (self._format.decode_header(first.llrs) if first else None)
-            if not header or self.branches.snr < effort.least_share * self.needed_snr(header):
+            if not header or self.beams.snr < effort.least_share * self.needed_snr(header):
                 return self._pass_over(number, effort, header)
 
         rounds = effort.rounds
@@ -141,7 +143,7 @@ class FrameReader:
             tried.append(rung)
             outcome = self._decode(equaliser, int(min(rung.rounds, rounds)))
             if outcome and (best is None or outcome.beats(best.outcome)):
-                best = _Result(rung, outcome, self.branches.model)
+                best = _Result(rung, outcome, self.beams.models)
             rounds -= outcome.rounds if outcome else 1
             if (outcome and outcome.is_final) or rounds <= 0:
                 break
@@ -149,14 +151,16 @@ class FrameReader:
         symbols = equaliser.symbols() if keep_symbols and equaliser else None
         if not (best and (best.outcome.is_final if effort.may_retry else best.outcome.passed)):
             return self._give_up(number, effort, best and best.outcome, symbols)
-        rung, outcome, model = best
+        rung, outcome, models = best
         self._climb.record(number, rung, tried)
-        if outcome.equaliser is not equaliser or model is not self.branches.model:
-            self.branches.begin_attempt(model)
+        if outcome.equaliser is not equaliser or not self.beams.has(models):
+            self.beams.begin_attempt(models)
         if measure_data_snr and self.data_snr is None and self._is_alone(number):
             self.data_snr = self._measure(data_snr, number, best)
         # Longer bursts that differ at all differ plainly.
-        may_differ = len(list(self.branches)) > 1 and number == 1 and not outcome.header.frames_left
+        may_differ = (
+            len(list(self.beams.main)) > 1 and number == 1 and not outcome.header.frames_left
+        )
         is_disputed = may_differ and self._measure(arrivals_disagree, number, best)
         if keep_symbols and self._mode.is_ldpc:
             outcome = self._for_display(number, outcome)
@@ -175,9 +179,9 @@ class FrameReader:
     def _measure(self, measure: Callable[[Frame, Samples], _T], number: int, best: _Result) -> _T:
         """Something of a decoded frame that trains the model, which is then put back."""
         _ = best.outcome.error_power  # while its equaliser still has the kernels
-        self.branches.begin_attempt(best.model)
+        self.beams.begin_attempt(best.models)
         value = measure(self._frame(number), best.outcome.feedback.symbols)
-        self.branches.begin_attempt(best.model)
+        self.beams.begin_attempt(best.models)
         return value
 
     def _give_up(
@@ -186,11 +190,11 @@ class FrameReader:
         """A frame that has failed teaches only by its known rows, and only if it has a header."""
         if effort.may_retry:
             return Reading(best.header, b"", False, False) if best else None
-        self.branches.give_up_frame()
+        self.beams.give_up_frame()
         self._updates.restart()
         if best is None:
             return None
-        self.branches.track_pilots(number, self._frame(number).known_symbols())
+        self.beams.track_pilots(number, self._frame(number).known_symbols())
         return Reading(best.header, best.payload, False, False, best.error_power, symbols)
 
     def _pass_over(self, number: int, effort: Effort, header: Header | None) -> Reading | None:
@@ -202,19 +206,19 @@ class FrameReader:
 
     def _is_alone(self, number: int) -> bool:
         """Whether most of the frame's blocks have no other frame under them."""
-        start, end = self.branches.span(number)
-        frame = self.branches.grid.frame_samples * self.branches.samples_per_symbol
+        start, end = self.beams.span(number)
+        frame = self.beams.grid.frame_samples * self.beams.samples_per_symbol
         return end - start < _LONGEST_ALONE * frame
 
     def _frame(self, number: int) -> Frame:
-        return Frame(self.branches, self._format, self._kernels, number, self._mode, self._header)
+        return Frame(self.beams, self._format, self._kernels, number, self._mode, self._header)
 
     def _equalise(self, number: int, rung: Rung) -> Equaliser | None:
         """From the same state on every rung. None if the rung's evidence shows nothing new."""
-        self.branches.begin_attempt()
+        self.beams.begin_attempt()
         if rung.evidence is Evidence.COMMON_GAIN and not follow_common_gain(self._frame(number)):
             return None
-        if rung.evidence is Evidence.ANY_FADING and not self.branches.allow_any_fading(number):
+        if rung.evidence is Evidence.ANY_FADING and not self.beams.allow_any_fading(number):
             return None
         return rung.equaliser(self._frame(number), rung)
 
@@ -259,12 +263,12 @@ class FrameReader:
 
     def _train(self, number: int, outcome: Outcome) -> float | None:
         """Returns the squared EVM, unless the update is skipped."""
-        branches, mode = self.branches, self._mode
-        if branches.is_among_others:
+        beams, mode = self.beams, self._mode
+        if beams.main.is_among_others:
             error_power = outcome.error_power
             cancel_frame(self._frame(number), outcome.feedback.symbols)
             return error_power
-        is_compact = branches.is_compact and not branches.model.scatterings
+        is_compact = beams.is_compact and not beams.is_diffuse
         easy = outcome.rounds == 1 and outcome.is_final and is_compact
         if easy and self._updates.may_skip(number, not outcome.header.frames_left):
             return None if mode.is_ldpc else outcome.error_power
@@ -272,7 +276,7 @@ class FrameReader:
         outcome.equaliser.train(outcome.feedback)
         if easy:
             self._updates.record(
-                number, branches.earliest.kernel, mode, outcome.equaliser.follows_phase
+                number, beams.main.earliest.kernel, mode, outcome.equaliser.follows_phase
             )
         else:
             self._updates.restart()

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from otfsod._checks import Samples
 from otfsod._grid import Grid
 from otfsod._receiver.search.frame_edges import Reals
-from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ, TrainingPath
+from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
 
@@ -79,6 +80,11 @@ class Arrival:
         """With only the paths that are near the strongest in Doppler."""
         near = {path: first for path, first in self.first_blocks.items() if self._is_near(path)}
         return replace(self, first_blocks=near)
+
+    def with_paths(self, heard: Mapping[TrainingPath, TrainingPath]) -> "Arrival":
+        """As one beam hears it, in which another path may be the strongest."""
+        paths = sorted(self.first_blocks, key=lambda path: -heard[path].power)
+        return replace(self, first_blocks={heard[path]: self.first_blocks[path] for path in paths})
 
     def may_have_left(self, path: TrainingPath) -> bool:
         """Whether the path is weak and near enough to be what subtracting this arrival has left."""

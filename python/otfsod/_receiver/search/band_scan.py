@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otfsod._grid import Grid
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.stream.history import Histories
 
 # Noise reaches a score of x in exp(-x) of the places tried. A false sighting costs only time, and
 # this gives about one a minute in a megahertz.
@@ -24,6 +24,9 @@ _LEAST_SCORE = 11.0
 _WINDOW_VARIANCE = 1.5
 
 _ROLL_OFF = 0.25
+
+# A covariance from so many bins for each antenna costs a null 0.1 dB (Reed, Mallett and Brennan).
+_BINS_AN_ANTENNA = 40
 
 
 class Sighting(NamedTuple):
@@ -71,23 +74,25 @@ class BandScan:
         self._next = position - self.hop
         self._before = self._latest = np.zeros(self._centres_hz.size)
 
-    def find(self, history: History, ended: bool = False) -> list[Sighting]:
+    def find(self, histories: Histories, ended: bool = False) -> list[Sighting]:
         """The strongest first, within each window. `ended`: no more samples will come."""
         found = []
-        while self._next + (0 if ended else self._samples.size) <= history.end:
-            after = self._scores(history)
+        while self._next + (0 if ended else self._samples.size) <= histories.end:
+            after = self._scores(histories)
             found += self._peaks(np.maximum(self._before, after))
             self._before, self._latest = self._latest, after
             self._next += self.hop
         return found
 
-    def _scores(self, history: History) -> NDArray:
-        samples = history.read(self._next, self._samples) * self._window
-        levels = np.abs(self._fft(samples, overwrite_x=True)[self._places])
-        powers = (levels / np.maximum(levels.max(axis=1, keepdims=True), 1e-30)) ** 2
-        ripple = powers / np.maximum(powers.mean(axis=1, keepdims=True), 1e-30) - 1
-        cells = np.einsum("ij,ij->i", ripple, self._comb)
-        return np.abs(np.convolve(cells, self._shape, "valid")) ** 2
+    def _scores(self, histories: Histories) -> NDArray:
+        windows = np.array(
+            [each.read(self._next, self._samples) * self._window for each in histories]
+        )
+        levels = np.abs(_independent(self._fft(windows, overwrite_x=True)[:, self._places]))
+        powers = (levels / np.maximum(levels.max(axis=2, keepdims=True), 1e-30)) ** 2
+        ripple = powers / np.maximum(powers.mean(axis=2, keepdims=True), 1e-30) - 1
+        cells = np.einsum("ij,ij->i", ripple.sum(axis=0), self._comb)
+        return np.abs(np.convolve(cells, self._shape, "valid")) ** 2 / len(histories)
 
     def _peaks(self, beside: NDArray) -> list[Sighting]:
         """Of the latest window, where the windows `beside` it have none higher."""
@@ -99,3 +104,18 @@ class BandScan:
                 peaks.append(Sighting(self.position, float(self._centres_hz[peak]), float(score)))
             scores[around] = 0
         return peaks
+
+
+def _independent(spectra: NDArray) -> NDArray:
+    """From (antennas, cells, bins): beams that are uncorrelated in each stretch of the band, so
+    that a jammer lies in one of them alone."""
+    antennas, cells, bins = spectra.shape
+    if antennas == 1:
+        return spectra
+    width = math.ceil(_BINS_AN_ANTENNA * antennas / bins)
+    padded = np.pad(spectra.astype(complex), ((0, 0), (0, -cells % width), (0, 0)))
+    stretches = padded.reshape(antennas, -1, width * bins).swapaxes(0, 1)
+    stretches /= np.maximum(np.linalg.norm(stretches, axis=2, keepdims=True), 1e-100)
+    vectors = np.linalg.eigh(stretches @ stretches.conj().swapaxes(1, 2))[1]
+    beams = vectors.conj().swapaxes(1, 2) @ stretches
+    return beams.swapaxes(0, 1).reshape(antennas, -1, bins)[:, :cells]

@@ -5,6 +5,7 @@ frames are correlated block by block, before either is decoded.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from otfsod._checks import Samples
 from otfsod._framing.frame import FrameFormat
 from otfsod._grid import Grid
 from otfsod._receiver.search.arrivals import Arrival
+from otfsod._receiver.stream.beam import least_power_weights, power_in
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.resampler import Resampler
 
@@ -53,11 +55,13 @@ class Comparer:
         symbols = 2 * grid.frame_samples + blocks * grid.delay_bins
         return max(arrival.sampling.position(symbols) for arrival in (anchor, other))
 
-    def compare(self, stream: Readable, anchor: Arrival, other: Arrival) -> Verdict | None:
+    def compare(
+        self, streams: Sequence[Readable], anchor: Arrival, other: Arrival
+    ) -> Verdict | None:
         """None if the data differ."""
         count, shifts = self._grid.doppler_bins, _shifts(anchor, other)
-        ours, our_levels = self._blocks(stream, anchor, 0, count)
-        theirs, their_levels = self._blocks(stream, other, shifts[0], count + len(shifts) - 1)
+        ours, our_levels = self._blocks(streams, anchor, 0, count)
+        theirs, their_levels = self._blocks(streams, other, shifts[0], count + len(shifts) - 1)
         rows = self._grid.data_rows - len(self._known_rows)
         levels = their_levels[np.arange(count) + np.arange(len(shifts))[:, None]] * our_levels
         products = _core.row_products(ours, theirs) / levels
@@ -79,18 +83,25 @@ class Comparer:
             best = shifts.index(0)
         return Verdict(shifts[best], scores[best] > _CLEAR_LEAD)
 
-    def data_power(self, stream: Readable, arrival: Arrival) -> float:
-        """Of all that lies over the arrival's first data frame, as its own `power` is measured."""
-        symbols = self._resampler.frame(stream, arrival.sampling, 1, _UNCORRECTED, True)
-        return _core.energy(symbols) / symbols.size
+    def data_power(self, streams: Sequence[Readable], arrival: Arrival) -> float:
+        """Of all that lies over the arrival's first data frame, as its own `power` is measured. On
+        an array, that is what the best beam on it would leave."""
+        frames = [
+            self._resampler.frame(each, arrival.sampling, 1, _UNCORRECTED, True) for each in streams
+        ]
+        if len(frames) == 1:
+            return _core.energy(frames[0]) / frames[0].size
+        heard, signal = _core.covariance(frames), arrival.leader.covariance()
+        steering = np.linalg.eigh(signal)[1][:, -1:]
+        return power_in(least_power_weights(heard, steering, signal)[0], heard)
 
     def _blocks(
-        self, stream: Readable, arrival: Arrival, first: int, count: int
+        self, streams: Sequence[Readable], arrival: Arrival, first: int, count: int
     ) -> tuple[Samples, NDArray[np.float32]]:
         """The payload rows of so many blocks, from block `first` of the first data frame on, and
         the root of each one's energy."""
         grid, rows = self._grid, self._grid.delay_bins
-        sampling = arrival.sampling.later(first * rows)
+        stream, sampling = arrival.leader.in_own_beam(streams), arrival.sampling.later(first * rows)
         symbols = self._resampler.frame(stream, sampling, 1, _UNCORRECTED, True, count * rows)
         blocks = symbols.reshape(count, rows)
         # Every burst has the same pilots.

@@ -5,7 +5,7 @@ in which the path is present.
 """
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,13 +98,11 @@ def find_runs(
     return [Run(first, earliest, latest, gains * kept, slopes * kept)]
 
 
-def smoothed(run: Run, length: int, terms: int) -> Run:
-    """The gains as a polynomial, without what paths at other Dopplers have added to them."""
-    inside = slice(run.first, run.first + length)
-    basis = _polynomials(length, min(terms, length))
-    gains, slopes = np.zeros((2, run.gains.size), np.complex64)
-    gains[inside], slopes[inside] = [basis @ (x[inside] @ basis) for x in (run.gains, run.slopes)]
-    return replace(run, gains=gains, slopes=slopes)
+def smoothed(values: Samples, first: int, length: int, terms: int) -> Samples:
+    """A run's gains as polynomials, without what paths at other Dopplers have added to them."""
+    basis, fitted = _polynomials(length, min(terms, length)), np.zeros_like(values)
+    fitted[..., first : first + length] = values[..., first : first + length] @ basis @ basis.T
+    return fitted
 
 
 @functools.cache

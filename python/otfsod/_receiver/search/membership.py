@@ -1,11 +1,11 @@
 """Which arrivals belong to a burst."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from otfsod._receiver.search.arrivals import Arrival, group_into_arrivals
 from otfsod._receiver.search.copies import Comparer
-from otfsod._receiver.search.preamble import TrainingPath
+from otfsod._receiver.search.training_path import TrainingPath
 from otfsod._receiver.stream.history import Readable
 
 # The others are compared with the earliest arrival that has this share of the strongest's power.
@@ -27,9 +27,9 @@ class Membership:
 class Grouping:
     """The arrivals of one burst, as its paths become known."""
 
-    def __init__(self, comparer: Comparer, stream: Readable, end: float) -> None:
+    def __init__(self, comparer: Comparer, streams: Sequence[Readable], end: float) -> None:
         self.members = Membership(end)
-        self._comparer, self._stream = comparer, stream
+        self._comparer, self._streams = comparer, streams
         self._paths: list[TrainingPath] = []
         self._anchor_path: TrainingPath | None = None
         self.arrivals: list[Arrival] = []  # the strongest first
@@ -49,12 +49,12 @@ class Grouping:
         placed: list[tuple[Arrival, bool]] = [(anchor, True)]
         for other in (arrival for arrival in found if arrival is not anchor):
             yield self._comparer.needs_samples_until(anchor, other)
-            if verdict := self._comparer.compare(self._stream, anchor, other):
+            if verdict := self._comparer.compare(self._streams, anchor, other):
                 placed.append((other.shifted(verdict.shift), verdict.is_sure))
             else:
                 strangers = self.members.strangers.union(other.first_blocks)
                 self.members = replace(self.members, strangers=strangers)
-        self._anchor_path = next(iter(anchor.first_blocks))
+        self._anchor_path = anchor.leader
         self.arrivals = _join_echoes(placed)
         return len(self.arrivals) != before[0] or before[1] not in anchor.first_blocks
 

@@ -1,17 +1,26 @@
 """The preamble search: every path of every training frame in a stream."""
 
-import functools
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
+from otfsod._receiver.search.array_paths import at_antennas
+from otfsod._receiver.search.beam_search import BeamSearch
 from otfsod._receiver.search.cosine_alias import find_alias
-from otfsod._receiver.search.frame_edges import Reals, Run, find_runs, plain_run, smoothed
-from otfsod._receiver.stream.history import History, Readable
+from otfsod._receiver.search.frame_edges import find_runs, plain_run
+from otfsod._receiver.search.training_path import (
+    LEAST_PATH_SHARE,
+    TrainingPath,
+    cosine_tone,
+    early_cut,
+    read_without,
+)
+from otfsod._receiver.stream.beam import Matrix, power_in
+from otfsod._receiver.stream.history import Histories
 from otfsod._receiver.stream.resampler import MAX_CLOCK_ERROR
 from otfsod._receiver.stream.sampling import Sampling
 from otfsod._waveform.training import CosineTraining, Training
@@ -26,148 +35,28 @@ _MAX_DRIFT, _CHEAP_DRIFT_SYMBOLS = 80e-6, 2.6
 # Longer windows gain nothing, as drift smears their paths.
 _MAX_WINDOW_SYMBOLS = 1 << 14
 
-# What cancelling a path leaves of it lies under this share of the window's energy.
-_LEAST_PATH_SHARE = 3e-3
-
-# Terms of the polynomial that a steady path's gains follow.
-_SMOOTH_TERMS = 3
-
-# Another signal disturbs a block's gain this many times as much as white noise of its power would:
-# twice since it is in the band, and as much again at a sidelobe of the period.
-_LEAKAGE = 4.0
-
-# Of a path's power, the share in the variation of its amplitude. Fast Rayleigh fading gives 0.21.
-_FAST_FADING_SHARE = 0.08
-
-# Doppler bins from which two paths are two tones, and not one that fades.
-_OTHER_TONE_BINS = 3
-
-_PILOT_REACH = 8  # symbols
-
 _MOST_PATHS_IN_A_WINDOW = 48
 
 
-@dataclass(frozen=True, eq=False)
-class TrainingPath:
-    """One path of a training frame, block by block. It was known once the stream had `found_at`
-    samples. `blocks` is the sampling of block 0 of `run`, and `noise` the deviation of its gains.
-    """
+class _Sighting(NamedTuple):
+    """On an array it was made in the beam of these `weights`, amid the covariance `heard`."""
 
-    training: Training
-    preamble: _core.Preamble
-    blocks: Sampling
-    run: Run
-    noise: Reals
-    found_at: int
-
-    @functools.cached_property
-    def power(self) -> float:
-        return _core.energy(self.run.gains) / self.training.grid.doppler_bins
-
-    @property
-    def block_samples(self) -> float:
-        return self.blocks.step * self.training.grid.delay_bins
-
-    @functools.cached_property
-    def _span(self) -> tuple[float, float]:
-        first = self.run.first
-        return self.start(first), self.start(first + self.training.grid.doppler_bins)
-
-    def start(self, block: int | None = None) -> float:
-        """The stream sample at which the frame starts, or at which a block of the run does."""
-        if block is None:
-            return self._span[0]
-        training = self.training
-        return self.blocks.position(block * training.grid.delay_bins + _early_cut(training))
-
-    def reaches(self, start: int, end: int) -> bool:
-        """Whether any of the frame lies between these stream samples."""
-        return self._span[0] < end and self._span[1] > start
-
-    def variation(self, blocks: range) -> float:
-        """The variance of its amplitude over these blocks of the run, less that of the noise."""
-        inside = slice(max(blocks.start, 0), blocks.stop)
-        levels = np.abs(self.run.gains[inside]).astype(float)
-        if not (noise := self.noise[inside][levels > 0].astype(float)).size:
-            return 0.0
-        variance = levels @ levels / levels.size - (levels.sum() / levels.size) ** 2
-        # Half of the noise is in the amplitude, and other paths disturb more than noise does.
-        return float(variance - _LEAKAGE / 2 * (noise @ noise) / noise.size)
-
-    @functools.cached_property
-    def fades_fast(self) -> bool:
-        first = self.run.first
-        variation = self.variation(range(first, first + self.training.grid.doppler_bins))
-        return variation > _FAST_FADING_SHARE * self.power
-
-    def mean_block(self, samples: Samples, first: int) -> Samples:
-        """Of the frame, in samples that begin at stream sample `first`, with the carrier off. Noisy
-        blocks count for less."""
-        blocks = self.run.first + np.arange(self.training.grid.doppler_bins)
-        length, turn = round(self.block_samples), -2j * np.pi * self.blocks.frequency
-        starts = np.rint(self.blocks.start - first + blocks * self.block_samples).astype(int)
-        rows = np.lib.stride_tricks.sliding_window_view(samples, length)
-        weights = (self.noise[blocks].min() / self.noise[blocks]) ** 2 * np.exp(turn * starts)
-        total = weights.astype(np.complex64) @ rows[starts.clip(0, len(rows) - 1)]
-        return total * np.exp(turn * np.arange(length))
-
-    @functools.cached_property
-    def _to_cancel(self) -> Run:
-        """Each block's gain holds a little of every other path. Cancelled as it is, that would
-        leave false paths at this one's delay, so only as much of its roughness is kept as they
-        cannot explain."""
-        grid, run = self.training.grid, self.run
-        smooth = smoothed(run, grid.doppler_bins, _SMOOTH_TERMS)
-        inside = slice(run.first, run.first + grid.doppler_bins)
-        own = np.abs(run.gains[inside]) ** 2 * _own_noise(self.training) / self.block_samples
-        others = float(
-            np.sum(np.maximum(self.noise[inside] ** 2 - own, 0), where=run.gains[inside] != 0)
-        )
-        rough = _core.energy(run.gains - smooth.gains)
-        kept = np.float32(max(1 - _LEAKAGE * others / rough, 0) if rough else 0)
-        gains, slopes = (
-            b + kept * (a - b) for a, b in [(run.gains, smooth.gains), (run.slopes, smooth.slopes)]
-        )
-        return replace(run, gains=gains, slopes=slopes)
-
-    def leaks_into(self, other: "TrainingPath") -> bool:
-        """Whether it is a second tone in the other's gains, as at one delay and a near Doppler."""
-        grid, step = self.training.grid, self.blocks.step
-        symbols = abs(self.start() - other.start()) / step
-        cycles = abs(self.blocks.frequency - other.blocks.frequency) * step * grid.delay_bins
-        if symbols > 1 or cycles * grid.doppler_bins < _OTHER_TONE_BINS:
-            return False
-        share = ((1 - symbols**2) * math.sin(math.pi * cycles) / (math.pi * cycles)) ** 2
-        return share * self.power > _LEAST_PATH_SHARE * other.power
-
-    def cancel(self, samples: Samples, first: int, sign: int = 1) -> None:
-        """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
-        blocks, run = self.blocks, self._to_cancel
-        timing = blocks.start - first, self.block_samples, blocks.frequency
-        amounts = (run.gains, run.slopes) if sign > 0 else (-run.gains, -run.slopes)
-        _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
-
-
-def read_without(
-    paths: Iterable[TrainingPath], history: Readable, start: int, out: Samples
-) -> Samples:
-    """As `History.read`, less `paths`."""
-    samples = history.read(start, out)
-    for path in paths:
-        if path.reaches(start, start + out.size):
-            if samples is not out:
-                out[:], samples = samples, out
-            path.cancel(out, start)
-    return samples
+    detection: _core.PreambleDetection
+    weights: Samples | None = None
+    heard: Matrix | None = None
 
 
 class PreambleSearch:
-    """Matching pursuit on a History, from `position` on: in each window, finds the strongest path,
-    follows it to the edges of its frame, takes it out, and looks again. Paths are sought within
-    `search_hz` of the centre."""
+    """Matching pursuit on the antennas' histories, from `position` on: in each window, finds the
+    strongest path, follows it to the edges of its frame, takes it out, and looks again. Paths are
+    sought within `search_hz` of the centre."""
 
     def __init__(
-        self, trainings: Sequence[Training], samples_per_symbol: int, search_hz: float
+        self,
+        trainings: Sequence[Training],
+        samples_per_symbol: int,
+        search_hz: float,
+        antennas: int = 1,
     ) -> None:
         grid = trainings[0].grid
         self.position = 0
@@ -180,7 +69,7 @@ class PreambleSearch:
         # Some window lies wholly inside any training frame.
         self.hop = max(1, grid.doppler_bins // 2) * self._block
         self._preambles = [
-            _core.Preamble(np.roll(t.period, _early_cut(t)), samples_per_symbol, _tone(t))
+            _core.Preamble(np.roll(t.period, early_cut(t)), samples_per_symbol, cosine_tone(t))
             for t in trainings
         ]
         max_offset = search_hz / grid.subcarrier_spacing
@@ -196,11 +85,20 @@ class PreambleSearch:
             grid.delay_bins, samples_per_symbol, blocks, window_blocks, max_drift
         )
         self._lead = grid.doppler_bins * self._block + self._correlator.margin
-        self._window = np.empty(window_blocks * self._block, np.complex64)
-        self._around = np.empty(2 * self._lead + self._window.size + self._block, np.complex64)
+        self.window_samples = window_blocks * self._block
+        self._around_samples = 2 * self._lead + self.window_samples + self._block
+        # With a row for each antenna, and one for a beam.
+        rows = antennas + (antennas > 1)
+        self._windows = list(np.empty((rows, self.window_samples), np.complex64))
+        self._around = list(np.empty((rows, self._around_samples), np.complex64))
+        self._beams = None
+        if antennas > 1:
+            self._beams = BeamSearch(antennas, grid.delay_bins, self._block, window_blocks)
+            self._beam_window, self._beam_around = self._windows.pop(), self._around.pop()
         self._recent: list[TrainingPath] = []
         self._around_from: int | None = None  # while `_around` is the stream without those paths
-        self._detection: _core.PreambleDetection | None = None
+        self._sighting: _Sighting | None = None
+        self._whole: tuple[int, Matrix] | None = None  # a window, and all that was heard in it
 
     @property
     def oldest_needed(self) -> int:
@@ -215,101 +113,138 @@ class PreambleSearch:
     @property
     def reach(self) -> int:
         """The samples from a window's start on that its paths are measured on."""
-        return self._around.size - self._lead
+        return self._around_samples - self._lead
 
-    @property
-    def window_samples(self) -> int:
-        return self._window.size
-
-    def find_in_window(self, stream: History, position: int) -> list[TrainingPath]:
-        """For a stream out of which all the paths found so far have been cancelled."""
+    def find_in_window(self, streams: Histories, position: int) -> list[TrainingPath]:
+        """For streams out of which all the paths found so far have been cancelled."""
         self.restart(position)
-        detection = self._detect(stream, [])
-        return self._pursue(stream, detection, position + self.reach) if detection else []
+        sighting = self._detect(streams, [])
+        return self._pursue(streams, sighting, position + self.reach) if sighting else []
 
     def restart(self, position: int) -> None:
-        self.position, self._detection, self._recent = position, None, []
-        self._around_from = None
+        self.position, self._sighting, self._recent = position, None, []
+        self._around_from = self._whole = None
 
-    def find(self, history: History, ended: bool = False) -> list[TrainingPath]:
-        """The paths that the history now shows. `ended`: no more samples will come."""
+    def find(self, streams: Histories, ended: bool = False) -> list[TrainingPath]:
+        """The paths that the histories now show. `ended`: no more samples will come."""
         found: list[TrainingPath] = []
-        while self.position + self._window.size <= history.end:
-            self._detection = self._detection or self._detect(history, [])
-            if self._detection:
+        end = streams.end
+        while self.position + self.window_samples <= end:
+            self._sighting = self._sighting or self._detect(streams, [])
+            if self._sighting:
                 found_at = self.position + self.reach
-                if found_at > history.end and not ended:
+                if found_at > end and not ended:
                     break
-                paths = self._pursue(history, self._detection, found_at)
+                paths = self._pursue(streams, self._sighting, found_at)
                 found += paths
                 self._recent += paths
-            self.position, self._detection = self.position + self.hop, None
+            self.position, self._sighting = self.position + self.hop, None
             self._recent = [p for p in self._recent if p.start() + 2 * self._lead > self.position]
         return found
 
-    def _detect(
-        self, history: History, new: list[TrainingPath]
-    ) -> "_core.PreambleDetection | None":
-        end, known = self.position + self._window.size, self._recent + new
+    def _detect(self, streams: Histories, new: list[TrainingPath]) -> _Sighting | None:
+        end, known = self.position + self.window_samples, self._recent + new
         if not any(path.reaches(self.position, end) for path in known):
-            return self._search.detect(history.read(self.position, self._window), 0)
-        least_energy = self._least_energy(history)
-        if self._around_from is not None and end <= self._around_from + self._around.size:
-            window = self._around[self.position - self._around_from :][: self._window.size]
-        else:
-            window = read_without(known, history, self.position, self._window)
-        return self._search.detect(window, least_energy)
+            return self._look(_read(streams, [], self.position, self._windows), None)
+        leftover = self._leftover(streams)
+        if self._around_from is not None and end <= self._around_from + self._around_samples:
+            return self._look(self._window_in_around(self._around_from), leftover)
+        return self._look(_read(streams, known, self.position, self._windows), leftover)
 
-    def _least_energy(self, history: History) -> float:
-        return _LEAST_PATH_SHARE * _core.energy(history.read(self.position, self._window))
+    def _window_in_around(self, origin: int) -> list[Samples]:
+        return [each[self.position - origin :][: self.window_samples] for each in self._around]
 
-    def _pursue(
-        self, history: History, first: "_core.PreambleDetection", found_at: int
-    ) -> list[TrainingPath]:
-        origin, least_energy = self.position - self._lead, self._least_energy(history)
-        self._around_from = None
-        around = read_without(self._recent, history, origin, self._around)
-        # DC is periodic too, and the front end leaves it in on small grids.
-        measured = _core.Correction(around[self._lead : self._lead + 2 * self._window.size])
-        if abs(measured.dc * measured.scale) ** 2 > _LEAST_PATH_SHARE:
-            around = np.subtract(around, np.complex64(measured.dc), out=self._around)
+    def _leftover(self, streams: Histories) -> Matrix:
+        """The covariance of what cancelling this window's paths may leave of them."""
+        if not self._whole or self._whole[0] != self.position:
+            windows = _read(streams, [], self.position, self._windows)
+            if self._beams:
+                self._whole = self.position, _core.covariance(windows)
+            else:
+                self._whole = self.position, np.array([[_core.energy(*windows) / windows[0].size]])
+        return LEAST_PATH_SHARE * self._whole[1]
+
+    def _look(self, windows: list[Samples], leftover: Matrix | None) -> _Sighting | None:
+        """For the strongest path that is more than a leftover."""
+        size = self.window_samples
+        if not self._beams:
+            least_energy = 0 if leftover is None else size * leftover.item().real
+            detection = self._search.detect(windows[0], least_energy)
+            return _Sighting(detection) if detection else None
+        heard = _core.covariance(windows)
+        for weights in self._beams.beams(windows, heard if leftover is None else heard + leftover):
+            _core.combine(windows, weights, self._beam_window)
+            least_energy = 0 if leftover is None else size * power_in(weights, leftover)
+            if detection := self._search.detect(self._beam_window, least_energy):
+                return _Sighting(detection, weights, heard)
+        return None
+
+    def _pursue(self, streams: Histories, first: _Sighting, found_at: int) -> list[TrainingPath]:
+        origin, self._around_from = self.position - self._lead, None
+        around = _read(streams, self._recent, origin, self._around)
+        around = [self._without_dc(*pair) for pair in zip(around, self._around, strict=True)]
         paths = self._follow(first, around, origin, found_at)
         # Most windows have one path, and need no copy of all that is around them.
-        if not paths or not (detection := self._detect(history, paths)):
+        if not paths or not (sighting := self._detect(streams, paths)):
             return paths
-        if around is not self._around:
-            self._around[:], around = around, self._around
-        window = around[self._lead : self._lead + self._window.size]
-        for path in paths:
-            path.cancel(around, origin)
+        for samples, room in zip(around, self._around, strict=True):
+            if samples is not room:
+                room[:] = samples
+        self._cancel(paths, origin)
 
-        followed = {(first.lag, first.frequency): (first, paths)}
-        while detection and len(followed) < _MOST_PATHS_IN_A_WINDOW:
+        followed = {(first.detection.lag, first.detection.frequency): (first, paths)}
+        while sighting and len(followed) < _MOST_PATHS_IN_A_WINDOW:
             # What is found twice will not cancel.
-            key = detection.lag, detection.frequency
-            if key in followed or not (found := self._follow(detection, around, origin, found_at)):
+            key = sighting.detection.lag, sighting.detection.frequency
+            if key in followed or not (
+                found := self._follow(sighting, self._around, origin, found_at)
+            ):
                 break
-            for path in found:
-                path.cancel(around, origin)
+            self._cancel(found, origin)
             for earlier, own in followed.values():
                 if len(own) == 1 and found[0].leaks_into(own[0]):
                     own[:] = self._follow_again(earlier, own[0], origin)
-            followed[key] = detection, found
-            detection = self._search.detect(window, least_energy)
+            followed[key] = sighting, found
+            sighting = self._look(self._window_in_around(origin), self._leftover(streams))
         self._around_from = origin
         return [path for _, own in followed.values() for path in own]
 
+    def _without_dc(self, around: Samples, room: Samples) -> Samples:
+        """DC is periodic too, and the front end leaves it in on small grids."""
+        measured = _core.Correction(around[self._lead : self._lead + 2 * self.window_samples])
+        if abs(measured.dc * measured.scale) ** 2 <= LEAST_PATH_SHARE:
+            return around
+        return np.subtract(around, np.complex64(measured.dc), out=room)
+
+    def _cancel(self, paths: list[TrainingPath], origin: int, sign: int = 1) -> None:
+        for antenna, samples in enumerate(self._around):
+            for path in paths:
+                path.cancel(samples, origin, sign, antenna)
+
     def _follow_again(
-        self, detection: "_core.PreambleDetection", path: TrainingPath, origin: int
+        self, sighting: _Sighting, path: TrainingPath, origin: int
     ) -> list[TrainingPath]:
         """Now that its neighbour is cancelled. Left as it was, it would breed false paths."""
-        path.cancel(self._around, origin, sign=-1)
-        paths = self._follow(detection, self._around, origin, path.found_at) or [path]
-        for each in paths:
-            each.cancel(self._around, origin)
+        self._cancel([path], origin, sign=-1)
+        paths = self._follow(sighting, self._around, origin, path.found_at) or [path]
+        self._cancel(paths, origin)
         return paths
 
     def _follow(
+        self, sighting: _Sighting, around: list[Samples], origin: int, found_at: int
+    ) -> list[TrainingPath]:
+        detection, weights, heard = sighting
+        if weights is None or heard is None:
+            return self._follow_in(detection, around[0], origin, found_at)
+        _core.combine(around, weights, self._beam_around)
+        paths = self._follow_in(detection, self._beam_around, origin, found_at)
+        samples = [self._from_lag(each, detection.lag) for each in around]
+        return at_antennas(paths, self._correlator, samples, origin + detection.lag, weights, heard)
+
+    def _from_lag(self, around: Samples, lag: int) -> Samples:
+        return around[lag : around.size - self._block + lag]
+
+    def _follow_in(
         self, detection: "_core.PreambleDetection", around: Samples, origin: int, found_at: int
     ) -> list[TrainingPath]:
         training = self._trainings[detection.preamble]
@@ -336,7 +271,7 @@ class PreambleSearch:
         training, lag = self._trainings[detection.preamble], detection.lag
         preamble, grid = self._preambles[detection.preamble], training.grid
         start, spacing, frequency, gains, slopes, noise, first = self._correlator.follow(
-            preamble, around[lag : around.size - self._block + lag], subcarriers / self._block
+            preamble, self._from_lag(around, lag), subcarriers / self._block
         )
         if first is None:
             runs = find_runs(gains, slopes, noise, self._window_blocks, grid.doppler_bins)
@@ -356,18 +291,10 @@ class PreambleSearch:
         ]
 
 
-def _early_cut(training: Training) -> int:
-    """Symbols by which blocks are cut early, so that the cosine frame's pilot lies whole in one."""
-    return min(_PILOT_REACH, training.grid.delay_bins // 4) if _tone(training) else 0
-
-
-def _tone(training: Training) -> int:
-    return training.frequency if isinstance(training, CosineTraining) else 0
-
-
-def _own_noise(training: Training) -> float:
-    """How much of a path's own power counts in its blocks' noise, against its preamble's."""
-    period = training.period
-    return _core.energy(period) / (
-        abs(period.sum()) ** 2 if _tone(training) else _core.energy(period)
-    )
+def _read(
+    streams: Histories, paths: list[TrainingPath], start: int, rooms: list[Samples]
+) -> list[Samples]:
+    return [
+        read_without(paths, stream, start, rooms[antenna], antenna)
+        for antenna, stream in enumerate(streams)
+    ]

@@ -6,7 +6,7 @@ It works in steps at fixed places in the stream, so its results do not depend on
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from otfsod._receiver.frame.reader import Reading
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.preamble import PreambleSearch
 from otfsod._receiver.senders.candidates import Candidates
-from otfsod._receiver.senders.remainder import Remainder
+from otfsod._receiver.senders.remainder import Remainder, Remainders
 from otfsod._receiver.senders.sender import WORTH_A_RETRY, Sender
 from otfsod._receiver.stream.history import Readable
 
@@ -30,8 +30,8 @@ _MOST_SENDERS, _MOST_GUESSES = 32, 3
 
 
 class Canceller:
-    """Takes over the stream at sample `origin`, until the bursts no longer overlap. `source` is
-    the stream less the bursts before."""
+    """Takes over the stream at sample `origin`, until the bursts no longer overlap. `sources` are
+    the antennas' streams less the bursts before."""
 
     def __init__(
         self,
@@ -39,15 +39,16 @@ class Canceller:
         search: PreambleSearch,
         tools: Callable[[], Tools],
         origin: float,
-        source: Readable,
+        sources: Sequence[Readable],
     ) -> None:
-        self._source = source
+        self._sources = sources
         self._stream, self._make_tools, self._delay = stream, tools, search.delay
         self._frame = search.frame_samples
-        self._remainder = Remainder(self._frame)
+        self._remainders = Remainders(Remainder(self._frame) for _ in sources)
         first = math.floor(origin) - self._frame // 2
-        self._remainder.restart_at(first - 2 * self._frame)
-        self._candidates = Candidates(search, self._remainder, first)
+        for each in self._remainders:
+            each.restart_at(first - 2 * self._frame)
+        self._candidates = Candidates(search, self._remainders, first)
         self._senders: list[Sender] = []
         self.idle_tools = [tools()]
         self._comparer = self.idle_tools[0].comparer
@@ -61,7 +62,7 @@ class Canceller:
     @property
     def oldest_needed(self) -> float:
         """Of the history. After a step this may hand back a burst that is still to be decoded."""
-        return self._remainder.end - self._stream.span - self._delay - 4 * self._frame
+        return self._remainders.end - self._stream.span - self._delay - 4 * self._frame
 
     @property
     def earliest_start(self) -> float:
@@ -70,18 +71,19 @@ class Canceller:
 
     def run(self, goes_first: Callable[[Sender], bool]) -> Iterator[Sender]:
         """The bursts that the samples so far complete, in the order of their starts."""
-        history, remainder = self._stream.history, self._remainder
+        histories, remainders = self._stream.histories, self._remainders
         room = np.empty(self._frame, np.complex64)
         while self.resumes_at is None:
-            if remainder.end + room.size > history.end and not self._stream.ended:
+            if remainders.end + room.size > histories.end and not self._stream.ended:
                 return
-            remainder.append(self._source.read(remainder.end, room))
+            for remainder, source in zip(remainders, self._sources, strict=True):
+                remainder.append(source.read(remainder.end, room))
             self._step()
             yield from self._release(goes_first)
             self._end_if_calm()
 
     def _step(self) -> None:
-        now, candidates = self._remainder.end, self._candidates
+        now, candidates = self._remainders.end, self._candidates
         oldest = now - (PATIENCE_FRAMES + 2) * self._frame - self._stream.span - self._delay
         candidates.search_new(now)
         while self._open_candidates() | self._advance_senders() or candidates.search_again(oldest):
@@ -92,11 +94,11 @@ class Canceller:
                 self.idle_tools.append(sender.tools)
                 sender.tools = None
         starts = [sender.span[0] for sender in self._senders if not sender.done]
-        self._remainder.forget_before(int(min([oldest, *starts]) - 2 * self._frame))
+        self._remainders.forget_before(int(min([oldest, *starts]) - 2 * self._frame))
 
     def _is_last_try(self, end: float, own: object) -> bool:
         """For a frame that ends here: it has waited long enough, or has nothing to wait for."""
-        waited = self._remainder.end - end
+        waited = self._remainders.end - end
         if waited > PATIENCE_FRAMES * self._frame + self._stream.span:
             return True
         return waited > self._delay and not (
@@ -110,7 +112,7 @@ class Canceller:
     def _advance_senders(self) -> bool:
         moved = False
         for sender in self._senders:
-            while not sender.done and (end := sender.span[1]) <= self._remainder.end:
+            while not sender.done and (end := sender.span[1]) <= self._remainders.end:
                 try:
                     if not sender.advance(self._is_last_try(end, sender)):
                         break
@@ -122,7 +124,10 @@ class Canceller:
     def _open_candidates(self) -> bool:
         opened, wait = False, max(self._stream.span + self._delay, 3 * self._frame)
         for arrival in self._candidates.arrivals:
-            if arrival.sampling.start + wait <= self._remainder.end and arrival in self._candidates:
+            if (
+                arrival.sampling.start + wait <= self._remainders.end
+                and arrival in self._candidates
+            ):
                 opened |= self._open(arrival)
         return opened
 
@@ -130,7 +135,7 @@ class Canceller:
         """Returns whether the candidate has become a sender, been split, or been given up."""
         progress, comparer = self._candidates.progress(arrival), self._comparer
         is_last_try = self._is_last_try(arrival.sampling.start + 2 * self._frame, arrival.leader)
-        power = comparer.data_power(self._remainder, arrival)
+        power = comparer.data_power(self._remainders, arrival)
         noise = max(power - arrival.power, 0.01 * power)
         if not is_last_try and progress.tried_at - power < WORTH_A_RETRY * noise:
             return False
@@ -156,7 +161,7 @@ class Canceller:
         anchor, progress = arrival.strongest_doppler(), self._candidates.progress(arrival)
         for path in () if arrival.leader.fades_fast else arrival.first_blocks:
             if path not in anchor.first_blocks and path not in progress.verdicts:
-                verdict = self._comparer.compare(self._remainder, anchor, Arrival.of(path))
+                verdict = self._comparer.compare(self._remainders, anchor, Arrival.of(path))
                 self._candidates.record(arrival, path, verdict)
         return any(map(progress.differs_from, arrival.first_blocks))
 
@@ -175,7 +180,7 @@ class Canceller:
                 continue
             if other.training is not arrival.training or other not in self._candidates:
                 continue
-            verdict = self._comparer.compare(self._remainder, arrival, other)
+            verdict = self._comparer.compare(self._remainders, arrival, other)
             if verdict is None:
                 self._candidates.record(arrival, other.leader, verdict)
             elif verdict.is_sure:
@@ -191,7 +196,7 @@ class Canceller:
         progress = self._candidates.progress(arrivals[0])
         for shift in arrivals[0].likely_shifts()[:_MOST_GUESSES]:
             guess = sorted((a.shifted(shift) for a in arrivals), key=lambda a: a.sampling.start)
-            sender = Sender(self._stream, tools, self._remainder, guess)
+            sender = Sender(self._stream, tools, self._remainders, guess)
             if reading := self._read_first(sender, is_last_try):
                 # As for a lone burst, a copy begins before the first arrival has ended.
                 length = (2 + reading.header.frames_left) * self._frame

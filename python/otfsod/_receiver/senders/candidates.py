@@ -9,8 +9,10 @@ import numpy as np
 from otfsod import _core
 from otfsod._receiver.search.arrivals import Arrival
 from otfsod._receiver.search.copies import Verdict
-from otfsod._receiver.search.preamble import PreambleSearch, TrainingPath
-from otfsod._receiver.senders.remainder import Remainder, training_signal
+from otfsod._receiver.search.preamble import PreambleSearch
+from otfsod._receiver.search.training_path import TrainingPath
+from otfsod._receiver.senders.remainder import Remainders
+from otfsod._receiver.stream.beam import whitener
 
 # A window is searched again once it has under this share of the energy that it had.
 _WORTH_A_SEARCH = 0.55
@@ -36,14 +38,14 @@ class Candidates:
     """Every path that is found is cancelled at once, since a training frame is known. So the search
     needs no list of those that it has found, and the other bursts are rid of them."""
 
-    def __init__(self, search: PreambleSearch, remainder: Remainder, position: int) -> None:
-        self._search, self._remainder = search, remainder
+    def __init__(self, search: PreambleSearch, remainders: Remainders, position: int) -> None:
+        self._search, self._remainders = search, remainders
         self.position = position  # of the next new window
         self._windows: dict[int, tuple[float, int]] = {}  # the energy that was left, and searches
         self._paths: dict[TrainingPath, Progress] = {}
         self._taken: list[Arrival] = []
         self._arrivals: list[Arrival] | None = []
-        self._scratch = np.empty(search.window_samples, np.complex64)
+        self._scratch = np.empty((len(remainders), search.window_samples), np.complex64)
 
     @property
     def arrivals(self) -> list[Arrival]:
@@ -101,22 +103,28 @@ class Candidates:
         return found
 
     def _energy(self, position: int) -> float:
-        return _core.energy(self._remainder.read(position, self._scratch))
+        """On an array, the product over its independent beams, so that a jammer hides no change."""
+        pairs = zip(self._remainders, self._scratch, strict=True)
+        windows = [remainder.read(position, room) for remainder, room in pairs]
+        if len(windows) == 1:
+            return _core.energy(windows[0])
+        white = whitener(_core.covariance(windows))
+        return math.exp(-np.linalg.slogdet(white @ white.conj().T)[1]) if white.size else 0.0
 
     def _withdraw(self, position: int) -> None:
         """Paths whose start is in doubt are put back, to be measured again."""
         for path, progress in list(self._paths.items()):
             in_doubt = progress.needed_snr is None and path.run.earliest != path.run.latest
-            middle = position + self._scratch.size // 2
+            middle = position + self._search.window_samples // 2
             if in_doubt and path.reaches(middle, middle + 1):
-                self._remainder.subtract(*training_signal(path, -1))
+                self._remainders.subtract_training(path, -1)
                 del self._paths[path]
                 self._arrivals = None
 
     def _search_window(self, position: int) -> bool:
         found = False
-        for path in self._search.find_in_window(self._remainder, position):
-            self._remainder.subtract(*training_signal(path, 1))
+        for path in self._search.find_in_window(self._remainders, position):
+            self._remainders.subtract_training(path)
             is_leftover = any(
                 _overlap(each.leader, path) and each.may_have_left(path) for each in self._taken
             )

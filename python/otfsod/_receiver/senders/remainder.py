@@ -1,13 +1,15 @@
 """The residual stream of several senders, from which any of their frames can be subtracted."""
 
 import math
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.search.preamble import TrainingPath
-from otfsod._receiver.stream.history import History
+from otfsod._receiver.search.training_path import TrainingPath
+from otfsod._receiver.stream.history import Histories, History
 
 
 class Remainder(History):
@@ -22,6 +24,18 @@ class Remainder(History):
                 part = page[offset : offset + count]
                 _core.subtract_unless_blanked(part, signal[position - first :][:count], part)
             position += count
+
+
+class Remainders(Histories):
+    """One for each antenna."""
+
+    def subtract_training(self, path: TrainingPath, sign: int = 1) -> None:
+        for antenna, remainder in enumerate(self.each):
+            remainder.subtract(*training_signal(path, sign, antenna))
+
+    @property
+    def each(self) -> Sequence[Remainder]:
+        return cast(Sequence[Remainder], self)
 
 
 class Draft:
@@ -51,10 +65,10 @@ class Draft:
         self._changes = []
 
 
-def training_signal(path: TrainingPath, sign: int) -> tuple[int, Samples]:
+def training_signal(path: TrainingPath, sign: int, antenna: int) -> tuple[int, Samples]:
     """Where the path's training frame begins, and its samples times `sign`."""
     blocks = path.training.grid.doppler_bins + 2
     first = math.floor(path.start() - path.block_samples)
     signal = np.zeros(math.ceil(blocks * path.block_samples), np.complex64)
-    path.cancel(signal, first, -sign)
+    path.cancel(signal, first, -sign, antenna)
     return first, signal

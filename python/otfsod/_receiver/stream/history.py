@@ -90,3 +90,19 @@ class History:
     def _new_page(self) -> Samples:
         # Fresh memory costs a page fault for every 512 samples.
         return self._spare.pop() if self._spare else np.empty(self._page, np.complex64)
+
+
+class Histories(tuple[History, ...]):
+    """One for each antenna. Their front ends may hold back different amounts."""
+
+    @property
+    def end(self) -> int:
+        return min([each.end for each in self])
+
+    def forget_before(self, position: int) -> None:
+        for each in self:
+            each.forget_before(position)
+
+    def forget_all(self) -> None:
+        for each in self:
+            each.forget_all()
