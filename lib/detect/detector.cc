@@ -87,9 +87,9 @@ int Detector::run_mrc(int max_passes) {
 bool Detector::needs_feedback() const {
   const Coupling& coupling = state_.coupling;
   const size_t bytes = sizeof(cfloat) * state_.all_means.size() * state_.rake.span();
-  if (bytes > kGreatestFactorBytes || enough_ > 0) return false;
+  if (bytes > kGreatestFactorBytes) return false;
   if (bits_ > 2) return coupling.total_isi > kIsiForFeedback / (1 << bits_);
-  return coupling.peak_isi > Coupling::kStrongIsi;
+  return enough_ == 0 && coupling.peak_isi > Coupling::kStrongIsi;
 }
 
 bool Detector::has_enough() const {
@@ -101,6 +101,7 @@ int Detector::run_soft(int max_passes) {
   int passes = 0;
   if (needs_feedback()) {
     sweep_feedback(state_);
+    if (has_enough()) max_passes = 1;
     ++passes;
   }
   while (passes < max_passes && sweep_soft(state_, passes++ == 0) > 0 && !has_enough()) {

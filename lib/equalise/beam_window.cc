@@ -1,5 +1,6 @@
 #include "equalise/beam_window.h"
 
+#include <functional>
 #include <stdexcept>
 
 #include "common/vector_ops.h"
@@ -117,7 +118,10 @@ ChannelOperator& BeamWindow::channel() {
 }
 
 const Planes& BeamWindow::residual() {
-  if (!signal_.is_set) return window.samples;
+  const auto lines = lines_.begin();
+  const bool is_silent = branches_.empty() && std::all_of(lines, lines + line_placements_.size(),
+                                                          std::mem_fn(&DelayLine::is_silent));
+  if (!signal_.is_set || is_silent) return window.samples;
   if (residual_version_ != signal_.version) {
     channel().apply(signal_.planes, -1, &window.samples, residual_);
   }

@@ -28,6 +28,7 @@ class DelayLine {
 
   // The power that a run of white symbols has after the line and the pulse.
   float power(int run) const { return powers_[std::clamp(run, 0, runs_ - 1)]; }
+  bool is_silent() const { return *std::max_element(powers_.begin(), powers_.end()) == 0; }
 
   int symbols() const { return symbols_ + delays_.back(); }  // of each output
   int segments() const { return (runs_ + segment_runs_ - 1) / segment_runs_; }

@@ -20,6 +20,8 @@ def whole_number(name: str, value: object, low: int, high: float = math.inf) -> 
 
 
 def real_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if type(value) is float and low < value < high:
+        return value
     # The abstract class is ten times as slow to ask.
     if not isinstance(value, (float, numbers.Real)) or not math.isfinite(value):
         raise ValueError(f"{name} is {value!r}, but must be a finite real number")

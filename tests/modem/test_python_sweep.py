@@ -92,8 +92,9 @@ def test_a_users_waveform_gets_the_noise_and_the_code():
     assert means("per", **link, **coded) == [1, 0]
 
 
-@pytest.mark.parametrize(("metric", "gain_db"), [("ber", 6.02), ("per", 3.01)])
-def test_eb_n0_counts_the_information_bits_of_a_symbol(metric, gain_db):
+@pytest.mark.parametrize(("metric", "bits"), [("ber", 4), ("per", 2)])
+def test_eb_n0_counts_the_information_bits_of_a_symbol(metric, bits):
+    gain_db = 10 * np.log10(bits)
     link = {"constellation": "16qam", "code": "ldpc-1/2", "packet_bytes": 50, "estimator": "true"}
     by_bit = means(metric, over={"ebn0_db": [5.5]}, **link)
     assert by_bit == pytest.approx(means(metric, over={"snr_db": [5.5 + gain_db]}, **link), 0.01)

@@ -230,9 +230,10 @@ ABLATIONS = [
     Ablation("one-tap from pilots", "rakes or solves", scenario("room", 22, "16qam ldpc-1/2", 100)),
     Ablation("quick rake", "estimates", scenario("drifting", 15, linewidth_hz=0)),
     Ablation("quick rake from pilots", "solves", scenario("drifting", 15, linewidth_hz=30)),
+    Ablation("decision feedback", "solves", scenario("drifting", 26, "64qam ldpc-2/3", **EQUAL)),
     Ablation("rake", "estimates", scenario("awgn", 15, "qpsk 1/2", linewidth_hz=0, frames=20)),
     Ablation("rake from pilots", "solves", scenario("drifting", 14, "16qam 1/2")),
-    Ablation("quick turbo", "fine solves", scenario("drifting", 20, "16qam ldpc-1/2")),
+    Ablation("quick turbo", "fine solves", scenario("eva", 15, frames=4)),
     Ablation("turbo", "packets", scenario("drifting", -5, "qpsk ldpc-1/10", frames=3, **EQUAL)),
     Ablation(
         "common gain",
@@ -266,6 +267,12 @@ ABLATIONS = [
         "updates",
         scenario("off-grid", 15, frames=20),
         patch(skipped_updates.SkippedUpdates, "may_skip", lambda *_: False),
+    ),
+    Ablation(
+        "skipped updates in fast fading",
+        "updates",
+        scenario("eva", 18, max_doppler_hz=1850),
+        patch(branches.Branches, "fades_fast_within_zero_pad", False),
     ),
     Ablation(
         "larger QAM LLRs",
@@ -332,7 +339,7 @@ ABLATIONS = [
             "qpsk ldpc-1/2",
             frames=1,
         ),
-        patch(deliveries.Deliveries, "add_packet", lambda *_: True),
+        patch(deliveries.Deliveries, "add_packets", lambda _, packets, burst: packets),
     ),
     Ablation(
         "cancelling other senders",

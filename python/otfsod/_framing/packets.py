@@ -9,6 +9,7 @@ _FIELDS_BYTES = 9
 # The marker, the length in two parts, the sequence number, and half of those fields' checksum.
 _PREFIX = struct.Struct(">2sBHIH")
 _PREFIX_BYTES = _PREFIX.size
+_CHECKSUM = struct.Struct(">I")
 
 PACKET_OVERHEAD = _PREFIX_BYTES + 4
 MAX_PACKET_PAYLOAD = (1 << 24) - 1
@@ -23,7 +24,7 @@ class Packet:
     sequence: int
 
 
-def _checksum(data: bytes | bytearray, position: int) -> int:
+def _checksum(data: bytes | memoryview, position: int) -> int:
     """Covers the position too, so that a packet inside another's payload does not check."""
     return zlib.crc32(data, zlib.crc32(position.to_bytes(4, "big")))
 
@@ -62,36 +63,36 @@ class PacketParser:
         return self._parse(ended=True)
 
     def _parse(self, ended: bool) -> list[Packet]:
-        packets, pending = [], self._pending
-        while len(pending) >= _PREFIX_BYTES:
-            marker, high, low, sequence, check = _PREFIX.unpack_from(pending)
-            size = (high << 16 | low) + PACKET_OVERHEAD
-            fields = _checksum(pending[:_FIELDS_BYTES], self._position)
-            starts_here = marker == _MARKER and check == fields & 0xFFFF
-            if starts_here and size > len(pending) and not ended:
-                break
-            if not starts_here or size > len(pending):
-                self._hunt()
-                continue
-            payload = bytes(pending[_PREFIX_BYTES : size - 4])
-            whole = zlib.crc32(payload, zlib.crc32(pending[_FIELDS_BYTES:_PREFIX_BYTES], fields))
-            if whole == int.from_bytes(pending[size - 4 : size], "big"):
-                packets.append(Packet(payload, sequence))
-            else:
-                self.damaged += 1
-            self._hunting = False
-            self._drop(size)
-        while ended and pending:
-            self._hunt()
+        packets, pending, at = [], self._pending, 0
+        with memoryview(pending) as view:
+            while (left := len(view) - at) >= _PREFIX_BYTES:
+                marker, high, low, sequence, check = _PREFIX.unpack_from(view, at)
+                size = (high << 16 | low) + PACKET_OVERHEAD
+                fields = _checksum(view[at : at + _FIELDS_BYTES], self._position + at)
+                starts_here = marker == _MARKER and check == fields & 0xFFFF
+                if starts_here and size > left and not ended:
+                    break
+                if not starts_here or size > left:
+                    at = self._hunt(at)
+                    continue
+                end = at + size - 4
+                (whole,) = _CHECKSUM.unpack_from(view, end)
+                if zlib.crc32(view[at + _FIELDS_BYTES : end], fields) == whole:
+                    packets.append(Packet(view[at + _PREFIX_BYTES : end].tobytes(), sequence))
+                else:
+                    self.damaged += 1
+                self._hunting = False
+                at += size
+        while ended and at < len(pending):
+            at = self._hunt(at)
+        del pending[:at]
+        self._position += at
         return packets
 
-    def _hunt(self) -> None:
+    def _hunt(self, at: int) -> int:
+        """Where the next packet may start."""
         self.damaged += not self._hunting
         self._hunting = True
-        found = self._pending.find(_MARKER, 1)
+        found = self._pending.find(_MARKER, at + 1)
         # The last byte may be the first half of a marker.
-        self._drop(found if found > 0 else max(len(self._pending) - 1, 1))
-
-    def _drop(self, count: int) -> None:
-        del self._pending[:count]
-        self._position += count
+        return found if found > 0 else max(len(self._pending) - 1, at + 1)

@@ -201,18 +201,19 @@ class BurstDecoder:
         members, own = self.grouping.members, self.grouping.arrivals
         if self._now - self.start > LONGEST_TAKEN_OVER * self._frame or not own:
             return
-        first_start = min(arrival.sampling.start for arrival in own) - 2 * self._block
+        first_start = min([arrival.sampling.start for arrival in own]) - 2 * self._block
         for path in self._known_paths():
             # One that began first, and is too faint to be combined, may be another sender's too.
             is_faint = (
                 path.start() < first_start and path.power < LEAST_ARRIVAL_SHARE * own[0].power
             )
             is_foreign = not members.includes(path) or path.training is not own[0].training
-            is_foreign |= is_faint and Arrival.of(path).is_clear()
+            if not (is_foreign or (is_faint and Arrival.of(path).is_clear())):
+                continue
             overlaps = (
                 self.start - 2 * self._frame < path.start(path.run.latest) < until - self._block
             )
-            is_real = is_foreign and overlaps and not any(each.may_have_left(path) for each in own)
+            is_real = overlaps and not any(each.may_have_left(path) for each in own)
             if is_real and not (self._missing and self._has_vanished_under(path)):
                 raise _Crowded
 

@@ -34,8 +34,14 @@ class _Record:
     decoder: type
     end: float = 0.0
     frequencies: list[float] = field(default_factory=list)
-    packets: set[Packet] = field(default_factory=set)
+    packets: list[Packet] = field(default_factory=list)
     is_reported: bool = False
+    _hashed: set[Packet] = field(default_factory=set)
+
+    def has(self, packet: Packet) -> bool:
+        """Most records are never asked, so their packets are hashed only now."""
+        self._hashed.update(self.packets[len(self._hashed) :])
+        return packet in self._hashed
 
     def shares_carrier(self, other: "_Record") -> bool:
         pairs = ((a, b) for a in self.frequencies for b in other.frequencies)
@@ -62,7 +68,7 @@ class Deliveries:
         """Whether some of this burst's packets were delivered before it was decoded again."""
         first = next(iter(burst.contents.events), None)
         return isinstance(first, Packet) and any(
-            first in record.packets for record in self._records if not record.is_reported
+            record.has(first) for record in self._records if not record.is_reported
         )
 
     def start_of_overlapped(self, burst: Burst) -> float | None:
@@ -77,15 +83,15 @@ class Deliveries:
             default=None,
         )
 
-    def add_packet(self, packet: Packet, burst: Burst) -> bool:
-        """False for a repeat. A copy of a burst that was not combined with it gives the same
-        packets. One sender cannot have sent them again before the burst ended, or on another
-        carrier."""
+    def add_packets(self, packets: list[Packet], burst: Burst) -> list[Packet]:
+        """Returns those that are no repeats. A copy of a burst that was not combined with it gives
+        the same packets. One sender cannot have sent them again before the burst ended, or on
+        another carrier."""
         own = self._record(burst)
-        if any(self._is_stale(packet, own, other) for other in self._others(own)):
-            return False
-        own.packets.add(packet)
-        return True
+        for other in self._others(own):
+            packets = [packet for packet in packets if not self._is_stale(packet, own, other)]
+        own.packets += packets
+        return packets
 
     def add_report(self, burst: Burst) -> None:
         self._record(burst).is_reported = True
@@ -106,7 +112,7 @@ class Deliveries:
 
     def _is_stale(self, packet: Packet, own: _Record, other: _Record) -> bool:
         """A burst that is decoded again may mend a packet, but not give it after later ones."""
-        if packet in other.packets:
+        if other.has(packet):
             return True
         is_again = self._is_same(own, other) and own.decoder is not other.decoder
         return is_again and any(packet.sequence < each.sequence for each in other.packets)

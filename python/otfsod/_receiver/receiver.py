@@ -14,7 +14,7 @@ from otfsod._receiver.search.preamble import DOPPLER_SPREAD_HZ
 from otfsod._receiver.tuner import Downconverter, Scanner, scanned_reach_hz
 
 # A long chunk is taken in pieces, so that little of it is copied at a time.
-_PIECE = 1 << 17
+_PIECE = 1 << 18
 
 # Past this, a window of the equaliser would be hundreds of megabytes.
 LONGEST_SPREAD_S = 0.1

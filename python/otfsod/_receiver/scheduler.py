@@ -239,17 +239,19 @@ class Scheduler:
             self._idle.append(self._bursts.popleft().tools)
             self._counts.unsupported = oldest.unsupported or self._counts.unsupported
 
-    def _deliver(self, burst: BurstDecoder | Sender) -> Iterator[Event]:
-        events, is_admitted = burst.contents.events, self._admits(burst.start)
-        while events:
-            event = events.popleft()
-            if isinstance(event, BurstReport):
-                self._deliveries.add_report(burst)
-            elif not self._deliveries.add_packet(event, burst):
-                continue
-            if is_admitted:
-                self._counts.packets += isinstance(event, Packet)
-                yield event
+    def _deliver(self, burst: BurstDecoder | Sender) -> list[Event]:
+        """Another thread may be adding to the events, of which a report is the last."""
+        queue = burst.contents.events
+        if not (events := [queue.popleft() for _ in range(len(queue))]):
+            return []
+        packets = self._deliveries.add_packets([e for e in events if isinstance(e, Packet)], burst)
+        reports = [event for event in events if isinstance(event, BurstReport)]
+        if reports:
+            self._deliveries.add_report(burst)
+        if not self._admits(burst.start):
+            return []
+        self._counts.packets += len(packets)
+        return [*packets, *reports]
 
     def _count(self, burst: BurstDecoder | Sender) -> None:
         if self._admits(burst.start):

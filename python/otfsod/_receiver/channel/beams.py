@@ -1,5 +1,6 @@
 """All the beams of one burst. A lone antenna is one beam."""
 
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,6 +17,11 @@ from otfsod._receiver.stream.history import Subtractable
 from otfsod._receiver.stream.sampling import Sampling
 
 Models = tuple[Model, ...]
+
+# These are asked several times in each frame, where a generator would cost more than its work.
+_SNR, _IS_COMPACT, _MODEL, _SCATTERINGS = map(
+    operator.attrgetter, ("snr", "is_compact", "model", "model.scatterings")
+)
 
 
 class Beams:
@@ -111,27 +117,30 @@ class Beams:
 
     @property
     def snr(self) -> float:
-        return sum(each.snr for each in self._used)
+        return sum(map(_SNR, self._used))
 
     @property
     def is_compact(self) -> bool:
-        return all(each.is_compact for each in self._used)
+        return all(map(_IS_COMPACT, self._used))
 
     @property
     def is_diffuse(self) -> bool:
-        return any(each.model.scatterings for each in self._used)
+        return any(map(_SCATTERINGS, self._used))
 
     @property
     def models(self) -> Models:
-        return tuple([each.model for each in self._used])
+        return tuple(map(_MODEL, self._used))
 
     def has(self, models: Models) -> bool:
-        return all(each.model is model for each, model in zip(self._used, models, strict=True))
+        return all(map(operator.is_, self.models, models))
 
     def span(self, index: int) -> tuple[float, float]:
         """The stream samples that frame `index` reaches."""
-        starts, ends = zip(*[each.span(index) for each in self._used], strict=True)
-        return min(starts), max(ends)
+        start, end = self.main.span(index)
+        for each in self._used[1:]:
+            first, last = each.span(index)
+            start, end = min(start, first), max(end, last)
+        return start, end
 
     def predict(self, index: int) -> None:
         for each in self._used:

@@ -135,6 +135,12 @@ class Branches:
         return self.within_zero_pad and not self.predicted.scatterings
 
     @property
+    def fades_fast_within_zero_pad(self) -> bool:
+        discrete, scatterings, _ = self.predicted
+        is_fast = not discrete and all(each.spectrum.is_fast for each in scatterings)
+        return self.within_zero_pad and is_fast
+
+    @property
     def noise(self) -> float:
         """After the matched filter, where it is least."""
         discrete, scatterings, _ = self.model
@@ -168,17 +174,14 @@ class Branches:
         discrete, scatterings, _ = model or self.model
         length, pad = self.grid.frame_samples, self.grid.zero_pad if index else 0
         extents = [(b.sampling, *b.extent(index)) for b in discrete]
-        extents += [(s.sampling, s.delays[0], s.delays[-1] + 1) for s in scatterings]
-        return (
-            min(
-                own.position(index * length + min(least, 0) - FILTER_REACH)
-                for own, least, _ in extents
-            ),
-            max(
-                own.position((index + 1) * length + max(greatest - pad, 0) + FILTER_REACH)
-                for own, _, greatest in extents
-            ),
-        )
+        for each in scatterings:
+            extents.append((each.sampling, each.delays[0], each.delays[-1] + 1))
+        start, end = math.inf, -math.inf
+        for own, least, greatest in extents:
+            start = min(start, own.position(index * length + min(least, 0) - FILTER_REACH))
+            last = (index + 1) * length + max(greatest - pad, 0) + FILTER_REACH
+            end = max(end, own.position(last))
+        return start, end
 
     def have_paths_whole_blocks_apart(self) -> bool:
         """Whether two strong ones are, within a frame and at nearly one Doppler."""

@@ -80,10 +80,28 @@ class Estimate(NamedTuple):
     shown: NDArray
 
 
+class _Segments(NamedTuple):
+    """The `runs` in each, the `times` of their ends, and the Doppler lines' `waves` there."""
+
+    runs: int
+    times: Reals
+    waves: Samples
+
+
+@functools.lru_cache(maxsize=32)
+def _segments(grid: Grid, spectrum: DopplerSpectrum) -> _Segments:
+    symbols = grid.frame_samples * _TURN_IN_SEGMENT / np.abs(spectrum.frequencies).max()
+    runs = max(1, int(symbols / _core.run_symbols))
+    length = runs * _core.run_symbols / grid.frame_samples
+    times = length * np.arange(math.ceil(1 / length - 1e-9) + 1)
+    return _Segments(runs, times, spectrum.waves(times))
+
+
 @dataclass(frozen=True, eq=False)
 class Scattering:
     """One cluster of scatterers before frame `number`, from whose start times count. `past` holds
-    what the frames before showed, and `noise` is the variance that they left."""
+    what the frames before showed, and `noise` is the variance that they left. The echoes were last
+    seen to `slip` by so many symbols a frame."""
 
     grid: Grid
     sampling: Sampling
@@ -92,45 +110,41 @@ class Scattering:
     past: Observation
     noise: float
     number: int = 0
+    slip: float = math.inf
 
     @functools.cached_property
     def power(self) -> float:
         return float(self.profile.powers.sum())
 
-    @property
+    @functools.cached_property
     def delays(self) -> NDArray[np.intp]:
         """In whole symbols."""
         return self.profile.taps[::2] // 2
 
-    @functools.cached_property
+    @property
     def segment_runs(self) -> int:
-        symbols = (
-            self.grid.frame_samples * _TURN_IN_SEGMENT / np.abs(self.spectrum.frequencies).max()
-        )
-        return max(1, int(symbols / _core.run_symbols))
+        return _segments(self.grid, self.spectrum).runs
 
-    @functools.cached_property
+    @property
     def _knot_times(self) -> Reals:
-        length = self.segment_runs * _core.run_symbols / self.grid.frame_samples
-        return length * np.arange(math.ceil(1 / length - 1e-9) + 1)
+        return _segments(self.grid, self.spectrum).times
 
-    @functools.cached_property
-    def _knot_waves(self) -> Samples:
-        return self.spectrum.waves(self._knot_times)
-
-    @functools.cached_property
-    def _tap_modes(self) -> NDArray[np.float32]:
-        return np.sqrt(self.profile.powers).astype(np.float32)[:, None] * self.profile.modes[1]
+    @property
+    def _knows_past(self) -> bool:
+        return bool(self.past.times.size and self.past.times[-1] >= -self.spectrum.past)
 
     @functools.cached_property
     def _from_past(self) -> tuple[Samples, Samples]:
+        if not self._knows_past:
+            lines, modes = self.spectrum.powers.size, self.profile.modes[0].size
+            return np.zeros((lines, lines), np.complex64), np.zeros((lines, modes), np.complex64)
         past = self.past.since(-self.spectrum.past).at(self.profile.taps)
         smear = np.sinc(np.outer(past.lengths, self.spectrum.frequencies)).astype(np.float32)
         return self._normal_equations(self.spectrum.waves(past.times) * smear, past)
 
     def _normal_equations(self, waves: NDArray, seen: Observation) -> tuple[Samples, Samples]:
         weighed = (waves.conj() * seen.weights.astype(np.float32)[:, None]).T
-        return weighed @ waves, weighed @ seen.outputs @ self._tap_modes
+        return weighed @ waves, weighed @ seen.outputs @ self.profile.tap_modes
 
     def observe(
         self, last: Estimate, correlations: Samples, energies: NDArray, powers: NDArray
@@ -141,14 +155,16 @@ class Scattering:
         outputs = taps @ self.profile.modes[2] + correlations / np.maximum(energies, 1e-6)[:, None]
         ends = self._knot_times
         # The last segment may be short, and its power is then measured on few samples.
-        noises = np.maximum(powers, max(float(np.median(powers)) / 4, 1e-5 * self.power))
+        noises = np.maximum(
+            powers, max(float(np.sort(powers)[powers.size // 2]) / 4, 1e-5 * self.power)
+        )
         return Observation(
             (ends[:-1] + ends[1:]) / 2, np.diff(ends), self.profile.taps, outputs, energies / noises
         )
 
     def estimate(self, seen: Observation | None = None) -> Estimate:
         """With nothing seen of the frame, it is a prediction."""
-        (gram, right), waves = self._from_past, self._knot_waves
+        (gram, right), waves = self._from_past, _segments(self.grid, self.spectrum).waves
         if seen is not None:
             more = self._normal_equations((waves[:-1] + waves[1:]) / 2, seen)
             gram, right = gram + more[0], right + more[1]
@@ -156,13 +172,20 @@ class Scattering:
         mode_powers = self.profile.modes[0]
         left = 1 / (1 + np.outer(np.maximum(gains, 0), mode_powers).astype(np.float32))
         coefficients = directions @ (directions.conj().T @ right * left)
-        error = np.mean(np.abs(waves @ directions) ** 2, axis=0) @ left @ mode_powers
-        knots = waves @ (coefficients @ self._tap_modes.T)
+        error = (np.abs(waves @ directions) ** 2).sum(axis=0) @ left @ mode_powers / len(waves)
+        knots = waves @ (coefficients @ self.profile.tap_modes.T)
         return Estimate(knots, float(error), coefficients, directions, 1 - left)
 
     @functools.cached_property
     def prediction(self) -> Estimate:
-        return self.estimate()
+        if self._knows_past:
+            return self.estimate()
+        gram, nothing = self._from_past
+        knots = np.zeros((self._knot_times.size, self.profile.taps.size), np.complex64)
+        directions = np.eye(len(gram), dtype=np.complex64)
+        return Estimate(
+            knots, float(self.profile.modes[0].sum()), nothing, directions, nothing.real
+        )
 
     def mean_doppler(self, estimate: Estimate) -> float:
         """In bins, over the estimate's frame alone."""
@@ -204,14 +227,14 @@ class Scattering:
 
     def trained(self, seen: Observation, estimate: Estimate) -> "Scattering":
         """Once its frame has been decoded."""
-        shift = (
-            _shift(self.past.at(seen.taps), seen, 2 * _MOST_DRIFT * self.grid.frame_samples)
-            if self.past.times.size > 1
-            else 0.0
-        )
+        shift, frames = 0.0, 1
+        if self.past.times.size > 1:
+            frames = max(round(seen.times[-1] - self.past.times[-1]), 1)
+            most = 2 * _MOST_DRIFT * self.grid.frame_samples * min(frames, _CLOCK_FRAMES)
+            shift = _shift(self.past.at(seen.taps), seen, most)
         drift = shift / min(1 + self.number, _CLOCK_FRAMES) / self.grid.frame_samples
-        learnt = replace(self, past=seen)
-        if self.number < _FRAMES_TO_SETTLE or self.number % _RELEARN_EVERY == 0:
+        learnt = replace(self, past=seen, slip=abs(shift) / frames)
+        if self.number < _FRAMES_TO_SETTLE or self.number % _RELEARN_EVERY == 0 or frames > 1:
             learnt = learnt.relearnt(estimate)
         sampling, nominal = learnt.sampling, round(self.sampling.step)
         step = nominal * (

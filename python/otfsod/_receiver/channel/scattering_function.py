@@ -72,6 +72,10 @@ class DopplerSpectrum:
         return cls.like(np.linspace(-extent, extent, 201), np.ones(201), limit)
 
     @property
+    def is_fast(self) -> bool:
+        return self.past < 1
+
+    @property
     def mean(self) -> float:
         return float(self.powers @ self.frequencies)
 
@@ -118,6 +122,11 @@ class DelayProfile:
         powers, vectors = np.linalg.eigh(roots[:, None] * overlaps * roots)
         kept = powers > _LEAST_MODE * powers.sum()
         return powers[kept], vectors[:, kept], overlaps
+
+    @functools.cached_property
+    def tap_modes(self) -> NDArray[np.float32]:
+        """(taps, modes), for coefficients of unit variance."""
+        return np.sqrt(self.powers).astype(np.float32)[:, None] * self.modes[1]
 
 
 def _leaked(powers: NDArray, share: float) -> Reals:

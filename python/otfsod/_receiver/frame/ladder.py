@@ -21,8 +21,12 @@ def _ldpc(mode: Mode) -> bool:
 
 
 def _ldpc_qpsk(mode: Mode) -> bool:
-    """On denser constellations, soft cancellation stalls short of what LDPC needs."""
+    """On denser constellations, soft cancellation alone stalls short of what LDPC needs."""
     return mode.is_ldpc and mode.bits == 2
+
+
+def _ldpc_qam(mode: Mode) -> bool:
+    return mode.is_ldpc and mode.bits > 2
 
 
 def _other(mode: Mode) -> bool:
@@ -42,7 +46,8 @@ LADDER = (
     Rung("one-tap", OneTap, PREDICTION, 0.5, 1, 6, _ldpc),
     Rung("one-tap from pilots", OneTap, PILOTS, 0.5, 1, 6, _ldpc),
     Rung("quick rake", Rake, PREDICTION, 0.74, 1, 6, _ldpc_qpsk),
-    Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 6, _ldpc_qpsk),
+    Rung("quick rake from pilots", Rake, PILOTS, 0.5, 1, 3, _ldpc_qpsk),
+    Rung("decision feedback", Rake, PILOTS, 0.18, 2, 6, _ldpc_qam),
     Rung("rake", Rake, PREDICTION, 0, 7, 6, _other_qpsk),
     Rung("rake from pilots", Rake, PILOTS, 0, 7, ANY, _other),
     Rung("quick turbo", Lmmse, PREDICTION, 0.8, 3, 6),

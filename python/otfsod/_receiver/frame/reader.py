@@ -92,13 +92,13 @@ class FrameReader:
         #: Of the first frame that passed, if it was asked for.
         self.data_snr: float | None = None
         self._header: Header | None = None  # as last read, moved on to this frame
-        self._climb, self._updates = Climb(beams), SkippedUpdates()
+        self._climb, self._updates = Climb(beams), SkippedUpdates(beams)
 
     def begin(self) -> None:
         """Once the beams are acquired."""
         self._header = self.data_snr = None
         self._number = 0
-        self._climb, self._updates = Climb(self.beams), SkippedUpdates()
+        self._climb, self._updates = Climb(self.beams), SkippedUpdates(self.beams)
         subtract_training(self.beams, self._kernels)
 
     def set_snrs(self, snrs: Sequence[float]) -> None:
@@ -268,16 +268,13 @@ class FrameReader:
             error_power = outcome.error_power
             cancel_frame(self._frame(number), outcome.feedback.symbols)
             return error_power
-        is_compact = beams.is_compact and not beams.is_diffuse
-        easy = outcome.rounds == 1 and outcome.is_final and is_compact
+        easy = outcome.rounds == 1 and outcome.is_final and self._updates.suits(mode)
         if easy and self._updates.may_skip(number, not outcome.header.frames_left):
             return None if mode.is_ldpc else outcome.error_power
         error_power = outcome.error_power
         outcome.equaliser.train(outcome.feedback)
         if easy:
-            self._updates.record(
-                number, beams.main.earliest.kernel, mode, outcome.equaliser.follows_phase
-            )
+            self._updates.record(number, mode, outcome.equaliser.follows_phase)
         else:
             self._updates.restart()
         return error_power

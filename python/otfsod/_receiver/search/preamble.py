@@ -144,7 +144,7 @@ class PreambleSearch:
 
     def _detect(self, streams: Histories, new: list[TrainingPath]) -> _Sighting | None:
         end, known = self.position + self.window_samples, self._recent + new
-        if not any(path.reaches(self.position, end) for path in known):
+        if not known or not any(path.reaches(self.position, end) for path in known):
             return self._look(_read(streams, [], self.position, self._windows), None)
         leftover = self._leftover(streams)
         if self._around_from is not None and end <= self._around_from + self._around_samples:

@@ -8,7 +8,7 @@ from otfsod import _core
 from otfsod._checks import Samples
 
 # A page holds several frames, so that most reads need no copy, and so many samples.
-_PAGE_FRAMES, _LEAST_PAGE, _GREATEST_PAGE = 8, 1 << 19, 1 << 21
+_PAGE_FRAMES, _LEAST_PAGE, _GREATEST_PAGE = 16, 1 << 19, 1 << 22
 
 # Forgotten pages that are kept for use again.
 _SPARE_PAGES = 2
