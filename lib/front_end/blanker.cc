@@ -39,7 +39,7 @@ constexpr int kMaxRecurrences = 8;
 
 }  // namespace
 
-Blanker::Blanker(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int64_t origin)
+Blanker::Blanker(const Layout& layout, Steps& steps, RemovalLog& log, int64_t origin)
     : layout_(layout),
       cells_(layout.step_cells()),
       cell_shift_(std::ilogb(cells_)),
@@ -174,7 +174,7 @@ void Blanker::blank() {
     float& power = powers_[released_][c];
     const int64_t start = origin_ + (released_ * cells_ + c) * cell;
     log_.add({Removal::kPulses, start, start + cell, double(cell), double(power) * cell});
-    std::fill_n(steps_[released_] + c * cell, cell, cfloat{});
+    std::fill_n(steps_.writable(released_) + c * cell, cell, cfloat{});
     power = 0;
   }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "front_end/layout.h"
+#include "front_end/steps.h"
 #include "front_end/removal_log.h"
 
 namespace otfsod::front_end {
@@ -11,7 +11,7 @@ namespace otfsod::front_end {
 class Blanker {
  public:
   // `origin` is the stream's sample at which step 0 begins.
-  Blanker(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int64_t origin);
+  Blanker(const Layout& layout, Steps& steps, RemovalLog& log, int64_t origin);
 
   // Takes the next step, with the powers of its cells. It is left alone unless `judged`.
   void push(const float* powers, bool judged);
@@ -39,7 +39,7 @@ class Blanker {
   const Layout layout_;
   const int cells_, cell_shift_;
   const int64_t past_steps_, delay_;
-  Ring<cfloat>& steps_;
+  Steps& steps_;
   RemovalLog& log_;
   const int64_t origin_;
 

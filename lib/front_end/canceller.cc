@@ -88,7 +88,6 @@ void Canceller::tune(Tone& tone) const {
 }
 
 bool Canceller::process(cfloat* samples, const float* cell_powers) {
-  if (!count_) return false;
   const int cells = step_ / cell_;
   const double heard = 1 - double(std::count(cell_powers, cell_powers + cells, 0.f)) / cells;
   int subtracted = 0;

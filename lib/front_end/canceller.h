@@ -17,6 +17,8 @@ class Canceller {
   // Listens at this frequency, in cycles per sample, and subtracts once it has heard a tone there.
   void adopt(double frequency, Knowledge knowledge);
 
+  bool is_idle() const { return !count_; }
+
   // Takes the next step, and says whether it changed it. Cells of no power stay zero.
   bool process(cfloat* samples, const float* cell_powers);
 

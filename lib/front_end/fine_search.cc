@@ -25,7 +25,7 @@ FineSearch::FineSearch(const Layout& layout)
       windowed_(size_),
       bins_(size_) {}
 
-const std::vector<FineSearch::Line>& FineSearch::find(const Ring<cfloat>& steps, int64_t end_step,
+const std::vector<FineSearch::Line>& FineSearch::find(const Steps& steps, int64_t end_step,
                                                       const std::vector<double>& centres,
                                                       float floor) {
   for (int s = 0; s < kSteps; ++s) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/fft.h"
-#include "front_end/layout.h"
+#include "front_end/steps.h"
 
 namespace otfsod::front_end {
 
@@ -20,7 +20,7 @@ class FineSearch {
 
   // The lines near any of `centres` in the steps before `end_step`, in cycles per sample.
   // `floor` is that of a Spectrum.
-  const std::vector<Line>& find(const Ring<cfloat>& steps, int64_t end_step,
+  const std::vector<Line>& find(const Steps& steps, int64_t end_step,
                                 const std::vector<double>& centres, float floor);
 
  private:

@@ -47,17 +47,26 @@ int64_t FrontEnd::process(const cfloat* samples, int64_t count, cfloat* out) {
     const int part = int(std::min<int64_t>(step_ - partial_, end - samples));
     prefetch<false>(samples + kAhead, part);
     prefetch<true>(out + kAhead, part);
-    std::copy_n(samples, part, stages_->steps[stages_->filled] + partial_);
+    if (part == step_) {
+      stages_->steps.borrow(stages_->filled, samples);
+    } else {
+      std::copy_n(samples, part, stages_->steps.room(stages_->filled) + partial_);
+    }
     samples += part;
     partial_ += part;
     if (partial_ == step_) out = run_step(out);
+  }
+  if (count) {
+    const auto& stages = *stages_;
+    const int64_t looked_at = stages.first_blanker.released() - Notcher::kHistory;
+    stages_->steps.keep(std::min(looked_at, stages.second_blanker.released()), stages.filled);
   }
   return given_ - given_before;
 }
 
 void FrontEnd::flush(cfloat* out) {
   while (held()) {
-    std::fill_n(stages_->steps[stages_->filled] + partial_, step_ - partial_, cfloat{});
+    std::fill_n(stages_->steps.room(stages_->filled) + partial_, step_ - partial_, cfloat{});
     out = run_step(out);
   }
   stages_.reset();
@@ -65,16 +74,16 @@ void FrontEnd::flush(cfloat* out) {
 
 cfloat* FrontEnd::run_step(cfloat* out) {
   auto& [steps, first_blanker, notcher, second_blanker, filled, notched] = *stages_;
-  cfloat* samples = steps[filled++];
+  const int64_t step = filled++;
   partial_ = 0;
   const int cells = int(powers_.size()), cell = step_ / cells;
-  cell_powers(samples, cells, cell, powers_.data());
+  cell_powers(steps[step], cells, cell, powers_.data());
   const float limit = kAbsurd * kAbsurd / float(2 * cell);
   int sound = 0;
   for (const float power : powers_) sound += power < limit;
   if (sound < cells) {
-    zero_absurd(samples, step_);
-    cell_powers(samples, cells, cell, powers_.data());
+    zero_absurd(steps.writable(step), step_);
+    cell_powers(steps[step], cells, cell, powers_.data());
   }
 
   first_blanker.push(powers_.data(), true);

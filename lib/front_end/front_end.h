@@ -16,7 +16,8 @@ class FrontEnd {
   // Samples taken and not yet given.
   int64_t held() const { return taken_ - given_; }
 
-  // `out` has room for held() + count samples. Returns how many it was given.
+  // `out` lies apart from `samples`, and has room for held() + count. Returns how many it was
+  // given.
   int64_t process(const cfloat* samples, int64_t count, cfloat* out);
 
   // Gives the held() samples, and forgets the band, since a break may follow.
@@ -28,7 +29,7 @@ class FrontEnd {
   struct Stages {
     Stages(const Layout& layout, RemovalLog& log, int64_t origin);
 
-    Ring<cfloat> steps;
+    Steps steps;
     Blanker first_blanker;
     Notcher notcher;
     Blanker second_blanker;

@@ -50,6 +50,7 @@ class Ring {
 
   T* operator[](int64_t row) { return &values_[(row & mask_) * width_]; }
   const T* operator[](int64_t row) const { return &values_[(row & mask_) * width_]; }
+  void fill(T value) { std::fill(values_.begin(), values_.end(), value); }
 
  private:
   int64_t mask_ = 0;

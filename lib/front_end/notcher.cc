@@ -32,7 +32,7 @@ float sum(const float* values, int count) { return std::reduce(values, values + 
 
 }  // namespace
 
-Notcher::Notcher(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int64_t origin)
+Notcher::Notcher(const Layout& layout, Steps& steps, RemovalLog& log, int64_t origin)
     : layout_(layout),
       cells_(layout.step_cells()),
       steps_(steps),
@@ -50,7 +50,7 @@ void Notcher::push(const float* powers) {
   const int64_t step = pushed_++;
   std::copy_n(powers, cells_, powers_[step]);
   *uncovered_[step] = false;
-  if (canceller_.process(steps_[step], powers)) {
+  if (!canceller_.is_idle() && canceller_.process(steps_.writable(step), powers)) {
     cell_powers(steps_[step], cells_, layout_.cell(), powers_[step]);
     *uncovered_[step] = sum(powers_[step], cells_) < sum(powers, cells_) / 2;
   }
@@ -67,7 +67,7 @@ void Notcher::remeasure(int64_t step) {
   const int cell = layout_.cell();
   float* powers = powers_[step];
   for (int c = 0; c < cells_; ++c) {
-    if (powers[c] == 0) std::fill_n(steps_[step] + c * cell, cell, cfloat{});
+    if (powers[c] == 0) std::fill_n(steps_.writable(step) + c * cell, cell, cfloat{});
   }
   cell_powers(steps_[step], cells_, cell, powers);
 }
@@ -144,7 +144,7 @@ void Notcher::excise() {
   const int size = layout_.step();
   if (!interference || released_ >= first + kHopSteps) return;
   for (int64_t step = std::max(first, released_); step < first + kHopSteps; ++step) {
-    subtract(1, interference + (step - first) * size, size, steps_[step]);
+    subtract(1, interference + (step - first) * size, size, steps_.writable(step));
     remeasure(step);
     *uncovered_[step] = true;
   }

@@ -16,7 +16,7 @@ namespace otfsod::front_end {
 class Notcher {
  public:
   // `origin` is the stream's sample at which step 0 begins.
-  Notcher(const Layout& layout, Ring<cfloat>& steps, RemovalLog& log, int64_t origin);
+  Notcher(const Layout& layout, Steps& steps, RemovalLog& log, int64_t origin);
 
   // Takes the next step, with the powers of its cells. Cells of no power stay zero.
   void push(const float* powers);
@@ -44,7 +44,7 @@ class Notcher {
 
   const Layout layout_;
   const int cells_;
-  Ring<cfloat>& steps_;
+  Steps& steps_;
   RemovalLog& log_;
   const int64_t origin_;
   Spectrum spectrum_;

@@ -53,7 +53,7 @@ Spectrum::Spectrum(const Layout& layout)
   band_ = {size_ / 2 - half, size_ / 2 + half};
 }
 
-bool Spectrum::take(const Ring<cfloat>& steps, int64_t end_step) {
+bool Spectrum::take(const Steps& steps, int64_t end_step) {
   steps_ = &steps;
   end_step_ = end_step;
   pulsed_ = -1;

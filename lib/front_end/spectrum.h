@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/fft.h"
-#include "front_end/layout.h"
+#include "front_end/steps.h"
 
 namespace otfsod::front_end {
 
@@ -21,7 +21,7 @@ class Spectrum {
   explicit Spectrum(const Layout& layout);
 
   // Looks at the steps before `end_step`. False if they are silent.
-  bool take(const Ring<cfloat>& steps, int64_t end_step);
+  bool take(const Steps& steps, int64_t end_step);
 
   int size() const { return size_; }
   double frequency(double bin) const { return bin / size_ - 0.5; }
@@ -61,7 +61,7 @@ class Spectrum {
   Buffer<cfloat> windowed_, bins_;
   float floor_ = 0;
 
-  const Ring<cfloat>* steps_ = nullptr;
+  const Steps* steps_ = nullptr;
   int64_t end_step_ = 0;
   // Both are -1 until asked for.
   int pulsed_ = -1;
