@@ -1,5 +1,7 @@
 """Training frames to estimates, which travel with their data frames."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 

@@ -1,5 +1,7 @@
 """The channel emulator as a block."""
 
+from __future__ import annotations
+
 import collections
 import threading
 

@@ -1,5 +1,7 @@
 """Data frames and their estimates to bits."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 

@@ -1,5 +1,7 @@
 """Bits to training and data frames."""
 
+from __future__ import annotations
+
 import numpy as np
 import pmt
 from numpy.typing import NDArray

@@ -1,5 +1,7 @@
 """A Qt display of paths at their delays and Dopplers."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pmt

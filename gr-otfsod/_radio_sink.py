@@ -1,5 +1,7 @@
 """A transmitting radio, at the modem's sample rate."""
 
+from __future__ import annotations
+
 import time
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A receiving radio, at the modem's sample rate."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from typing import Any
 

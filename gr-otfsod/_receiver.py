@@ -1,5 +1,7 @@
 """Samples to PDUs and reports."""
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A raw stream to aligned frames."""
 
+from __future__ import annotations
+
 import numpy as np
 import pmt
 from numpy.typing import NDArray

@@ -1,5 +1,7 @@
 """PDUs to tagged bursts."""
 
+from __future__ import annotations
+
 import math
 import threading
 import time

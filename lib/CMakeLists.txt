@@ -32,6 +32,15 @@ target_compile_definitions(_core PRIVATE
 target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno
   $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${OTFSOD_WERROR}>:-Werror>)
 
+# Every aarch64 processor has NEON, so there is nothing to choose at run time. Highway 1.0 wants the
+# crypto extension named with it, but no kernel uses that.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__aarch64__ "" OTFSOD_AARCH64)
+if(OTFSOD_AARCH64)
+  target_compile_definitions(_core PRIVATE HWY_COMPILE_ONLY_STATIC)
+  target_compile_options(_core PRIVATE -march=armv8-a+crypto)
+endif()
+
 if(OTFSOD_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_compile_options(_core PRIVATE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)

@@ -24,7 +24,7 @@ from otfsod._waveform.qam import modulate
 from otfsod._waveform.training import CosineTraining, FlatTraining
 from otfsod._waveform.zak import dzt, idzt
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AntennaArray",

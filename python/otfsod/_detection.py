@@ -1,5 +1,7 @@
 """Detection of one data frame on a known channel."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The size of a frame, and what its bins are in seconds and hertz."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -53,7 +55,7 @@ class Grid:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def for_bandwidth(cls, bandwidth_hz: float) -> "Grid":
+    def for_bandwidth(cls, bandwidth_hz: float) -> Grid:
         """The grid whose signal keeps 99 % of its power within this width, and suits a moving
         radio. Every release gives the same grid for the same width."""
         width = real_number("bandwidth_hz", bandwidth_hz, _LEAST_WIDTH_HZ, _GREATEST_WIDTH_HZ)
@@ -61,7 +63,7 @@ class Grid:
         return cls(rows, blocks, pad, width * 22 / (25 * rows))
 
     @classmethod
-    def for_preset(cls, name: str) -> "Grid":
+    def for_preset(cls, name: str) -> Grid:
         """The grid of the audio preset "ssb" or "speaker"."""
         return PRESETS[one_of("preset", name, PRESETS)].grid
 

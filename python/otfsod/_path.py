@@ -1,5 +1,7 @@
 """One propagation path, in the grid's units and in physical ones."""
 
+from __future__ import annotations
+
 import cmath
 import numbers
 from collections.abc import Iterable
@@ -32,7 +34,7 @@ class Path:
         if not isinstance(self.gain, (complex, numbers.Complex)) or not cmath.isfinite(self.gain):
             raise ValueError(f"gain is {self.gain!r}, but must be a finite number")
 
-    def advanced(self, frames: float, grid: Grid) -> "Path":
+    def advanced(self, frames: float, grid: Grid) -> Path:
         """The same path, for an array that starts `frames` frames later."""
         delay = self.delay + self.delay_drift * frames
         doppler = self.doppler + self.doppler_rate * frames
@@ -41,7 +43,7 @@ class Path:
         gain = self.gain * cmath.exp(2j * cmath.pi * (cycles % 1))
         return replace(self, delay=delay, doppler=doppler, gain=gain)
 
-    def physical(self, grid: Grid) -> "PhysicalPath":
+    def physical(self, grid: Grid) -> PhysicalPath:
         """The same path in seconds, hertz and decibels."""
         return PhysicalPath(
             delay_s=self.delay / grid.symbol_rate,

@@ -1,5 +1,7 @@
 """The streaming transmitter: payloads in, bursts of samples out."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 

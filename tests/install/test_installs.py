@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -69,9 +70,8 @@ def check_main_job(prefix, folder, python=None, **variables):
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    """`build` makes the sdist, and then the wheel from that."""
     folder = tmp_path_factory.mktemp("dist")
-    run(sys.executable, "-m", "build", "--outdir", folder, ROOT)
+    run(ROOT / "scripts/wheel", folder)
     (built,) = folder.glob("*.whl")
     return built
 
@@ -107,6 +107,34 @@ def test_cmake_and_make_install(tmp_path):
     (packages,) = prefix.glob("lib/python*/site-packages")
     assert str(packages) in clean_shell(tmp_path)(prefix / "bin/otfsod", "doctor")
     check_main_job(prefix, tmp_path, sys.executable, PYTHONPATH=str(packages))
+
+
+def without_build_tools(shell):
+    """In a mount namespace, the compilers, FFTW and Highway are replaced by empty files."""
+    patterns = {"lib": ["*/libfftw3*", "*/libhwy*"], "bin": ["*gcc*", "*g++*", "clang*"]}
+    hidden = {
+        str(file.resolve())
+        for folder, names in patterns.items()
+        for name in names
+        for file in Path("/usr", folder).glob(name)
+        if file.is_file()
+    }
+    script = "".join(f"mount --bind /dev/null {shlex.quote(file)}; " for file in hidden)
+    inside = "unshare", "--map-root-user", "--mount", "sh", "-ec", script + 'exec "$@"', "sh"
+    return lambda *command, status=0: shell(*inside, *command, status=status)
+
+
+@pytest.mark.installs
+def test_the_wheel_needs_no_compiler_and_no_libraries(wheel, tmp_path):
+    prefix = make_venv(tmp_path / "venv")
+    shell = without_build_tools(lambda *command, status: run(*command, status=status, cwd=tmp_path))
+    # The ordinary build shows that the libraries really are out of reach.
+    assert "libfftw3f" in shell(sys.executable, "-c", "import otfsod", status=1)
+    shell("c++", "--version", status=126)
+    shell(prefix / "bin/python", "-m", "pip", "install", "--only-binary=:all:", wheel)
+    check_file_link(prefix, shell, tmp_path)
+    licences = {Path(name).name for name in zipfile.ZipFile(wheel).namelist() if "licenses" in name}
+    assert licences >= {"FFTW", "Highway", "LICENSE"}
 
 
 @pytest.mark.installs

@@ -1,5 +1,7 @@
 """An array of receiving antennas, for the emulator."""
 
+from __future__ import annotations
+
 import cmath
 import math
 import numbers

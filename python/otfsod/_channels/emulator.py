@@ -1,5 +1,7 @@
 """The channel emulator: paths, noise and the radios' faults, applied to samples."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The faults of a pair of radios, and what else is on the air."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -93,7 +95,7 @@ class Impairments:
         real_number("step_period_s", self.step_period_s, 1e-6, _MAX_TIME_S)
 
     @classmethod
-    def harsh(cls) -> "Impairments":
+    def harsh(cls) -> Impairments:
         """Every steady fault at once, with the offset and clock error at the receiver's limits."""
         return cls(
             carrier_offset_hz=500e3,

@@ -1,5 +1,7 @@
 """A channel over one frame as a sparse matrix."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -28,7 +30,7 @@ _ROUNDING = 2e-6
 
 def channel_matrix(
     paths: Paths, grid: Grid, domain: str = "time", *, floor_db: float = -120.0
-) -> "csr_matrix":
+) -> csr_matrix:
     """The (M*N, M*N) complex64 matrix H of one frame with nothing before it, in SciPy's CSR form.
 
         "time":           H @ samples == propagate(samples, paths, grid)

@@ -1,5 +1,7 @@
 """A user's own paths, from a table in a text file."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 import re

@@ -1,5 +1,7 @@
 """The channel models by name."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Other senders of our own kind, on the same frequency."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

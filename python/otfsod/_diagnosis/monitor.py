@@ -1,5 +1,7 @@
 """Watching a receiver, and saying why it loses much."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterable

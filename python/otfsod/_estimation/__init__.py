@@ -1,5 +1,7 @@
 """Channel estimation from one training frame."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from otfsod._checks import finite_frame, one_of, real_number, whole_number

@@ -1,5 +1,7 @@
 """What every estimator returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from otfsod._path import Path

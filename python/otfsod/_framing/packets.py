@@ -1,5 +1,7 @@
 """Packets in a burst's byte stream, and finding them again after damage."""
 
+from __future__ import annotations
+
 import struct
 import zlib
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The streaming receiver: its arguments, and the choice of a tuner for them."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """What the receiver tells of each burst, and of the stream so far."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -81,7 +83,7 @@ class Counts:
     packets: int = 0
     unsupported: str | None = None
 
-    def since(self, earlier: "Counts") -> "Counts":
+    def since(self, earlier: Counts) -> Counts:
         names = (entry.name for entry in fields(self) if entry.name != "unsupported")
         return replace(
             self, **{name: getattr(self, name) - getattr(earlier, name) for name in names}

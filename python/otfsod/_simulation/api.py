@@ -1,5 +1,7 @@
 """`otfsod.sweep`."""
 
+from __future__ import annotations
+
 import os
 import pathlib
 from collections.abc import Iterable, Mapping

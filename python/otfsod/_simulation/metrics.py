@@ -1,5 +1,7 @@
 """The error of a channel estimate, and the bounds on that and on the bit error rate."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 

@@ -1,5 +1,7 @@
 """What a sweep has measured, as rows, as text and as a picture."""
 
+from __future__ import annotations
+
 import json
 import os
 from typing import TYPE_CHECKING, Any
@@ -24,9 +26,9 @@ class SweepResult(list[dict[str, Any]]):
         self,
         file: str | os.PathLike[str] | None = None,
         *,
-        axes: "Axes | None" = None,
+        axes: Axes | None = None,
         title: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draws the curves, and saves them to `file` if one is named. With neither a file nor
         `axes`, it opens a new pyplot figure, which a notebook or `pyplot.show()` shows."""
         from otfsod._simulation.plot import plot

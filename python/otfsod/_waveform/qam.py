@@ -1,5 +1,7 @@
 """Gray-coded square QAM of unit mean energy, labelled as in 3GPP TS 38.211."""
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Training frames: one period of M samples, sent N times."""
 
+from __future__ import annotations
+
 import functools
 import math
 from abc import ABC, abstractmethod
@@ -75,7 +77,7 @@ class CosineTraining(Training):
         delta_snr_db: float = 28,
         noise_var: float = 1.0,
         frequency: int = 50,
-    ) -> "CosineTraining":
+    ) -> CosineTraining:
         """The frame whose cosine SNR is amplitude**2 / (N * noise_var).
 
         `delta_snr_db` is pilot**2 / amplitude**2.

@@ -1,5 +1,7 @@
 """The discrete Zak transform and its inverse."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from otfsod import _core
