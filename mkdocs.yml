@@ -6,15 +6,9 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
-extra_css: [docs/site/tables.css]
-extra_javascript:
-  - path: docs/site/render.js
-    type: module
-markdown_extensions:
-  - pymdownx.superfences:
-      custom_fences:
-        - {name: math, class: math, format: !!python/name:pymdownx.superfences.fence_div_format }
-        - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_div_format }
+extra_css: [docs/site.css]
+hooks: [scripts/site_equations.py]
+markdown_extensions: [pymdownx.superfences]
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -95,6 +95,19 @@ def namespace():
         yield namespace
 
 
+def test_an_end_with_two_antennas_hears_through_a_jammer(start, start_end, ports, free_port):
+    grid, port = LIGHT.split(" --max-wait-s")[0], free_port()
+    start_end(0, "--constellation qpsk --code ldpc-1/2")
+    jammer = "--interferer-db 15 --interferer-bandwidth-hz 240e3 --interferer-deg 40"
+    start(
+        f"channel tcp://:{ports[0]} tcp://:{port} --live {grid} --scenario awgn --snr-db 10 "
+        f"--antennas 2 --path-deg 0 {jammer}"
+    )
+    start(f"link tcp://:{ports[1]} tcp://:{port} --kiss {ports[3]} {LIGHT} --antennas 2")
+    with connect(ports[2]) as sender, connect(ports[3]) as receiver:
+        assert b"nulled" in cross(sender, receiver, b"nulled")
+
+
 def test_kissutil_exchanges_frames(start_end, ports):
     if not shutil.which("kissutil"):
         pytest.skip("kissutil is not installed; it comes with Dire Wolf")

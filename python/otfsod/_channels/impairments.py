@@ -20,25 +20,25 @@ _ALWAYS_STORED = 8
 class Impairments:
     """What the radios and the band add to the paths. All are off by default.
 
-    carrier_offset_hz, doppler_rate_hz_per_s: every path is turned by
-        exp(2j*pi * (offset*t + rate*t**2/2)), with t in seconds from the stream's start.
-    clock_error_ppm: the receiver takes this many more samples than were sent.
-    phase_noise_linewidth_hz: the phase walks at random, with variance 2*pi*linewidth*t.
-    iq_gain_db, iq_phase_deg: the Q branch's gain and phase against the I branch's.
-    dc_offset_db: the power of a constant, against the signal's.
-    adc_bits: bits in each of I and Q. Full scale is 12 dB above the RMS of all that is heard.
+    - carrier_offset_hz, doppler_rate_hz_per_s: every path is turned by `exp(2j*pi * (offset*t +
+      rate*t**2/2))`, with t in seconds from the stream's start.
+    - clock_error_ppm: the receiver takes this many more samples than were sent.
+    - phase_noise_linewidth_hz: the phase walks at random, with variance `2*pi*linewidth*t`.
+    - iq_gain_db, iq_phase_deg: the Q branch's gain and phase against the I branch's.
+    - dc_offset_db: the power of a constant, against the signal's.
+    - adc_bits: bits in each of I and Q. Full scale is 12 dB above the RMS of all that is heard.
 
     Levels are powers against the signal's, and frequencies are from the receiver's centre.
 
-    interferer_db, interferer_count: so many signals in the band, each at this level. The first is
-        at `interferer_hz`, if given; the others lie at random. Each is a carrier, or Gaussian
-        noise `interferer_bandwidth_hz` wide, moves at `interferer_drift_hz_per_s`, and is silent
-        until `interferer_start_s`.
-    pulse_db, pulse_width_s, pulse_duty: white noise, once at a random time in each width/duty.
-    neighbour_db, neighbour_edge_hz: noise from this frequency outward, to half the sample rate.
-    tx_leak_db: a constant added before the paths, between bursts too.
-    tx_mute_s, tx_ramp_s: each burst is silent at first, and then its amplitude rises linearly.
-    gain_step_db, dc_step_db, step_period_s: a gain and a constant in every second period.
+    - interferer_db, interferer_count: so many signals in the band, each at this level. The first is
+      at `interferer_hz`, if given; the others lie at random. Each is a carrier, or Gaussian noise
+      `interferer_bandwidth_hz` wide, moves at `interferer_drift_hz_per_s`, and is silent until
+      `interferer_start_s`.
+    - pulse_db, pulse_width_s, pulse_duty: white noise, once at a random time in each width/duty.
+    - neighbour_db, neighbour_edge_hz: noise from this frequency outward, to half the sample rate.
+    - tx_leak_db: a constant added before the paths, between bursts too.
+    - tx_mute_s, tx_ramp_s: each burst is silent at first, and then its amplitude rises linearly.
+    - gain_step_db, dc_step_db, step_period_s: a gain and a constant in every second period.
     """
 
     carrier_offset_hz: float = 0.0

@@ -29,7 +29,7 @@ def estimate(
 ) -> Estimate:
     """The paths that turn `training.samples` into the (M*N,) samples `received`.
 
-    received[q] = sum over paths of gain * exp(2j*pi*doppler*(q-delay)/(M*N)) * s(q-delay) + noise
+    `received[q] = sum over paths of gain * exp(2j*pi*doppler*(q-delay)/(M*N)) * s(q-delay) + noise`
 
     "joint" fits real-valued delays and Dopplers to either training frame. "two-stage" is the
     paper's method and "embedded" its baseline, which gives aliased Dopplers; both need a

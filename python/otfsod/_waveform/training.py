@@ -51,7 +51,7 @@ class Training(ABC):
 class CosineTraining(Training):
     """The frame of Priya, Hong and Viterbo: a cosine and one strong pilot in Doppler column 0.
 
-    X[m, 0] = amplitude * cos(2*pi*frequency*m/M) + pilot * (m == 0), and `samples` is idzt(X).
+    `X[m, 0] = amplitude * cos(2*pi*frequency*m/M) + pilot * (m == 0)`, and `samples` is idzt(X).
     `frequency` is a whole number of subcarrier spacings, less than M/2.
     """
 

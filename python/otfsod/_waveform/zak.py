@@ -13,7 +13,7 @@ from otfsod._kernels import kernel
 def dzt(samples: ArrayLike, grid: Grid) -> Samples:
     """(M*N,) samples to an (M, N) delay-Doppler array.
 
-    Y[m, k] = sum over n of samples[m + n*M] * exp(-2j*pi*n*k/N) / sqrt(N)
+    `Y[m, k] = sum over n of samples[m + n*M] * exp(-2j*pi*n*k/N) / sqrt(N)`
     """
     shape = (grid.delay_bins, grid.doppler_bins)
     frame = complex_array("samples", samples, (grid.frame_samples,))
