@@ -28,7 +28,8 @@ class Burst(Protocol):
 
 @dataclass
 class _Record:
-    """`frequencies` are in cycles a frame. Only another kind of `decoder` takes a burst again."""
+    """`frequencies` are in cycles a frame. Two with one start and carrier are one burst if they
+    share a packet, or have different kinds of `decoder`."""
 
     start: float
     decoder: type
@@ -89,7 +90,7 @@ class Deliveries:
         another carrier."""
         own = self._record(burst)
         for other in self._others(own):
-            packets = [packet for packet in packets if not self._is_stale(packet, own, other)]
+            packets = self._still_new(packets, own, other)
         own.packets += packets
         return packets
 
@@ -99,23 +100,25 @@ class Deliveries:
     def has_reported(self, burst: Burst) -> bool:
         """Whether this is a burst that was delivered whole, or a copy that brings nothing new."""
         own = self._record(burst)
-        packets = {event for event in burst.contents.events if isinstance(event, Packet)}
+        packets = [event for event in burst.contents.events if isinstance(event, Packet)]
         return any(
             other.is_reported
             and (packets or self._is_same(own, other))
-            and all(self._is_stale(packet, own, other) for packet in packets)
+            and not self._still_new(packets, own, other)
             for other in self._others(own)
         )
 
     def _is_same(self, own: _Record, other: _Record) -> bool:
         return abs(other.start - own.start) < _DOUBT * self._frame and own.shares_carrier(other)
 
-    def _is_stale(self, packet: Packet, own: _Record, other: _Record) -> bool:
+    def _still_new(self, packets: list[Packet], own: _Record, other: _Record) -> list[Packet]:
         """A burst that is decoded again may mend a packet, but not give it after later ones."""
-        if other.has(packet):
-            return True
-        is_again = self._is_same(own, other) and own.decoder is not other.decoder
-        return is_again and any(packet.sequence < each.sequence for each in other.packets)
+        new = [packet for packet in packets if not other.has(packet)]
+        is_again = own.decoder is not other.decoder or len(new) < len(packets)
+        if not (is_again and self._is_same(own, other)):
+            return new
+        latest = max((each.sequence for each in other.packets), default=0)
+        return [packet for packet in new if packet.sequence >= latest]
 
     def _others(self, own: _Record) -> list[_Record]:
         return [
