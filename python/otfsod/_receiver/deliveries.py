@@ -28,8 +28,7 @@ class Burst(Protocol):
 
 @dataclass
 class _Record:
-    """`frequencies` are in cycles a frame. Two with one start and carrier are one burst if they
-    share a packet, or have different kinds of `decoder`."""
+    """`frequencies` are in cycles a frame. Only another kind of `decoder` takes a burst over."""
 
     start: float
     decoder: type
@@ -109,13 +108,17 @@ class Deliveries:
         )
 
     def _is_same(self, own: _Record, other: _Record) -> bool:
-        return abs(other.start - own.start) < _DOUBT * self._frame and own.shares_carrier(other)
+        return self._start_together(own, other) and own.shares_carrier(other)
+
+    def _start_together(self, own: _Record, other: _Record) -> bool:
+        return abs(other.start - own.start) < _DOUBT * self._frame
 
     def _still_new(self, packets: list[Packet], own: _Record, other: _Record) -> list[Packet]:
-        """A burst that is decoded again may mend a packet, but not give it after later ones."""
+        """A burst that is decoded again may mend a packet, but not give it after later ones. Fast
+        fading can make one burst seem to be two, which the packets that they share reveal."""
         new = [packet for packet in packets if not other.has(packet)]
-        is_again = own.decoder is not other.decoder or len(new) < len(packets)
-        if not (is_again and self._is_same(own, other)):
+        is_taken_over = own.decoder is not other.decoder and own.shares_carrier(other)
+        if not (self._start_together(own, other) and (is_taken_over or len(new) < len(packets))):
             return new
         latest = max((each.sequence for each in other.packets), default=0)
         return [packet for packet in new if packet.sequence >= latest]
