@@ -59,7 +59,9 @@ def diagnosis_fields(diagnosis: Diagnosis | None) -> dict[str, Any]:
 
 
 def _threads() -> int:
-    return min(usable_cores(), _MAX_THREADS)
+    # A thread stops whenever its burst has to wait for samples, so a spare one keeps the cores busy.
+    cores = usable_cores()
+    return min(cores + (cores > 1), _MAX_THREADS)
 
 
 class Reception(ExitStack):
