@@ -44,6 +44,7 @@ void bind_branch(py::module_& module) {
       .def("discard_frame", &Branch::discard_frame, Unlocked())
       .def("state", &Branch::state, py::return_value_policy::copy)
       .def("restore", &Branch::restore)
+      .def("delay_extent", &Branch::delay_extent)
       .def("present_paths", [](const Branch& b) { return tuples_from(b.present_paths()); })
       .def("paths", [](const Branch& b) { return tuples_from(b.paths()); })
       .def_property_readonly("is_crowded", &Branch::is_crowded)

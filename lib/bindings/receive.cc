@@ -2,6 +2,7 @@
 #include "common/vector_ops.h"
 #include "receive/block_correlator.h"
 #include "receive/common_gain.h"
+#include "receive/gain_smoothing.h"
 #include "receive/matched_filter.h"
 #include "receive/preamble_search.h"
 
@@ -103,6 +104,30 @@ void bind_correlator(py::module_& module) {
       Unlocked());
 }
 
+void bind_smoothing(py::module_& module) {
+  using Reals = const Array<float>&;
+  module.def("amplitude_variation", [](Samples gains, Reals noise, double leakage) {
+    require_size(noise, gains.size(), "the noise");
+    return amplitude_variation(gains.data(), noise.data(), gains.size(), leakage);
+  });
+  module.def("own_roughness", [](Samples gains, Reals noise, double own_share, double leakage) {
+    require_size(noise, gains.size(), "the noise");
+    return own_roughness(gains.data(), noise.data(), gains.size(), own_share, leakage);
+  });
+  module.def("smooth_gains", [](Samples values, int first, int count, float kept) {
+    const py::ssize_t size = values.shape(values.ndim() - 1);
+    if (first < 0 || count < 1 || first > size - count) {
+      throw std::invalid_argument("the run lies outside the blocks");
+    }
+    Array<cfloat> out({values.size() / size, size});
+    std::fill_n(out.mutable_data(), out.size(), cfloat());
+    for (py::ssize_t at = first; at < values.size(); at += size) {
+      smooth_gains(values.data() + at, count, kept, out.mutable_data() + at);
+    }
+    return out;
+  });
+}
+
 void bind_filter(py::module_& module) {
   module.def(
       "copy_finite",
@@ -157,7 +182,8 @@ void bind_filter(py::module_& module) {
            });
 }
 
-const Binding kSearch(bind_search), kCorrelator(bind_correlator), kFilter(bind_filter);
+const Binding kSearch(bind_search), kCorrelator(bind_correlator), kSmoothing(bind_smoothing),
+    kFilter(bind_filter);
 
 }  // namespace
 }  // namespace otfsod

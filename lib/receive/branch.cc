@@ -76,6 +76,17 @@ std::vector<Path> Branch::present_paths() const {
   return paths;
 }
 
+std::pair<double, double> Branch::delay_extent(int frame) const {
+  double least = INFINITY, greatest = -INFINITY;
+  for (const Path& path : paths()) {
+    for (const int end : {frame, frame + 1}) {
+      const double delay = path.delay + path.delay_drift * end;
+      least = std::min(least, delay), greatest = std::max(greatest, delay);
+    }
+  }
+  return {std::max<double>(least, -shape().rows), std::min<double>(greatest, shape().rows)};
+}
+
 std::vector<Path> Branch::paths() const {
   std::vector<Path> paths = estimator_.paths();
   for (size_t p = 0; p < paths.size() && is_tracked_ && tracker_.frames() > 0; ++p) {

@@ -44,6 +44,9 @@ class Branch {
   // As in the training frame, but with the rates and drifts known now.
   std::vector<Path> paths() const;
 
+  // The least and the greatest delay of a path during a frame. The training frame is 0.
+  std::pair<double, double> delay_extent(int frame) const;
+
   // As they are at the start of the present frame.
   std::vector<Path> present_paths() const;
 

@@ -114,3 +114,28 @@ def test_the_equalisers_stay_finite_on_frames_that_are_no_burst():
                 lmmse.track(_core.Evidence.SOFT)
             assert np.isfinite(lmmse.beam(0).signal(0)).all()
         assert all(np.isfinite(fields).all() for fields in branch.paths())
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 64, 255])
+def test_smoothed_gains_are_the_least_squares_parabola_and_a_share_of_the_rest(count):
+    rng = np.random.default_rng(count)
+    values = link.noise(rng, 3 * (count + 9)).reshape(3, -1)
+    run, powers = values[:, 4 : 4 + count], np.vander(np.linspace(-1, 1, count), 3)
+    fitted = run @ (powers @ np.linalg.pinv(powers))
+    expected = np.pad(fitted + 0.3 * (run - fitted), [(0, 0), (4, 5)])
+    np.testing.assert_allclose(_core.smooth_gains(values, 4, count, 0.3), expected, atol=1e-5)
+    with pytest.raises(ValueError, match="outside"):
+        _core.smooth_gains(values, 10, count, 0.3)
+
+
+@pytest.mark.parametrize("fading", [0, 0.2])
+def test_what_a_gain_varies_by_is_told_from_its_noise(fading):
+    rng, count, deviation = np.random.default_rng(0), 100_000, 0.1
+    amplitudes = 1 + fading * np.sqrt(2) * np.sin(np.arange(count))
+    gains = amplitudes + deviation * link.noise(rng, count)
+    noise = np.full(count, deviation)
+    assert _core.amplitude_variation(gains, noise, 1) == pytest.approx(fading**2, abs=5e-4)
+    own = fading**2 / (fading**2 + deviation**2)
+    assert _core.own_roughness(gains, noise, 0, 1) == pytest.approx(own, abs=0.02)
+    # Noise that the path makes itself explains none of its roughness.
+    assert _core.own_roughness(gains, 0.1 * np.abs(gains), 0.01, 1) == pytest.approx(1, abs=1e-4)

@@ -59,7 +59,7 @@ def diagnosis_fields(diagnosis: Diagnosis | None) -> dict[str, Any]:
 
 
 def _threads() -> int:
-    # A thread stops whenever its burst has to wait for samples, so a spare one keeps the cores busy.
+    # A thread stops while its burst waits for samples, so a spare one keeps the cores busy.
     cores = usable_cores()
     return min(cores + (cores > 1), _MAX_THREADS)
 

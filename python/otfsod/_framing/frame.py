@@ -70,6 +70,7 @@ class FrameFormat:
         self.capacity = functools.cache(self._capacity)
         self.shared_symbols = functools.cache(self._shared_symbols)
         self._known_rows = functools.lru_cache(_HEADERS_KEPT)(self._make_known_rows)
+        self._parse_header = functools.lru_cache(_HEADERS_KEPT)(parse_header)
         self._payload_fields: dict[tuple[str, str], Field] = {}
 
     def _capacity(self, constellation: str, code: str) -> int:
@@ -130,7 +131,7 @@ class FrameFormat:
         """
         rows = llrs.take(self._header_rows, axis=0)[..., :_HEADER_WIDTH]
         data = self._header_field.decode(rows)
-        if (header := parse_header(data)) is None:
+        if (header := self._parse_header(data)) is None:
             return self._header_search.find(rows, data, expected)
         capacity = self.capacity(header.constellation, header.code)
         return header if capacity >= max(header.length, 1) else None

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -139,12 +138,12 @@ class BurstDecoder:
         self.done = self.has_final_span = True
 
     def _known_paths(self) -> list[TrainingPath]:
-        now = min(self._now, math.inf if self._stream.ended else self._stream.searched)
-        return [
-            path
-            for path in self._stream.paths
-            if path.found_at <= now and not any(members.includes(path) for members in self._earlier)
-        ]
+        stream = self._stream
+        now = self._now if stream.ended else min(self._now, stream.searched)
+        paths = [path for path in stream.paths if path.found_at <= now]
+        for members in self._earlier:
+            paths = members.without_own(paths)
+        return paths
 
     def _is_superseded(self) -> bool:
         if not self._missing:

@@ -84,7 +84,7 @@ class Scheduler:
 
     def _waiting_starts(self) -> list[float]:
         taken = self._latest.grouping.members if self._latest else Membership(-math.inf)
-        return [path.start() for path in self._free_paths if not taken.includes(path)]
+        return [path.start() for path in taken.without_own(self._free_paths)]
 
     def _find_paths(self, ended: bool) -> None:
         stream, oldest = self._stream, self.oldest_needed - self._frame
@@ -179,11 +179,8 @@ class Scheduler:
     def _start_burst(self) -> bool:
         if self._latest and not self._release_latest(self._latest):
             return False
-        self._free_paths = [
-            path
-            for path in self._free_paths
-            if not any(m.includes(path) for m in self._memberships)
-        ]
+        for members in self._memberships:
+            self._free_paths = members.without_own(self._free_paths)
         if not self._free_paths or sum(not b.done for b in self._bursts) > self._most_bursts:
             return False
         tools, first = self._take_tools(), self._free_paths[0]

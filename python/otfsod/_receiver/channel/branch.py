@@ -148,12 +148,6 @@ class Branch:
     def paths(self) -> list[Path]:
         return [Path(*fields) for fields in self.kernel.paths()]
 
-    def extent(self, index: int) -> tuple[float, float]:
-        """The least and the greatest delay of a path during frame `index`, in symbols."""
-        paths, limit = self.kernel.paths(), self.grid.delay_bins
-        delays = [delay + drift * (index + end) for delay, *_, drift in paths for end in (0, 1)]
-        return max(min(delays), -limit), min(max(delays), limit)
-
     def powers(self) -> tuple[float, float]:
         """Of the signal and of the noise in the training frame, as the data will have them."""
         rows = self.grid.delay_bins

@@ -173,7 +173,7 @@ class Branches:
         """The stream samples that frame `index` reaches."""
         discrete, scatterings, _ = model or self.model
         length, pad = self.grid.frame_samples, self.grid.zero_pad if index else 0
-        extents = [(b.sampling, *b.extent(index)) for b in discrete]
+        extents = [(b.sampling, *b.kernel.delay_extent(index)) for b in discrete]
         for each in scatterings:
             extents.append((each.sampling, each.delays[0], each.delays[-1] + 1))
         start, end = math.inf, -math.inf

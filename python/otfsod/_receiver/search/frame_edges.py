@@ -4,7 +4,6 @@ A periodic signal gives its delay only modulo a block. The rest is in its edges:
 in which the path is present.
 """
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,18 +95,6 @@ def find_runs(
     kept = np.zeros(gains.size, np.float32)
     kept[inside] = scale
     return [Run(first, earliest, latest, gains * kept, slopes * kept)]
-
-
-def smoothed(values: Samples, first: int, length: int, terms: int) -> Samples:
-    """A run's gains as polynomials, without what paths at other Dopplers have added to them."""
-    basis, fitted = _polynomials(length, min(terms, length)), np.zeros_like(values)
-    fitted[..., first : first + length] = values[..., first : first + length] @ basis @ basis.T
-    return fitted
-
-
-@functools.cache
-def _polynomials(length: int, terms: int) -> NDArray[np.complex64]:
-    return np.linalg.qr(np.vander(np.linspace(-1, 1, length), terms))[0].astype(np.complex64)
 
 
 def _sums(values: NDArray, starts: NDArray[np.intp], length: int) -> NDArray:

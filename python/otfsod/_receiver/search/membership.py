@@ -23,6 +23,9 @@ class Membership:
     def includes(self, path: TrainingPath) -> bool:
         return path.start() < self.end and path not in self.strangers
 
+    def without_own(self, paths: Iterable[TrainingPath]) -> list[TrainingPath]:
+        return [path for path in paths if not self.includes(path)]
+
 
 class Grouping:
     """The arrivals of one burst, as its paths become known."""

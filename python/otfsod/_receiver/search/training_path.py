@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from otfsod import _core
 from otfsod._checks import Samples
-from otfsod._receiver.search.frame_edges import Reals, Run, smoothed
+from otfsod._receiver.search.frame_edges import Reals, Run
 from otfsod._receiver.stream.beam import Beam, Matrix, power_in
 from otfsod._receiver.stream.history import Readable
 from otfsod._receiver.stream.sampling import Sampling
@@ -19,9 +19,6 @@ from otfsod._waveform.training import CosineTraining, Training
 
 # What cancelling a path leaves of it lies under this share of the window's energy.
 LEAST_PATH_SHARE = 3e-3
-
-# Terms of the polynomial that a steady path's gains follow.
-_SMOOTH_TERMS = 3
 
 # Another signal disturbs a block's gain this many times as much as white noise of its power would:
 # twice since it is in the band, and as much again at a sidelobe of the period.
@@ -88,12 +85,7 @@ class TrainingPath:
     def variation(self, blocks: range) -> float:
         """The variance of its amplitude over these blocks of the run, less that of the noise."""
         inside = slice(max(blocks.start, 0), blocks.stop)
-        levels = np.abs(self.run.gains[inside]).astype(float)
-        if not (noise := self.noise[inside][levels > 0].astype(float)).size:
-            return 0.0
-        variance = levels @ levels / levels.size - (levels.sum() / levels.size) ** 2
-        # Half of the noise is in the amplitude, and other paths disturb more than noise does.
-        return float(variance - _LEAKAGE / 2 * (noise @ noise) / noise.size)
+        return _core.amplitude_variation(self.run.gains[inside], self.noise[inside], _LEAKAGE)
 
     @functools.cached_property
     def fades_fast(self) -> bool:
@@ -117,22 +109,15 @@ class TrainingPath:
         """Each block's gain holds a little of every other path. Cancelled as it is, that would
         leave false paths at this one's delay, so only as much of its roughness is kept as they
         cannot explain. Returns the gains and the slopes, with a row for each antenna."""
-        grid, run = self.training.grid, self.run
-        smooth = functools.partial(
-            smoothed, first=run.first, length=grid.doppler_bins, terms=_SMOOTH_TERMS
-        )
-        inside = slice(run.first, run.first + grid.doppler_bins)
-        own = np.abs(run.gains[inside]) ** 2 * _own_noise(self.training) / self.block_samples
-        others = float(
-            np.sum(np.maximum(self.noise[inside] ** 2 - own, 0), where=run.gains[inside] != 0)
-        )
-        rough = _core.energy(run.gains - smooth(run.gains))
-        kept = np.float32(max(1 - _LEAKAGE * others / rough, 0) if rough else 0)
+        run, count = self.run, self.training.grid.doppler_bins
+        inside = slice(run.first, run.first + count)
+        own_share = _own_noise(self.training) / self.block_samples
+        kept = _core.own_roughness(run.gains[inside], self.noise[inside], own_share, _LEAKAGE)
         measured = self.array or run
-        both = np.array([measured.gains, measured.slopes]).reshape(2, -1, run.gains.size)
-        fitted = smooth(both)
-        gains, slopes = fitted + kept * (both - fitted)
-        return gains, slopes
+        return (
+            _core.smooth_gains(measured.gains, run.first, count, kept),
+            _core.smooth_gains(measured.slopes, run.first, count, kept),
+        )
 
     def covariance(self) -> Matrix:
         """Of its signal, across the antennas."""
@@ -170,8 +155,8 @@ class TrainingPath:
         """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
         blocks, (gains, slopes) = self.blocks, self._to_cancel
         timing = blocks.start - first, self.block_samples, blocks.frequency
-        amounts = sign * gains[antenna], sign * slopes[antenna]
-        _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
+        gains, slopes = (gains, slopes) if sign > 0 else (-gains, -slopes)
+        _core.cancel_blocks(self.preamble, *timing, gains[antenna], slopes[antenna], samples)
 
 
 def read_without(
@@ -199,6 +184,4 @@ def cosine_tone(training: Training) -> int:
 def _own_noise(training: Training) -> float:
     """How much of a path's own power counts in its blocks' noise, against its preamble's."""
     period = training.period
-    return _core.energy(period) / (
-        abs(period.sum()) ** 2 if cosine_tone(training) else _core.energy(period)
-    )
+    return _core.energy(period) / abs(period.sum()) ** 2 if cosine_tone(training) else 1.0
