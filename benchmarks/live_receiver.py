@@ -18,6 +18,7 @@ import numpy as np
 import pmt
 from gnuradio import gr, otfsod
 from gnuradio.otfsod._radio_source import _Listener
+from gnuradio.otfsod._runtime.worker import Worker
 from numpy.typing import NDArray
 
 from otfsod import Channel, Grid, Impairments, Transmitter, scenario
@@ -61,22 +62,21 @@ class Loop:
         self.samples, self.ends = channel.process(np.concatenate(pieces)), np.array(ends)
 
 
-class Driver(gr.sync_block):
+class Driver(Worker):
     """Plays the loop so many `times`. As UHD does, it drops what is not fetched in time, and tags
-    the next sample with its time."""
+    the next sample with its time. Unlike UHD, it stops whenever Python does."""
 
     def __init__(self, loop: Loop, times: int) -> None:
-        super().__init__("driver", None, [np.complex64])
+        super().__init__("driver", writes=np.complex64, batch=8 * DRIVER_CHUNK)
         self.origin_s, self.position, self.overflows = 0.0, 0, 0
         self.finished = threading.Event()
         self._samples, self._end = loop.samples, times * loop.samples.size
-        self.set_min_output_buffer(16 * DRIVER_CHUNK)
 
     @property
     def due(self) -> int:
         return int((time.monotonic() - self.origin_s) * RATE)
 
-    def work(self, _: list, outputs: list[NDArray]) -> int:
+    def step(self, output: NDArray) -> int:
         is_first, self.origin_s = not self.origin_s, self.origin_s or time.monotonic()
         time.sleep(max(self.position + DRIVER_CHUNK - self.due, 0) / RATE)
         overflowed = self.due - self.position > DRIVER_BUFFER_S * RATE
@@ -89,9 +89,9 @@ class Driver(gr.sync_block):
         if self.position >= self._end:
             self.finished.set()
             return int(gr.WORK_DONE)
-        count = min(len(outputs[0]), self.due - self.position)
+        count = min(len(output), self.due - self.position)
         samples = self._samples[self.position % self._samples.size :][:count]
-        outputs[0][: samples.size] = samples
+        output[: samples.size] = samples
         self.position += samples.size
         return samples.size
 

@@ -10,6 +10,8 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
+from .buffers import as_array
+
 # No call waits longer than this, so that the scheduler can stop a block's thread.
 PATIENCE_S = 0.05
 # Buffers hold twice this. A call into Python costs as much as processing thousands of samples.
@@ -50,6 +52,7 @@ class Worker(gr.basic_block):
             None if dtype is None else [np.dtype(dtype)] * antennas for dtype in (reads, writes)
         )
         super().__init__(name, *signatures)
+        self._item_in, self._item_out = np.dtype(reads), np.dtype(writes)
         self.error: Exception | None = None
         self.running = False
         self.ports, self.batch, self.antennas = ports, batch, antennas
@@ -98,6 +101,15 @@ class Worker(gr.basic_block):
         # Each call would get a new Python thread state, and with it lose the thread's FFT plans.
         self._gil_state = ctypes.pythonapi.PyGILState_Ensure()
         return True
+
+    def handle_general_work(
+        self, room: int, counts: Sequence[int], inputs: Sequence[object], outputs: Sequence[object]
+    ) -> int:
+        """Takes the place of GNU Radio's, which leaves garbage behind."""
+        return self.general_work(
+            [as_array(each, self._item_in, n) for each, n in zip(inputs, counts, strict=True)],
+            [as_array(each, self._item_out, room) for each in outputs],
+        )
 
     def general_work(self, inputs: list[NDArray], outputs: list[NDArray]) -> int:
         try:

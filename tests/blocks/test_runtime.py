@@ -137,3 +137,22 @@ def test_the_blocks_of_a_discarded_flowgraph_are_freed():
         return reference() is None
 
     wait_until(freed)
+
+
+def test_a_call_leaves_nothing_for_the_garbage_collector():
+    """Its pauses make a radio drop samples."""
+    stage = HoldBack()
+    block = StreamBlock(stage)
+    stage.batch, samples, collected = 200, np.tile(RAMP, 10), []
+
+    def count(phase, result):
+        collected.append(result["collected"])
+
+    gc.collect()
+    gc.callbacks.append(count)
+    try:
+        assert np.array_equal(through(samples, block), samples)
+        gc.collect()
+    finally:
+        gc.callbacks.remove(count)
+    assert sum(collected) < stage.calls
