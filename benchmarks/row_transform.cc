@@ -1,6 +1,8 @@
 // The detector's transform of one row, there and back, beside FFTW's. From the project's root:
-//   g++ -O3 -march=native -Ilib benchmarks/row_transform.cc lib/detect/row_transform.cc \
-//     lib/common/fft.cc -lfftw3f -lfftw3f_threads -o build/row_transform && build/row_transform
+//   g++ -O3 -march=skylake-avx512 -Ilib benchmarks/row_transform.cc \
+//     lib/detect/row_transform.cc lib/common/fft.cc -lfftw3f -lfftw3f_threads \
+//     -o build/row_transform && build/row_transform
+// Name your own processor. Highway 1.0.3 does not compile for the newest ones, such as Zen 5.
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
