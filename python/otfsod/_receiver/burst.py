@@ -220,7 +220,7 @@ class BurstDecoder:
         """Whether another burst's training frame has too little else in it to hold this burst."""
         room = np.empty(round(self._frame), np.complex64)
         own, members = self.arrivals[0].leader, self.grouping.members
-        others = [each.beside(own) for each in self._known_paths() if not members.includes(each)]
+        others = [each.beside(own) for each in members.without_own(self._known_paths())]
         stream = own.in_own_beam(self._stream.histories)
         rest = read_without(others, stream, round(path.start()), room)
         return 4 * _core.energy(rest) / rest.size < max(each.power for each in self.arrivals)

@@ -155,8 +155,8 @@ class TrainingPath:
         """Takes the path out of samples that begin at stream sample `first`, or puts it back."""
         blocks, (gains, slopes) = self.blocks, self._to_cancel
         timing = blocks.start - first, self.block_samples, blocks.frequency
-        gains, slopes = (gains, slopes) if sign > 0 else (-gains, -slopes)
-        _core.cancel_blocks(self.preamble, *timing, gains[antenna], slopes[antenna], samples)
+        amounts = sign * gains[antenna], sign * slopes[antenna]
+        _core.cancel_blocks(self.preamble, *timing, *amounts, samples)
 
 
 def read_without(
